@@ -1,0 +1,48 @@
+"""Array idioms that the formats share."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from graphtv._errors import FileFormatError
+
+XYZ = np.arange(3)
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray, step: int = 1) -> np.ndarray:
+    """Concatenate, for each start, the `size` integers that count up from it by `step`."""
+    before = np.cumsum(sizes) - sizes
+    return np.repeat(starts - step * before, sizes) + step * np.arange(sizes.sum())
+
+
+def at_every_byte(data: bytes | bytearray, dtype: DTypeLike) -> np.ndarray:
+    """A view whose item `i` is the value stored at byte `i`; writable if `data` is."""
+    count = max(len(data) - np.dtype(dtype).itemsize + 1, 0)
+    return np.ndarray((count,), dtype, data, strides=(1,))
+
+
+def stored_as(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """Round `values` to a file's number type, refusing any that it cannot hold."""
+    kind = np.dtype(dtype)
+    limits: np.finfo | np.iinfo
+    if kind.kind == "f":
+        limits = np.finfo(kind)
+    else:
+        limits, values = np.iinfo(kind), np.rint(values)
+    outside = (values < limits.min) | (values > limits.max)
+    if outside.any():
+        raise FileFormatError(
+            f"the coordinate {values[outside][0]:g} does not fit in {kind.name}; save as OBJ"
+        )
+    return values.astype(kind)
+
+
+def first_equal_row(rows: np.ndarray) -> np.ndarray:
+    """For each row of floats, the index of the first row that equals it."""
+    # Sorting one hash is several times faster than sorting the rows themselves.
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in (rows + 0.0).T:  # adding zero turns -0.0 into 0.0
+        hashes = (hashes ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
+    match = first[group]
+    return np.where((rows == rows[match]).all(axis=1), match, np.arange(len(rows)))

@@ -1,0 +1,110 @@
+"""Choosing the format by suffix, and reading or writing one file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from os.path import exists
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from graphtv._errors import FileFormatError
+from graphtv.io._atomic import atomic_write
+from graphtv.io.mesh._model import MeshFile, Surface
+from graphtv.io.mesh._obj import ObjFile, encode_obj
+from graphtv.io.mesh._polygons import Polygons
+
+
+class _Format(NamedTuple):
+    read: Callable[[bytes], MeshFile]
+    encode: Callable[[Surface, list[str], list[str]], bytes]  # adds to notes and to dropped
+
+
+_FORMATS = {
+    ".obj": _Format(ObjFile, encode_obj),
+}
+
+
+def read_mesh(path: Path) -> MeshFile:
+    """Read a mesh or a point cloud. Raises `FileFormatError`, naming the file and the place."""
+    with _working_on(path):
+        read = _format_of(path).read
+        data = path.read_bytes()
+        if not data:
+            raise FileFormatError("the file is empty")
+        if data.startswith(b"version https://git-lfs"):
+            raise FileFormatError("this is a Git LFS pointer, not the mesh; run git lfs pull")
+        return read(data)
+
+
+def check_writable_as(path: Path, source: MeshFile) -> None:
+    """Raise `FileFormatError` unless the suffix of `path` names a format that holds `source`."""
+    with _working_on(path):
+        _format_of(path)
+        if path.suffix.lower() == ".stl" and not len(source.faces):
+            raise FileFormatError("STL cannot hold a point cloud; save as PLY or XYZ")
+
+
+def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
+    """Write `source` with new positions, in the format that the suffix of `path` names.
+
+    In the source's own format, only positions and the normals that depend on them change.
+    Returns short notes for the user on whatever was lost.
+    """
+    check_writable_as(path, source)
+    points = np.asarray(vertices, np.float64)
+    if points.shape != source.vertices.shape:
+        raise ValueError(f"vertices must have shape {source.vertices.shape}, not {points.shape}")
+    if not np.isfinite(points).all():
+        raise ValueError("vertices must be finite, but hold NaN or infinity")
+
+    notes: list[str] = []
+    with _working_on(path):
+        target = _format_of(path)
+        if type(source) is target.read:
+            data = source.rewrite(points, notes)
+            notes += [
+                f"{name!r} is not beside the output; copy it there to keep the materials"
+                for name in dict.fromkeys(source.side_files)
+                if not exists(path.parent / name.strip('"').replace("\\", "/"))
+            ]
+        else:
+            dropped: list[str] = []
+            data = target.encode(
+                _without_stubs(source.export(points, dropped), dropped), notes, dropped
+            )
+            if dropped:
+                notes.append(f"dropped {', '.join(dict.fromkeys(dropped))}")
+    with atomic_write(path) as file:
+        file.write(data)
+    return list(dict.fromkeys(notes))
+
+
+def _without_stubs(surface: Surface, dropped: list[str]) -> Surface:
+    """Leave out faces of fewer than three corners, which most readers refuse."""
+    polygons = surface.polygons
+    if (whole := polygons.sizes >= 3).all():
+        return surface
+    dropped.append("faces with fewer than three corners")
+    kept = Polygons(polygons.corners[whole[polygons.owners]], polygons.sizes[whole])
+    return replace(surface, polygons=kept)
+
+
+def _format_of(path: Path) -> _Format:
+    if path.suffix.lower() not in _FORMATS:
+        raise FileFormatError(
+            f"the suffix {path.suffix!r} is not a mesh format; use one of {', '.join(_FORMATS)}"
+        )
+    return _FORMATS[path.suffix.lower()]
+
+
+@contextmanager
+def _working_on(path: Path) -> Iterator[None]:
+    """Name the file in any error. Its numbers may overflow: results are checked, not warned of."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except FileFormatError as error:
+        raise FileFormatError(f"{path}: {error}") from None

@@ -1,0 +1,125 @@
+"""What every format is read into, and what one format hands to another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from graphtv._errors import FileFormatError
+from graphtv.io.mesh._arrays import stored_as
+from graphtv.io.mesh._polygons import Polygons
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The content that survives a change of format. Colours are (n, 3) or (n, 4) bytes."""
+
+    vertices: np.ndarray
+    polygons: Polygons
+    faces: np.ndarray
+    colors: np.ndarray | None = None
+
+    def rounded(self, dtype: str, notes: list[str]) -> np.ndarray:
+        """The vertices in a narrower number type, with a note if that visibly moves them."""
+        rounded = stored_as(self.vertices, dtype)
+        error = np.abs(rounded - self.vertices).max()
+        if error > 0 and error > 1e-3 * self._spacing():
+            notes.append(
+                f"{rounded.dtype.name} coordinates round positions by up to {error:.2g}; "
+                "OBJ keeps them"
+            )
+        return rounded
+
+    def rgb(self, dropped: list[str]) -> np.ndarray:
+        """The colours, for a format that has no transparency."""
+        assert self.colors is not None
+        if (self.colors[:, 3:] < 255).any():
+            dropped.append("transparency")
+        return self.colors[:, :3]
+
+    def triangles(self, notes: list[str]) -> np.ndarray:
+        """The faces, for a format that has no polygons."""
+        if (self.polygons.sizes > 3).any():
+            notes.append("split polygons into triangles")
+        return self.faces
+
+    def _spacing(self) -> float:
+        """A rough distance between neighbouring vertices."""
+        if not len(self.faces):
+            return np.ptp(self.vertices, axis=0).max() / np.sqrt(len(self.vertices))
+        sample = self.vertices[self.faces[:: len(self.faces) // 1000 + 1]]
+        return float(np.median(np.linalg.norm(sample - np.roll(sample, 1, axis=1), axis=2)))
+
+
+class MeshFile:
+    """A mesh or a point cloud, with all that is needed to write its file again.
+
+    Attributes:
+        vertices: (n, 3) float64, read-only, in the file's order and not welded.
+        faces: (m, 3) int64, with polygons triangulated; empty for a point cloud.
+        parts: (n,) integers, or None. Different parts lie in different coordinate frames.
+
+    Each format is a subclass that is built from a file's bytes.
+    """
+
+    def __init__(
+        self, vertices: np.ndarray, polygons: Polygons, parts: np.ndarray | None = None
+    ) -> None:
+        if not len(vertices):
+            raise FileFormatError("there are no vertices")
+        if not np.isfinite(vertices).all():
+            first = np.isfinite(vertices).all(axis=1).argmin()
+            raise FileFormatError(f"vertex {first} has a NaN or infinite coordinate")
+        self.vertices = np.array(vertices, np.float64, order="C")
+        self.vertices.flags.writeable = False  # writing compares with it to see what moved
+        self.polygons = polygons
+        self.faces = polygons.triangulate(self.vertices)
+        self.parts = parts
+        self.side_files: list[str] = []
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self.vertices)} vertices, {len(self.faces)} faces>"
+
+    def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
+        """The original file with these positions."""
+        raise NotImplementedError("a mesh made in memory has no file")
+
+    def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
+        """The mesh with these positions, for another format; names what is left in `dropped`."""
+        return self.surface(vertices)
+
+    def surface(self, vertices: np.ndarray, colors: np.ndarray | None = None) -> Surface:
+        return Surface(vertices, self.polygons, self.faces, colors)
+
+
+def new_mesh(vertices: ArrayLike, faces: ArrayLike) -> MeshFile:
+    """Wrap (n, 3) vertices and (m, 3) triangles, or no faces at all, for `write_mesh`."""
+    points, triangles = np.asarray(vertices, np.float64), np.asarray(faces)
+    if points.shape[1:] != (3,):
+        raise ValueError(f"vertices must have shape (n, 3), not {points.shape}")
+    if triangles.size and (triangles.shape[1:] != (3,) or triangles.dtype.kind not in "iu"):
+        raise ValueError(
+            f"faces must be integers of shape (m, 3), not {triangles.dtype} of {triangles.shape}"
+        )
+    polygons = Polygons.from_triangles(triangles.astype(np.int64))
+    check_indices(polygons.corners, len(points), lambda corner: f"face {corner // 3}")
+    return MeshFile(points, polygons)
+
+
+def check_indices(indices: np.ndarray, n_vertices: int, place: Callable[[int], str]) -> None:
+    """Refuse a zero-based vertex index that is out of range; `place` says where the i-th is."""
+    outside = (indices < 0) | (indices >= n_vertices)
+    if outside.any():
+        first = int(outside.argmax())
+        raise FileFormatError(
+            f"{place(first)}: vertex index {indices[first]} is out of range; "
+            f"there are {n_vertices} vertices"
+        )
+
+
+def color_bytes(values: np.ndarray, full: float | None = None) -> np.ndarray:
+    """Colours on a scale from 0 to `full` as bytes. By default the values decide: 1 or 255."""
+    values = np.nan_to_num(values.astype(np.float64))
+    full = full or (255 if values.max(initial=0) > 1.001 else 1)
+    return np.rint(np.clip(values / full, 0, 1) * 255).astype(np.uint8)

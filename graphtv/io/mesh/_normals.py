@@ -1,0 +1,73 @@
+"""Bringing the normals stored in a file up to date with moved vertices."""
+
+import numpy as np
+
+from graphtv.io.mesh._arrays import first_equal_row
+from graphtv.io.mesh._model import MeshFile
+from graphtv.io.mesh._polygons import Polygons, dot, sum_rows, unit
+
+_POOR_FIT = np.cos(np.radians(20))
+
+
+def updated_normals(
+    mesh: MeshFile, vertices: np.ndarray, stored: np.ndarray, slots: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Recompute the `stored` normals that depend on a moved vertex: their indices and values.
+
+    `slots` gives the normal that each corner of `mesh.polygons` uses, or -1 for none. A normal
+    becomes the angle-weighted mean over the faces that use it, so hard edges stay hard.
+    """
+    polygons, moved = mesh.polygons, (vertices != mesh.vertices).any(axis=1)
+    used = slots >= 0
+    if not (used.any() and moved.any()):
+        if len(stored) and moved.any() and not len(mesh.faces):
+            notes.append("kept the points' normals as they were")
+        return np.empty(0, np.int64), np.empty((0, 3))
+
+    stored = unit(stored)
+    at_corners = stored.take(slots, axis=0) * used[:, None]
+    claimed = sum_rows(polygons.owners, at_corners, len(polygons.sizes))
+    facing = _face_normals(polygons, mesh.vertices, vertices, claimed)
+    shares = (facing.take(polygons.owners, axis=0) * _angles(polygons, vertices)[:, None])[used]
+
+    slots, corners, owners = slots[used], polygons.corners[used], polygons.owners[used]
+    vertex_of = np.zeros(len(stored), np.int64)
+    vertex_of[slots] = corners
+    groups = np.arange(len(stored))
+    is_flat_shaded = (at_corners == at_corners[polygons.starts[polygons.owners]]).all()
+    if not is_flat_shaded:
+        # Equal normals at one place are one smooth normal, split by a seam.
+        parts = np.zeros(len(stored)) if mesh.parts is None else mesh.parts[vertex_of]
+        groups = first_equal_row(np.column_stack([mesh.vertices[vertex_of], stored, parts]))
+    normals = unit(sum_rows(groups[slots], shares, len(stored)))[groups]
+
+    touched = polygons.total(moved[polygons.corners])[owners]
+    stale = np.bincount(groups[slots], touched, len(stored))[groups] > 0
+    stale &= normals.any(axis=1) & (np.bincount(slots, minlength=len(stored)) > 0)
+
+    shared = (np.bincount(slots, corners != vertex_of[slots], len(stored)) > 0) & stale
+    suspects = np.flatnonzero(shared[slots])
+    misfits = suspects[dot(facing[owners[suspects]], normals[slots[suspects]]) < _POOR_FIT]
+    if is_flat_shaded and misfits.size:
+        notes.append("averaged normals that are shared by faces which are no longer parallel")
+    return np.flatnonzero(stale), normals[stale]
+
+
+def _face_normals(
+    polygons: Polygons, old: np.ndarray, new: np.ndarray, claimed: np.ndarray
+) -> np.ndarray:
+    """The new normal of each face, on the side that the file's normals claim."""
+    normals = polygons.normals(new)
+    before, after = np.sign(dot(polygons.normals(old), claimed)), np.sign(dot(normals, claimed))
+    usual = -1 if before.sum() < 0 else 1
+    # A face that noise had folded over disagrees only once; one wound backwards, both times.
+    side = np.where((before == -usual) & (after == -usual), -usual, usual)
+    return normals * side[:, None]
+
+
+def _angles(polygons: Polygons, vertices: np.ndarray) -> np.ndarray:
+    """The angle at each corner."""
+    before, after = polygons.neighbors()
+    points = vertices.take(polygons.corners, axis=0)
+    edges = unit(points.take(after, axis=0) - points)
+    return np.arccos(np.clip(-dot(edges, edges.take(before, axis=0)), -1, 1))
