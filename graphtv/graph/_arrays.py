@@ -1,0 +1,85 @@
+"""The arrays that a graph stores: checked, copied and made read-only."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv._checks import as_index_array, as_real_array, check_non_negative
+
+
+def index_dtype(count: int) -> type[np.signedinteger[Any]]:
+    """The narrower of int32 and int64 that can count to `count`."""
+    return np.int32 if count < 2**31 else np.int64
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Lock an array that nobody else holds. Unlike its owner, a view cannot be unlocked."""
+    array.flags.writeable = False
+    return array.view()
+
+
+def as_edges(edges: Any) -> NDArray[np.integer]:
+    """Interpret pairs of node indices as an array of shape (n_edges, 2), without copying it."""
+    if isinstance(edges, Iterable) and not hasattr(edges, "shape"):
+        edges = list(edges)
+    array = as_index_array(edges, "edges")
+    if array.shape == (0,):
+        return array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(
+            f"edges has shape {array.shape}; pass one pair of nodes a row, shape (n_edges, 2), "
+            "with any weights apart, or use Graph.from_adjacency for a matrix"
+        )
+    return array
+
+
+def own_weights(weights: ArrayLike | None, n_edges: int) -> NDArray[np.float64] | None:
+    """Copy the weights, or return None if all of them are 1."""
+    if weights is None:
+        return None
+    array = as_real_array(weights, "weights")
+    if array.shape != (n_edges,):
+        raise ValueError(f"weights has shape {array.shape}; pass one an edge, shape ({n_edges},)")
+    check_non_negative(array, "weights")
+    return None if (array == 1).all() else read_only(array.astype(np.float64))
+
+
+def as_points(points: ArrayLike, name: str) -> NDArray[np.floating]:
+    """Interpret positions as an array of shape (n, dimensions), without copying it."""
+    array = as_real_array(points, name)
+    if array.ndim == 1:
+        return array[:, None]
+    if array.ndim != 2 or array.shape[1] == 0:
+        raise ValueError(f"{name} has shape {array.shape}; pass one point a row, (n, dimensions)")
+    return array
+
+
+def own_labels(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    """Copy the labels, which must tell the nodes apart."""
+    try:
+        names = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
+        counts = Counter(names)
+    except TypeError as error:
+        raise ValueError(f"labels is unusable ({error}); pass one hashable name a node") from None
+    if len(counts) < len(names):
+        repeated = counts.most_common(1)[0][0]
+        raise ValueError(f"labels repeats {repeated!r}; give every node its own label")
+    return names
+
+
+def unique_pairs(first: NDArray[Any], second: NDArray[Any], n_nodes: int) -> NDArray[np.integer]:
+    """One edge (low, high) for each distinct pair of different nodes, in sorted order."""
+    keys = np.minimum(first, second).astype(np.int64, copy=False)
+    keys *= n_nodes
+    keys += np.maximum(first, second).astype(np.int64, copy=False)
+    keys = keys[first != second]
+    keys.sort()  # several times faster than np.unique, which hashes
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = keys[1:] != keys[:-1]
+    keys = keys[is_new]
+    edges = np.empty((len(keys), 2), index_dtype(n_nodes))
+    np.divmod(keys, n_nodes, out=(edges[:, 0], edges[:, 1]), casting="unsafe")
+    return edges

@@ -1,0 +1,347 @@
+"""The immutable weighted graph."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.graph import _arrays, _convert
+from graphtv.graph._arrays import index_dtype, read_only
+from graphtv.graph._grid import Grid
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from scipy.sparse import csr_array
+
+T = TypeVar("T")
+
+
+class Graph:
+    """An immutable graph with non-negative edge weights.
+
+    Its gradient is ``D = diag(sqrt(weights)) A``, where each row of the incidence matrix ``A``
+    has -1 at an edge's first node and +1 at its second.
+
+    Parameters
+    ----------
+    edges : array_like of int, shape (n_edges, 2)
+        Pairs of nodes, counted from 0, kept in the order and direction given. Repeated and
+        reciprocal pairs stay parallel edges. A self-loop carries nothing.
+    weights : array_like, shape (n_edges,), optional
+        Finite and non-negative; 1 by default. An edge of weight 0 carries nothing.
+    n_nodes : int, optional
+        By default the length of `coords` or `labels`, or else one more than the highest node.
+    directed : bool
+        Whether `adjacency` and `to_networkx` show each edge in its own direction only.
+    coords : array_like, shape (n_nodes, dimensions), optional
+        The position of each node.
+    labels : iterable of hashable, optional
+        A distinct name for each node.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> graph = gt.Graph([(0, 1), (1, 2)], weights=[1, 4])
+    >>> graph
+    <Graph: 3 nodes, 2 edges, weights 1 to 4>
+    >>> graph.gradient([0, 1, 3])
+    array([1., 4.])
+    """
+
+    def __init__(
+        self,
+        edges: ArrayLike | Iterable[tuple[int, int]],
+        weights: ArrayLike | None = None,
+        *,
+        n_nodes: int | None = None,
+        directed: bool = False,
+        coords: ArrayLike | None = None,
+        labels: Iterable[Hashable] | None = None,
+    ) -> None:
+        pairs = _arrays.as_edges(edges)
+        self._weights = _arrays.own_weights(weights, len(pairs))
+        self._directed = _checks.check_flag(directed, "directed")
+        self._labels = None if labels is None else _arrays.own_labels(labels)
+        self._coords = None
+        if coords is not None:
+            self._coords = read_only(_arrays.as_points(coords, "coords").copy())
+        self._n_nodes = _count_nodes(pairs, n_nodes, coords=self._coords, labels=self._labels)
+        # None on a grid, whose edges follow from its shape.
+        self._edges: NDArray[np.integer] | None = read_only(
+            pairs.astype(index_dtype(self._n_nodes), order="C")
+        )
+        self._grid: Grid | None = None
+        self._signal_shape: tuple[int, ...] = (self._n_nodes,)
+        self._cache: dict[Hashable, Any] = {}
+
+    @classmethod
+    def from_adjacency(cls, matrix: Any) -> Graph:
+        """Build a graph from a square matrix of weights, dense or sparse, where 0 is no edge.
+
+        A matrix that is symmetric up to rounding gives one undirected edge for each pair. Any
+        other gives a directed graph with an edge from `i` to `j` for each ``matrix[i, j]``.
+
+        Examples
+        --------
+        >>> Graph.from_adjacency([[0, 2], [3, 0]])
+        <Graph: 2 nodes, 2 edges, directed, weights 2 to 3>
+        """
+        return cls(**_convert.read_adjacency(matrix))
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph, weight: str | None = "weight") -> Graph:
+        """Build a graph from a NetworkX graph, digraph or multigraph, keeping its node order.
+
+        `weight` names the edge attribute to read. Edges without it, or all if it is None, weigh 1.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> Graph.from_networkx(nx.path_graph("cab")).labels
+        ('c', 'a', 'b')
+        """
+        return cls(**_convert.read_networkx(graph, weight))
+
+    @classmethod
+    def from_pygsp(cls, graph: Any) -> Graph:
+        """Build a graph from a PyGSP graph's weight matrix, keeping its coordinates.
+
+        Examples
+        --------
+        >>> import pygsp
+        >>> Graph.from_pygsp(pygsp.graphs.Ring(5))
+        <Graph: 5 nodes, 5 edges, 2-D coords>
+        """
+        if not hasattr(graph, "W"):
+            raise ValueError(f"graph is a {type(graph).__name__}; pass a PyGSP graph")
+        return cls(**_convert.read_adjacency(graph.W), coords=getattr(graph, "coords", None))
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes, isolated ones included."""
+        return self._n_nodes
+
+    @property
+    def n_edges(self) -> int:
+        """The number of edges, self-loops and parallel edges included."""
+        return len(self.edges) if self._grid is None else self._grid.n_edges
+
+    @property
+    def edges(self) -> NDArray[np.integer]:
+        """The first and second node of each edge, shape (n_edges, 2); int32 where that fits."""
+        if self._edges is not None:
+            return self._edges
+        grid = self._grid
+        assert grid is not None
+        return self._cached("edges", lambda: read_only(grid.edges()))
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """The weight of each edge. Unit weights take no memory."""
+        return np.broadcast_to(1.0, self.n_edges) if self._weights is None else self._weights
+
+    @property
+    def directed(self) -> bool:
+        """Whether each edge appears in `adjacency` in its own direction only."""
+        return self._directed
+
+    @property
+    def coords(self) -> NDArray[np.floating] | None:
+        """The position of each node, shape (n_nodes, dimensions), or None."""
+        return self._coords
+
+    @property
+    def labels(self) -> tuple[Hashable, ...] | None:
+        """The name of each node, or None."""
+        return self._labels
+
+    def incidence(self, weighted: bool = True) -> csr_array:
+        """Return the edge-by-node matrix ``D``, or ``A`` if not `weighted`."""
+        from scipy.sparse import csr_array
+
+        scale = self._edge_scale(weighted)
+        values = np.column_stack([-scale, scale]).ravel()
+        indptr = np.arange(0, len(values) + 1, 2, dtype=index_dtype(len(values)))
+        matrix = csr_array((values, self.edges.flatten(), indptr), (self.n_edges, self.n_nodes))
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        return matrix
+
+    def adjacency(self) -> csr_array:
+        """Return the node-by-node matrix of weights, symmetric unless the graph is directed.
+
+        Parallel edges add up. A self-loop puts its weight on the diagonal once.
+        """
+        from scipy.sparse import csr_array, diags_array
+
+        matrix = csr_array((self.weights, tuple(self.edges.T)), (self.n_nodes, self.n_nodes))
+        if not self.directed and self.n_edges:
+            matrix = matrix + (matrix - diags_array(matrix.diagonal())).T
+        matrix.eliminate_zeros()
+        return matrix
+
+    def laplacian(self) -> csr_array:
+        """Return ``DᵀD``, which is symmetric whether or not the graph is directed."""
+        # D's square roots would round the weights; Aᵀ diag(w) A keeps them exact.
+        incidence = self.incidence(weighted=False)
+        matrix = incidence.T.tocsr()
+        matrix.data *= self.weights[matrix.indices]
+        matrix = matrix @ incidence
+        matrix.sort_indices()
+        return matrix
+
+    def gradient(self, x: ArrayLike) -> NDArray[np.floating]:
+        """Return ``D x``, with shape (n_edges,) or (n_edges, channels).
+
+        `x` has shape (n_nodes,) or (n_nodes, channels). On a grid it may also have the grid's
+        shape, with or without a last axis of channels.
+        """
+        x = _checks.as_real_array(x, "x")
+        columns = self._as_columns(x, "x")
+        _checks.check_finite(x, "x", allow_nan=True)
+        scale = self._edge_scale()
+        # Subtracting before scaling keeps small differences between large values exact.
+        flow = columns[self.edges[:, 1]] - columns[self.edges[:, 0]]
+        flow *= scale[:, None]
+        flow[scale == 0] = 0  # even beside a NaN
+        return flow[:, 0] if x.shape in ((self.n_nodes,), self._signal_shape) else flow
+
+    def divergence(self, flow: ArrayLike) -> NDArray[np.floating]:
+        """Return ``-Dᵀ flow``, with shape (n_nodes,) or (n_nodes, channels).
+
+        `flow` has shape (n_edges,) or (n_edges, channels).
+        """
+        flow = _checks.as_real_array(flow, "flow")
+        if flow.ndim not in (1, 2) or len(flow) != self.n_edges:
+            raise ValueError(
+                f"flow has shape {flow.shape}; pass one row an edge, "
+                f"shape ({self.n_edges},) or ({self.n_edges}, channels)"
+            )
+        _checks.check_finite(flow, "flow", allow_nan=True)
+        return (self.incidence().T @ -flow).astype(flow.dtype, copy=False)
+
+    def coloring(self) -> NDArray[np.int32]:
+        """Return a colour for each node, from 0, such that no edge joins two of one colour.
+
+        This is DSATUR, computed once. Self-loops, weights and directions are ignored.
+
+        Examples
+        --------
+        >>> Graph([(0, 1), (1, 2), (2, 0), (2, 3)]).coloring()
+        array([1, 2, 0, 1], dtype=int32)
+        """
+        return self._cached("coloring", lambda: read_only(self._find_coloring()))
+
+    def to_networkx(self) -> nx.Graph:
+        """Return a NetworkX graph with these labels and weights; a multigraph if edges repeat."""
+        labels = range(self.n_nodes) if self.labels is None else self.labels
+        return _convert.write_networkx(self.edges, self.weights, labels, self.directed)
+
+    def __repr__(self) -> str:
+        counts = {"node": self.n_nodes, "edge": self.n_edges}
+        facts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+        if self._grid is not None:
+            size = "×".join(map(str, self._grid.shape))
+            facts.append(f"{'periodic ' * self._grid.periodic}grid {size}")
+        if self.directed:
+            facts.append("directed")
+        if self._weights is not None:
+            facts.append(f"weights {self._weights.min():.3g} to {self._weights.max():.3g}")
+        if self.coords is not None:
+            facts.append(f"{self.coords.shape[1]}-D coords")
+        if self.labels is not None:
+            facts.append("labelled")
+        return f"<Graph: {', '.join(facts)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cache": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, read_only(value) if isinstance(value, np.ndarray) else value)
+
+    @classmethod
+    def _from_grid(cls, grid: Grid) -> Graph:
+        graph = cls([], n_nodes=grid.n_nodes)
+        graph._edges, graph._grid, graph._signal_shape = None, grid, grid.shape
+        return graph
+
+    def _with_weights(self, weights: ArrayLike | None) -> Graph:
+        """The same edges, shared, with other weights.
+
+        `_grid` promises unit weights, so any others clear it. Grid-shaped signals still fit.
+        """
+        graph = copy.copy(self)
+        graph._weights = _arrays.own_weights(weights, self.n_edges)
+        if graph._weights is not None:
+            graph._edges, graph._grid = self.edges, None
+        return graph
+
+    def _cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Return ``build()``, remembered under `key`.
+
+        No lock is held, so `build` may recurse and the process may fork. Racing threads may each
+        build, but all receive the same value.
+        """
+        if key not in self._cache:
+            self._cache.setdefault(key, build())
+        return self._cache[key]
+
+    def _components(self) -> NDArray[np.int32]:
+        """Each node's connected component, from 0, over the edges of positive weight."""
+        return self._cached("components", lambda: read_only(self._find_components()))
+
+    def _as_columns(self, signal: ArrayLike, name: str) -> NDArray[np.floating]:
+        """Interpret a signal as floats of shape (n_nodes, channels), which may share its memory."""
+        array = _checks.as_real_array(signal, name)
+        shapes = dict.fromkeys([self._signal_shape, (self.n_nodes,)])
+        if array.shape in shapes:
+            return array.reshape(self.n_nodes, 1)
+        if array.shape[:-1] in shapes and array.shape[-1] > 0:
+            return array.reshape(self.n_nodes, array.shape[-1])
+        raise ValueError(
+            f"{name} has shape {array.shape} but the graph has {self.n_nodes} nodes; pass shape "
+            f"{' or '.join(map(str, shapes))}, with any channels on an extra last axis"
+        )
+
+    def _edge_scale(self, weighted: bool = True) -> NDArray[np.float64]:
+        """The size of the two entries in each row of the incidence matrix."""
+        is_link = self.edges[:, 0] != self.edges[:, 1]
+        return is_link * (np.sqrt(self.weights) if weighted else 1.0)
+
+    def _find_coloring(self) -> NDArray[np.int32]:
+        if self._grid is not None and not self._grid.periodic:
+            return self._grid.checkerboard()
+        from graphtv.graph._coloring import dsatur, neighbor_lists
+
+        return dsatur(*neighbor_lists(self.edges, self.n_nodes))
+
+    def _find_components(self) -> NDArray[np.int32]:
+        if self._grid is not None:
+            return np.zeros(self.n_nodes, np.int32)
+        from scipy.sparse import csgraph, csr_array
+
+        links = csr_array((self.weights > 0, tuple(self.edges.T)), (self.n_nodes, self.n_nodes))
+        links.eliminate_zeros()
+        return csgraph.connected_components(links, directed=False)[1]
+
+
+def _count_nodes(edges: NDArray[np.integer], n_nodes: int | None, **per_node: Any) -> int:
+    """Settle the number of nodes, on which the edges and all per-node data must agree."""
+    lengths = {name: len(values) for name, values in per_node.items() if values is not None}
+    needed = int(edges.max()) + 1 if edges.size else 0
+    if n_nodes is None:
+        n_nodes = next(iter(lengths.values()), needed)
+    n_nodes = _checks.check_integer(n_nodes, "n_nodes")
+    for name, length in lengths.items():
+        if length != n_nodes:
+            raise ValueError(f"{name} has length {length}; pass one for each of {n_nodes} nodes")
+    if needed > n_nodes:
+        remedy = f"the graph has {n_nodes} nodes, so count them from 0 or add more"
+        _checks.refuse_entries(edges, edges >= n_nodes, "edges", remedy)
+    return n_nodes

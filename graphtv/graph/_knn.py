@@ -1,0 +1,112 @@
+"""Nearest-neighbour graphs, in flat space and on the globe."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv._checks import check_choice, check_finite, check_flag, check_integer
+from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
+from graphtv.graph._graph import Graph
+
+
+def knn_graph(
+    points: ArrayLike, k: int = 8, *, metric: str = "euclidean", weighted: bool = True
+) -> Graph:
+    """Join each point to its `k` nearest neighbours.
+
+    Two points share one undirected edge if either is among the other's `k` nearest. Its weight
+    is ``exp(-(d / r)²)``, where ``d`` is its length and ``r`` the larger of the two points'
+    distances to their `k`-th neighbour. Weights thus lie between 1/e and 1 whatever the units or
+    the local density, and an outlier stays attached.
+
+    Parameters
+    ----------
+    points : array_like, shape (n, dimensions) or (n,)
+        Finite positions, which may coincide.
+    k : int
+        The number of neighbours. With ``k >= n - 1`` every pair is joined.
+    metric : {"euclidean", "haversine"}
+        With "haversine", points are (latitude, longitude) in degrees and distances are along
+        great circles.
+    weighted : bool
+        If False, every weight is 1.
+
+    Returns
+    -------
+    Graph
+        With `points` as its `coords`.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> places = [(0, 179), (0, -179), (0, 10), (0, 20)]
+    >>> gt.knn_graph(places, k=1, metric="haversine").edges.tolist()
+    [[0, 1], [2, 3]]
+    """
+    coords = as_points(points, "points")
+    check_finite(coords, "points")
+    k = min(check_integer(k, "k", minimum=1), len(coords) - 1)
+    on_globe = check_choice(metric, "metric", ("euclidean", "haversine")) == "haversine"
+    weighted = check_flag(weighted, "weighted")
+    embed = _on_unit_sphere if on_globe else _in_unit_cube
+    positions = embed(coords.astype(np.float64, copy=False))
+    if k < 1:
+        return Graph([], coords=coords)
+
+    neighbors, reach = _find_neighbors(positions, k)
+    edges = unique_pairs(np.arange(len(coords))[:, None], neighbors, len(coords))
+    if not weighted:
+        return Graph(edges, coords=coords)
+
+    first, second = edges.T
+    length = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in positions.T))
+    scale = np.maximum(reach[first], reach[second])
+    if on_globe:  # from chords to arcs
+        length, scale = (np.arcsin(np.minimum(chord / 2, 1)) for chord in (length, scale))
+    ratio = np.divide(length, scale, out=np.zeros_like(length), where=scale > 0)
+    return Graph(edges, np.exp(-(ratio**2)), coords=coords)
+
+
+def _in_unit_cube(points: NDArray[np.floating]) -> NDArray[np.floating]:
+    """Scale by a power of two, which is exact, so that squared distances cannot overflow."""
+    return np.ldexp(points, -np.frexp(np.abs(points).max(initial=0))[1])
+
+
+def _on_unit_sphere(points: NDArray[np.floating]) -> NDArray[np.floating]:
+    """Place (latitude, longitude) in space, where chords rank neighbours just as arcs do."""
+    # These are exact at right angles, so a pole is one point whatever its longitude.
+    from scipy.special import cosdg, sindg
+
+    if points.shape[1] != 2 and len(points):
+        raise ValueError(
+            f"points has shape {points.shape}; 'haversine' needs rows of (latitude, longitude)"
+        )
+    latitude, longitude = points[:, 0], points[:, -1] % 360
+    for bad in np.flatnonzero(np.abs(latitude) > 90)[:1]:
+        raise ValueError(
+            f"points[{bad}] has latitude {latitude[bad]}, beyond ±90; "
+            "pass (latitude, longitude) in that order, in degrees"
+        )
+    radius = cosdg(latitude)
+    return np.column_stack([radius * cosdg(longitude), radius * sindg(longitude), sindg(latitude)])
+
+
+def _find_neighbors(
+    points: NDArray[np.floating], k: int
+) -> tuple[NDArray[np.integer], NDArray[np.floating]]:
+    """Each point's `k` nearest others, and its distance to the last of them."""
+    from scipy.spatial import cKDTree
+
+    # A tree cannot split coincident points, and would search a pile of them in quadratic time.
+    # Only k + 1 of a pile can be needed, so it is given no more.
+    order = np.lexsort(points.T).astype(index_dtype(len(points)))
+    ordered = points[order]
+    needed = np.ones(len(points), bool)
+    needed[k + 1 :] = (ordered[k + 1 :] != ordered[: -k - 1]).any(axis=1)
+    distances, found = cKDTree(ordered[needed]).query(ordered, k + 1)
+    found = order[needed][found]
+
+    # Among coincident points, a point need not find itself first, or at all.
+    surplus = found == order[:, None]
+    surplus[:, -1] |= ~surplus.any(axis=1)
+    place = np.argsort(order)
+    return found[~surplus].reshape(-1, k)[place], distances[place, -1]
