@@ -33,8 +33,8 @@ def grid_graph(shape: int | Iterable[int], *, periodic: bool = False) -> Graph:
 
     Examples
     --------
-    >>> import graphtv as gt
-    >>> gt.grid_graph((2, 2)).edges.tolist()
+    >>> from graphtv.graph import grid_graph
+    >>> grid_graph((2, 2)).edges.tolist()
     [[0, 2], [1, 3], [0, 1], [2, 3]]
     """
     axes: Any = shape if np.iterable(shape) else [shape]
@@ -61,9 +61,9 @@ def mesh_graph(mesh: Any) -> Graph:
 
     Examples
     --------
-    >>> import graphtv as gt
+    >>> from graphtv.graph import mesh_graph
     >>> square = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
-    >>> gt.mesh_graph((square, [(0, 1, 2), (0, 2, 3)]))
+    >>> mesh_graph((square, [(0, 1, 2), (0, 2, 3)]))
     <Graph: 4 nodes, 5 edges, 3-D coords>
     """
     if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
@@ -98,9 +98,9 @@ def product_graph(a: Graph, b: Graph) -> Graph:
 
     Examples
     --------
-    >>> import graphtv as gt
-    >>> hours, stations = gt.grid_graph(24), gt.Graph([(0, 1), (1, 2), (2, 0)])
-    >>> gt.product_graph(hours, stations)
+    >>> from graphtv.graph import Graph, grid_graph, product_graph
+    >>> hours, stations = grid_graph(24), Graph([(0, 1), (1, 2), (2, 0)])
+    >>> product_graph(hours, stations)
     <Graph: 72 nodes, 141 edges>
     """
     for name, factor in (("a", a), ("b", b)):

@@ -45,8 +45,8 @@ class Graph:
 
     Examples
     --------
-    >>> import graphtv as gt
-    >>> graph = gt.Graph([(0, 1), (1, 2)], weights=[1, 4])
+    >>> from graphtv.graph import Graph
+    >>> graph = Graph([(0, 1), (1, 2)], weights=[1, 4])
     >>> graph
     <Graph: 3 nodes, 2 edges, weights 1 to 4>
     >>> graph.gradient([0, 1, 3])

@@ -37,9 +37,9 @@ def knn_graph(
 
     Examples
     --------
-    >>> import graphtv as gt
+    >>> from graphtv.graph import knn_graph
     >>> places = [(0, 179), (0, -179), (0, 10), (0, 20)]
-    >>> gt.knn_graph(places, k=1, metric="haversine").edges.tolist()
+    >>> knn_graph(places, k=1, metric="haversine").edges.tolist()
     [[0, 1], [2, 3]]
     """
     coords = as_points(points, "points")
