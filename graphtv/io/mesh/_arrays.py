@@ -22,7 +22,7 @@ def at_every_byte(data: bytes | bytearray, dtype: DTypeLike) -> np.ndarray:
 
 def stored_as(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Round `values` to a file's number type, refusing any that it cannot hold."""
-    kind = np.dtype(dtype)
+    kind: np.dtype = np.dtype(dtype)
     limits: np.finfo | np.iinfo
     if kind.kind == "f":
         limits = np.finfo(kind)

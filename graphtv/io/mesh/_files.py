@@ -12,9 +12,14 @@ from numpy.typing import ArrayLike
 
 from graphtv._errors import FileFormatError
 from graphtv.io._atomic import atomic_write
+from graphtv.io.mesh._glb import GlbFile, encode_glb
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._obj import ObjFile, encode_obj
+from graphtv.io.mesh._off import OffFile, encode_off
+from graphtv.io.mesh._ply import PlyFile, encode_ply
 from graphtv.io.mesh._polygons import Polygons
+from graphtv.io.mesh._stl import StlFile, encode_stl
+from graphtv.io.mesh._xyz import XyzFile, encode_xyz
 
 
 class _Format(NamedTuple):
@@ -24,6 +29,11 @@ class _Format(NamedTuple):
 
 _FORMATS = {
     ".obj": _Format(ObjFile, encode_obj),
+    ".ply": _Format(PlyFile, encode_ply),
+    ".stl": _Format(StlFile, encode_stl),
+    ".off": _Format(OffFile, encode_off),
+    ".glb": _Format(GlbFile, encode_glb),
+    ".xyz": _Format(XyzFile, encode_xyz),
 }
 
 
@@ -72,9 +82,8 @@ def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
             ]
         else:
             dropped: list[str] = []
-            data = target.encode(
-                _without_stubs(source.export(points, dropped), dropped), notes, dropped
-            )
+            surface = _without_stubs(source.export(points, dropped), dropped)
+            data = target.encode(surface, notes, dropped)
             if dropped:
                 notes.append(f"dropped {', '.join(dict.fromkeys(dropped))}")
     with atomic_write(path) as file:

@@ -1,6 +1,6 @@
 """What every format is read into, and what one format hands to another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,14 +20,14 @@ class Surface:
     faces: np.ndarray
     colors: np.ndarray | None = None
 
-    def rounded(self, dtype: str, notes: list[str]) -> np.ndarray:
-        """The vertices in a narrower number type, with a note if that visibly moves them."""
-        rounded = stored_as(self.vertices, dtype)
+    def rounded(self, dtype: str, notes: list[str], axes: Sequence[int] = (0, 1, 2)) -> np.ndarray:
+        """The vertices with `axes` rounded to a number type, noting if that visibly moves them."""
+        rounded = self.vertices.copy()
+        rounded[:, axes] = stored_as(self.vertices[:, axes], dtype)
         error = np.abs(rounded - self.vertices).max()
         if error > 0 and error > 1e-3 * self._spacing():
             notes.append(
-                f"{rounded.dtype.name} coordinates round positions by up to {error:.2g}; "
-                "OBJ keeps them"
+                f"{dtype} coordinates round positions by up to {error:.2g}; OBJ keeps them"
             )
         return rounded
 
@@ -37,6 +37,10 @@ class Surface:
         if (self.colors[:, 3:] < 255).any():
             dropped.append("transparency")
         return self.colors[:, :3]
+
+    def rgba(self) -> np.ndarray:
+        assert self.colors is not None
+        return np.pad(self.colors, [(0, 0), (0, 4 - self.colors.shape[1])], constant_values=255)
 
     def triangles(self, notes: list[str]) -> np.ndarray:
         """The faces, for a format that has no polygons."""

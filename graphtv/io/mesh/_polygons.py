@@ -60,12 +60,12 @@ class Polygons:
         a, b, c = (vertices.take(self.corners[column], axis=0) for column in triangles.T)
         # A fan covers its polygon exactly when all of its triangles face the polygon's way.
         folded = dot(np.cross(b - a, c - a), normals[owners]) <= 0
-        faces = np.unique(owners[folded & normals.any(axis=1)[owners]])
+        faces = np.unique(owners[folded & (dot(normals, normals) > 0)[owners]])
         rows, sizes = np.searchsorted(owners, faces), self.sizes[faces]
 
         quads = sizes == 4
         other_diagonal = np.array([[0, 1, 3], [1, 2, 3]])
-        triangles[rows[quads, None] + [0, 1]] = (
+        triangles[rows[quads, None] + np.arange(2)] = (
             self.starts[faces[quads], None, None] + other_diagonal
         )
         for face, row in zip(faces[sizes > 4], rows[sizes > 4], strict=True):

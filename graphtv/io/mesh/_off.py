@@ -1,0 +1,108 @@
+"""Geomview OFF, with its colour (C), normal (N) and texture (ST) variants."""
+
+import re
+
+import numpy as np
+
+from graphtv._errors import FileFormatError
+from graphtv.io.mesh._arrays import XYZ, ranges
+from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
+from graphtv.io.mesh._normals import updated_normals
+from graphtv.io.mesh._polygons import Polygons
+from graphtv.io.mesh._text import (
+    COMMENT,
+    Text,
+    format_faces,
+    format_rows,
+    normal_edit,
+    position_edit,
+    shown,
+)
+
+# The keyword is optional, and ModelNet's files have no space between it and the counts.
+_HEADER = re.compile(
+    rb"\s*(?:((?:ST|[CN]){0,3})OFF\s*)?(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+\d+)?[ \t]*(?:[\r\n]|\Z)"
+)
+
+
+class OffFile(MeshFile):
+    def __init__(self, data: bytes) -> None:
+        self._text = text = Text(data, ignore=[COMMENT])
+        if (header := _HEADER.match(text.visible)) is None:
+            found = shown(b" ".join(text.visible.split(None, 4)[:4]))
+            raise FileFormatError(
+                f"line 1: expected OFF, COFF or NOFF and then the counts, not {found}"
+            )
+        self._flags, n_vertices, n_faces = header[1] or b"", int(header[2]), int(header[3])
+        first = int(np.searchsorted(text.starts[text.rows], header.end()))
+        if n_vertices + n_faces > len(text.rows) - first:
+            raise FileFormatError(
+                f"the header declares {n_vertices} vertices and {n_faces} faces, but only "
+                f"{len(text.rows) - first} lines follow; the file is truncated"
+            )
+        self._vertex_rows = first + np.arange(n_vertices)
+        self._face_rows = first + n_vertices + np.arange(n_faces)
+        text.require_width(self._vertex_rows, 6 if b"N" in self._flags else 3, "a vertex")
+        text.require_end(first + n_vertices + n_faces)
+        vertices = text.coordinates(self._columns(XYZ))
+
+        sizes = text.integers(text.rows[self._face_rows])
+        if (sizes < 0).any():
+            raise text.error(text.rows[self._face_rows[sizes.argmin()]], "a negative face size")
+        text.require_width(self._face_rows, sizes + 1, "a face")
+        words = ranges(text.rows[self._face_rows] + 1, sizes)
+        corners = text.integers(words)
+        check_indices(corners, n_vertices, lambda corner: text.place(words[corner]))
+        super().__init__(vertices, Polygons(corners, sizes))
+
+    def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
+        edits = [position_edit(self._columns(XYZ), self.vertices, vertices)]
+        if b"N" in self._flags:
+            words = self._columns(self._normal_and_color_columns()[0])
+            stored = self._text.floats(words)
+            stale, normals = updated_normals(self, vertices, stored, self.polygons.corners, notes)
+            edits.append(normal_edit(words[stale], normals))
+        return self._text.edited(edits)
+
+    def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
+        if b"N" in self._flags:
+            dropped.append("normals")
+        if b"ST" in self._flags:
+            dropped.append("texture coordinates")
+        if (self._text.widths[self._face_rows] > self.polygons.sizes + 1).any():
+            dropped.append("face colours")
+        color = self._normal_and_color_columns()[1]
+        if b"C" in self._flags and len(color) in (3, 4):
+            return self.surface(vertices, color_bytes(self._text.floats(self._columns(color))))
+        if len(color):
+            dropped.append("extra vertex values")
+        return self.surface(vertices)
+
+    def _columns(self, columns: np.ndarray) -> np.ndarray:
+        return self._text.rows[self._vertex_rows, None] + columns
+
+    def _normal_and_color_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        end = self._text.widths[self._vertex_rows].min() - 2 * (b"ST" in self._flags)
+        columns = np.arange(3, end)
+        if b"N" not in self._flags:
+            return columns[:0], columns
+        if b"C" in self._flags and len(columns) == 7:
+            # Geomview puts the normal before the colour, but MeshLab puts it after.
+            first, last = (self._text.floats(self._columns(columns[i : i + 4])) for i in (0, 3))
+            if _are_bytes(first) and not _are_bytes(last) and first.max() > 1:
+                return columns[4:], columns[:4]
+        return 3 + XYZ, columns[3:]
+
+
+def _are_bytes(values: np.ndarray) -> bool:
+    return bool((values == np.clip(np.rint(values), 0, 255)).all())
+
+
+def encode_off(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:
+    counts = b"%d %d 0\n" % (len(surface.vertices), len(surface.polygons.sizes))
+    if surface.colors is None:
+        head = b"OFF\n" + counts + format_rows(b"%r %r %r\n", surface.vertices)
+    else:
+        lines = format_rows(b"%r %r %r %d %d %d %d\n", surface.vertices, surface.rgba())
+        head = b"COFF\n" + counts + lines
+    return head + format_faces(surface.polygons, None, base=0)

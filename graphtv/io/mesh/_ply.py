@@ -1,0 +1,155 @@
+"""Stanford PLY: text, and binary of either byte order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphtv._errors import FileFormatError
+from graphtv.io.mesh._arrays import at_every_byte, stored_as
+from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
+from graphtv.io.mesh._normals import updated_normals
+from graphtv.io.mesh._ply_layout import Column, Layout
+from graphtv.io.mesh._polygons import Polygons, strip_triangles
+from graphtv.io.mesh._text import Edit, normal_edit, position_edit
+
+_POSITION = ("x", "y", "z")
+_NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"))
+_COLOR = ("red", "green", "blue")
+_COLORS = ((*_COLOR, "alpha"), _COLOR, tuple(f"diffuse_{c}" for c in _COLOR), ("r", "g", "b"))
+_INDICES = ("vertex_indices", "vertex_index")
+_MEANINGS = {
+    **dict.fromkeys((*_NORMALS[0], *_NORMALS[1]), "normals"),
+    **dict.fromkeys(("s", "t", "u", "v", "texture_u", "texture_v"), "texture coordinates"),
+    **dict.fromkeys(("texcoord", "texnumber"), "texture coordinates"),
+}
+
+# Where some values lie in one column, and what they become.
+_Change = tuple[Column, np.ndarray, np.ndarray]
+
+
+class PlyFile(MeshFile):
+    def __init__(self, data: bytes) -> None:
+        self._layout = layout = Layout(data)
+        if "vertex" not in layout.columns:
+            raise FileFormatError("the header declares no vertices")
+        if not (xyz := self._find("vertex", [_POSITION])):
+            raise FileFormatError("the header gives the vertices no x, y and z")
+        self._xyz = list(xyz.values())
+        if layout.text is None:
+            vertices = self._table(xyz)
+        else:
+            vertices = layout.text.coordinates(self._position_words())
+        self._face_element = "face" if "face" in layout.columns else "tristrips"
+        super().__init__(vertices, self._read_polygons(len(vertices)))
+        self.side_files = layout.textures
+
+    def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
+        text = self._layout.text
+        types = [column.dtype.name for column in self._xyz]
+        for name in dict.fromkeys(types):
+            if text is None or "int" in name:  # text holds any number of digits
+                axes = [axis for axis in range(3) if types[axis] == name]
+                vertices = self.surface(vertices).rounded(name, notes, axes)
+        normals = self._normal_changes(vertices, notes)
+
+        if text is not None:
+            edits: list[Edit] = [normal_edit(words, values) for _, words, values in normals]
+            words = self._position_words()
+            return text.edited([position_edit(words, self.vertices, vertices), *edits])
+        data = bytearray(self._layout.data)
+        for column, old, new in zip(self._xyz, self.vertices.T, vertices.T, strict=True):
+            at_every_byte(data, column.dtype)[column.positions()[old != new]] = new[old != new]
+        for column, offsets, values in normals:
+            at_every_byte(data, column.dtype)[offsets] = values
+        return bytes(data)
+
+    def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
+        channels = self._find("vertex", _COLORS)
+        kept = {"vertex": (*_POSITION, *channels), self._face_element: _INDICES}
+        for element, columns in self._layout.columns.items():
+            if element not in kept:
+                dropped.append(f"{element!r} elements")
+                continue
+            others = [name for name in columns if name not in kept[element]]
+            dropped += [_MEANINGS[name] for name in others if name in _MEANINGS]
+            if others := [name for name in others if name not in _MEANINGS]:
+                more = f" and {len(others) - 4} more" if len(others) > 4 else ""
+                dropped.append(f"{element} properties ({', '.join(others[:4])}{more})")
+        if not channels:
+            return self.surface(vertices)
+        full = {"uint8": 255, "uint16": 65535}.get(next(iter(channels.values())).dtype.name)
+        return self.surface(vertices, color_bytes(self._table(channels), full))
+
+    def _find(self, element: str, spellings: Sequence[Sequence[str]]) -> dict[str, Column]:
+        """The scalar columns of the first spelling that is complete, or none."""
+        columns = self._layout.columns.get(element, {})
+        for names in spellings:
+            if all(name in columns and columns[name].lengths is None for name in names):
+                return {name: columns[name] for name in names}
+        return {}
+
+    def _table(self, columns: dict[str, Column]) -> np.ndarray:
+        return np.column_stack([self._layout.values(c) for c in columns.values()]).astype(float)
+
+    def _position_words(self) -> np.ndarray:
+        return np.column_stack([column.positions() for column in self._xyz])
+
+    def _read_polygons(self, n_vertices: int) -> Polygons:
+        columns, text = self._layout.columns.get(self._face_element), self._layout.text
+        if columns is None:
+            return Polygons.empty()
+        column = next((columns[name] for name in _INDICES if name in columns), None)
+        if column is None or column.lengths is None:
+            raise FileFormatError("the header gives the faces no vertex_indices list")
+        positions = column.positions()
+        if text is not None:
+            listed = text.integers(positions)
+        else:
+            listed = at_every_byte(self._layout.data, column.dtype)[positions].astype(np.int64)
+        polygons = Polygons(listed, column.lengths)
+
+        def place(corner: int) -> str:
+            return text.place(positions[corner]) if text else f"face {polygons.owners[corner]}"
+
+        if self._face_element == "face":
+            check_indices(listed, n_vertices, place)
+            return polygons
+        check_indices(np.where(listed == -1, 0, listed), n_vertices, place)
+        strips = np.insert(listed, polygons.starts, -1)
+        return Polygons.from_triangles(strips[strip_triangles(strips)])
+
+    def _normal_changes(self, vertices: np.ndarray, notes: list[str]) -> list[_Change]:
+        changes: list[_Change] = []
+        for element, slots in (("vertex", self.polygons.corners), ("face", self.polygons.owners)):
+            columns = self._find(element, _NORMALS)
+            if any(column.dtype.kind != "f" for column in columns.values()):
+                notes.append("kept the normals as they were, since they are stored as integers")
+            elif columns:
+                stale, normals = updated_normals(self, vertices, self._table(columns), slots, notes)
+                for column, values in zip(columns.values(), normals.T, strict=True):
+                    changes.append((column, column.positions()[stale], values))
+        return changes
+
+
+def encode_ply(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:
+    """Binary, with double coordinates unless single ones are exact."""
+    vertices, polygons = surface.vertices, surface.polygons
+    kind, code = (
+        ("float", "<f4") if (vertices.astype("f4") == vertices).all() else ("double", "<f8")
+    )
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
+    header += [f"property {kind} {axis}" for axis in _POSITION]
+    rows = vertices.astype(code, order="C").view(np.uint8)
+    if surface.colors is not None:
+        header += [f"property uchar {name}" for name in _COLORS[0][: surface.colors.shape[1]]]
+        rows = np.hstack([rows, surface.colors])
+
+    faces = b""
+    if len(polygons.sizes):
+        kind, width = ("uchar", 1) if polygons.sizes.max() < 256 else ("uint", 4)
+        header.append(f"element face {len(polygons.sizes)}")
+        header.append(f"property list {kind} int vertex_indices")
+        lengths = stored_as(polygons.sizes, f"<u{width}").view(np.uint8)
+        corners = polygons.corners.astype("<i4").view(np.uint8)
+        faces = np.insert(corners, np.repeat(4 * polygons.starts, width), lengths).tobytes()
+    return "\n".join([*header, "end_header\n"]).encode() + rows.tobytes() + faces

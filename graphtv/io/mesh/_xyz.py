@@ -1,0 +1,215 @@
+"""XYZ point clouds: a table with one point a line, and no standard beyond that."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from graphtv._errors import FileFormatError
+from graphtv.io.mesh._arrays import XYZ
+from graphtv.io.mesh._model import MeshFile, Surface
+from graphtv.io.mesh._polygons import Polygons
+from graphtv.io.mesh._text import COMMENT, Text, blank, format_rows, position_edit, shown
+
+_SLASH_COMMENT = re.compile(rb"//(?<!\S//)[^\r\n]*")
+_NUMBER = re.compile(rb"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_AXIS = re.compile(rb"(?:(?:pos|position|point|points|coord)[ _.:]?)?([xyz])(?:[ _]*[(\[].*|_m)?")
+_QUOTED = re.compile(rb'"[^"\r\n]*"')
+_DELIMITERS = (b";", b",", b"|", None)  # None is any run of white space
+_LONGEST_HEADER = 200
+
+
+class _Dialect(NamedTuple):
+    """What the first lines reveal about the table."""
+
+    offset: int  # the byte at which the points start
+    delimiter: bytes | None
+    axes: list[int]  # the columns of x, y and z
+    is_named: bool
+    n_numbers: int  # the columns up to the end of the run of numbers that holds the axes
+    n_columns: int
+    count: int | None  # the number of points, if a line declares it
+
+
+class XyzFile(MeshFile):
+    def __init__(self, data: bytes) -> None:
+        self._text = text = Text(data, ignore=[COMMENT, _SLASH_COMMENT])
+        self._dialect = dialect = _sniff(text)
+        self._columns = _split_fields(text, dialect)
+        self._words = np.column_stack([self._field(axis) for axis in dialect.axes])
+        if dialect.delimiter is None:
+            self._check_widths()
+        self._decimal_mark = self._find_decimal_mark()
+        vertices = text.coordinates(self._words)
+
+        if dialect.count is not None and dialect.count > len(vertices):
+            raise FileFormatError(
+                f"the header declares {dialect.count} points, but the file holds "
+                f"{len(vertices)}; it is truncated"
+            )
+        may_be_numbered = not dialect.is_named and dialect.n_numbers > dialect.axes[2] + 1
+        if may_be_numbered and len(vertices) > 4 and (np.diff(vertices[:, 0]) == 1).all():
+            raise text.error(
+                0, "the first column may be x or a point number; add a header such as 'id x y z'"
+            )
+        super().__init__(vertices, Polygons.empty())
+
+    def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
+        edit = position_edit(self._words, self.vertices, vertices)
+        return self._text.edited([edit], self._decimal_mark)
+
+    def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
+        colors = self._colors()
+        if len(self._columns) > (3 if colors is None else 6) * len(vertices):
+            dropped.append("extra columns")
+        return self.surface(vertices, colors)
+
+    def _colors(self) -> np.ndarray | None:
+        """Three more columns of bytes are a colour; with any other layout it would be a guess."""
+        text = self._text
+        if self._dialect.axes != [0, 1, 2] or (text.widths != 6).any():
+            return None
+        values = text.floats(text.rows[:, None] + 3 + XYZ)
+        if values.max() > 1 and (values == np.clip(np.rint(values), 0, 255)).all():
+            return values.astype(np.uint8)
+        return None
+
+    def _field(self, column: int) -> np.ndarray:
+        """The one word that each row has in a column."""
+        text, matches = self._text, self._columns == column
+        counts = np.add.reduceat(matches, text.rows, dtype=np.int64)
+        if (counts != 1).any():
+            word = text.rows[(counts != 1).argmax()]
+            raise text.error(word, f"expected one number in column {column + 1}")
+        return np.flatnonzero(matches)
+
+    def _check_widths(self) -> None:
+        """Without a delimiter, a missing value would shift the next into its place."""
+        text, dialect = self._text, self._dialect
+        text.require_width(np.arange(len(text.rows)), dialect.n_numbers, "a point")
+        longer = text.rows[text.widths > dialect.n_numbers] + dialect.n_numbers
+        if (
+            dialect.n_numbers == dialect.n_columns
+            and np.isfinite(values := text.floats(longer)).any()
+        ):
+            word = longer[np.isfinite(values).argmax()]
+            raise text.error(word, f"more than the {dialect.n_numbers} numbers of the first point")
+
+    def _find_decimal_mark(self) -> bytes:
+        text = self._text
+        written = np.frombuffer(text.data, np.uint8)
+
+        def coordinates_with(mark: str) -> np.ndarray:
+            words = np.searchsorted(text.starts, np.flatnonzero(written == ord(mark)), "right") - 1
+            return words[np.isin(words, self._words, kind="table")]
+
+        if self._dialect.delimiter == b"," or not len(commas := coordinates_with(",")):
+            return b"."
+        if len(coordinates_with(".")):
+            found = shown(text.data[text.starts[commas[0]] : text.ends[commas[0]]])
+            raise text.error(commas[0], f"{found} mixes commas with decimal points; use one form")
+        return b","
+
+
+def _fields(line: bytes, delimiter: bytes | None) -> list[bytes]:
+    if delimiter is not None:
+        line = _QUOTED.sub(lambda match: match[0].replace(delimiter, b"_"), line)
+    return [field.strip(b' \t"') for field in line.split(delimiter)]
+
+
+def _numeric(fields: list[bytes]) -> str:
+    """A mark for each field: 'n' if it is a number."""
+    return "".join("n" if _NUMBER.fullmatch(field) else "-" for field in fields)
+
+
+def _sniff(text: Text) -> _Dialect:
+    """Find the first line that holds a point, and read the lines above it as a header."""
+    count = None
+    for row in range(min(len(text.rows), _LONGEST_HEADER)):
+        line = text.line(row)
+        delimiter = max(_DELIMITERS, key=lambda d: _numeric(_fields(line, d)).count("n"))
+        marks = _numeric(_fields(line, delimiter))
+        if marks.count("n") >= 3 and (marks[0] == "n" or _continues(text, row, delimiter, marks)):
+            break
+        if marks.startswith("n") and marks.count("n") > 1:
+            raise text.error(text.rows[row], f"expected x, y and z, not {shown(line)}")
+        if row == 0 and line.isdigit() and len(line) < 19:
+            count = int(line)
+    else:
+        raise FileFormatError("no line near the top holds three numbers, x, y and z")
+
+    start = text.starts[text.rows[row]]
+    offset = max(text.data.rfind(b"\n", 0, start), text.data.rfind(b"\r", 0, start)) + 1
+    line = text.visible[offset:start] + line
+    header = blank(text.data[:offset], []).lower().splitlines()[::-1][:_LONGEST_HEADER]
+    if delimiter is None and _is_tabulated(text, offset, header):
+        delimiter = b"\t"
+    marks = _numeric(_fields(line, delimiter))
+    named = next(filter(None, (_named_axes(names, delimiter, marks) for names in header)), None)
+    first = marks.find("nnn") if marks[0] != "n" else 0
+    if named is None and (first < 0 or b"" in _fields(line, delimiter)[:first]):
+        raise text.error_at(start, f"expected x, y and z, not {shown(line)}")
+    axes = named or [first, first + 1, first + 2]
+    n_numbers = (marks + "-").find("-", max(axes))
+    if n_numbers <= max(axes):
+        raise text.error_at(start, f"expected x, y and z, not {shown(line)}")
+    return _Dialect(offset, delimiter, axes, named is not None, n_numbers, len(marks), count)
+
+
+def _continues(text: Text, row: int, delimiter: bytes | None, marks: str) -> bool:
+    """Whether a line that opens with a label is a point, like the next one, and not a title."""
+    if row + 1 == len(text.rows):
+        return True
+    following = _numeric(_fields(text.line(row + 1), delimiter))
+    return following.startswith(marks[: marks.find("nnn") + 3]) or following[1:] == marks[1:]
+
+
+def _is_tabulated(text: Text, offset: int, header: list[bytes]) -> bool:
+    """Whether single tabs part the columns, so that a name or a label may contain a space."""
+    names = next((line for line in header if line.strip()), b"")
+    end = text.breaks[text.breaks > offset][:1]
+    line = text.data[offset : end[0] if len(end) else None]
+    return names.count(b"\t") == line.count(b"\t") >= 2
+
+
+def _named_axes(line: bytes, delimiter: bytes | None, marks: str) -> list[int] | None:
+    """The columns that a header line names x, y and z."""
+    line = re.sub(rb"\([^()]*\)|\[[^\[\]]*\]", b"", line.lstrip(b"#/ "))  # units
+    names = _fields(line, delimiter)
+    found = [match[1] if (match := _AXIS.fullmatch(name)) else b"" for name in names]
+    if len(marks.rstrip("-")) <= len(names) <= len(marks) and {b"x", b"y", b"z"} <= set(found):
+        return [found.index(axis) for axis in (b"x", b"y", b"z")]
+    return None
+
+
+def _split_fields(text: Text, dialect: _Dialect) -> np.ndarray:
+    """Split the text again, below the header and at delimiters. Returns each word's column."""
+    codes = text.codes[: len(text.data)].copy()
+    codes[: dialect.offset] = ord(" ")
+    quotes = np.flatnonzero(codes == ord('"'))
+    breaks = np.append(0, text.breaks)
+    delimiters = np.empty(0, np.int64)
+    if dialect.delimiter is not None:
+        delimiters = np.flatnonzero(codes == ord(dialect.delimiter))
+        if len(quotes):
+            line_starts = breaks[np.searchsorted(text.breaks, delimiters)]
+            opened = np.searchsorted(quotes, delimiters) - np.searchsorted(quotes, line_starts)
+            delimiters = delimiters[opened % 2 == 0]
+    codes[quotes] = codes[delimiters] = ord(" ")
+    if dialect.delimiter != b",":
+        codes[codes == ord(",")] = ord(".")
+    text.split(codes.tobytes())
+
+    if dialect.delimiter is None:
+        return np.arange(len(text.starts)) - np.repeat(text.rows, text.widths)
+    line_starts = breaks[np.searchsorted(text.breaks, text.starts[text.rows])]
+    earlier = np.repeat(np.searchsorted(delimiters, line_starts), text.widths)
+    return np.searchsorted(delimiters, text.starts) - earlier
+
+
+def encode_xyz(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:
+    if len(surface.faces):
+        dropped.append("faces")
+    if surface.colors is None:
+        return format_rows(b"%r %r %r\n", surface.vertices)
+    return format_rows(b"%r %r %r %d %d %d\n", surface.vertices, surface.rgb(dropped))
