@@ -1,0 +1,101 @@
+"""How a TIFF file arranges and describes its pixels, so that the output can do the same."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tifffile import COMPRESSION, DATATYPE, TiffFile, TiffPage, xml2dict
+
+from graphtv.io.image._exif import UNITS_PER_INCH
+from graphtv.io.image._image_file import Color, valid_dpi
+
+COLOR_SAMPLES = {"gray": 1, "RGB": 3, "CMYK": 4}
+
+_LOSSLESS = {"NONE", "LZW", "PACKBITS", "ADOBE_DEFLATE", "LZMA", "ZSTD"}
+_CARRIED_TAGS = {
+    **dict.fromkeys([269, 271, 272, 285, 306, 315, 33432], "TIFF text tags"),
+    **dict.fromkeys([301, 318, 319], "TIFF colour space"),
+    **dict.fromkeys([33550, 33922, 34264, 34735, 34736, 34737, 42113], "georeferencing"),
+    700: "XMP data",
+    33723: "IPTC data",
+}
+_IMAGEJ_TAGS = (50838, 50839)  # slice labels, display ranges, look-up tables and selections
+_OME_CALIBRATION = ("PhysicalSize", "TimeIncrement")
+
+
+@dataclass
+class Layout:
+    shape: tuple[int, ...]  # as stored, axes of length one included
+    channel_position: int | None  # among the stored axes
+    samples_per_pixel: int  # 1 if each channel has its own page
+    color: Color  # of the first samples
+    planar: bool = False
+    white_is_zero: bool = False
+    options: dict[str, Any] = field(default_factory=dict)  # for tifffile.imwrite
+    tags: list[Any] = field(default_factory=list)  # for its `extratags`
+    names: list[str] = field(default_factory=list)  # the metadata above, in words
+
+
+def record_metadata(layout: Layout, tiff: TiffFile, page: TiffPage, axes: str) -> None:
+    """Add to `layout` the compression, the descriptive tags and the meaning of the axes."""
+    lossless = COMPRESSION(page.compression).name in _LOSSLESS
+    layout.options["compression"] = page.compression if lossless else "zlib"
+    layout.options["byteorder"] = tiff.byteorder  # tags are copied byte for byte
+    _record_resolution(layout, page)
+    for code, name in _CARRIED_TAGS.items():
+        if code in page.tags:
+            layout.tags.append(_copy_tag(tiff, page, code))
+            layout.names.append(name)
+
+    if tiff.series[0].kind == "ome":
+        pixels = xml2dict(tiff.ome_metadata or "")["OME"]["Image"]["Pixels"]
+        metadata = {key: pixels[key] for key in pixels if key.startswith(_OME_CALIBRATION)}
+        channels = pixels.get("Channel")
+        if isinstance(channels, list) and all("Name" in channel for channel in channels):
+            metadata["Channel"] = {"Name": [str(channel["Name"]) for channel in channels]}
+        layout.options.update(ome=True, metadata={**metadata, "axes": axes})
+        layout.names.append("OME calibration")
+    elif tiff.series[0].kind == "imagej":
+        layout.options.update(description=page.description.encode(), metadata=None)
+        layout.tags += [_copy_tag(tiff, page, code) for code in _IMAGEJ_TAGS if code in page.tags]
+        layout.names.append("ImageJ metadata")
+    else:
+        shaped = tiff.shaped_metadata if tiff.series[0].kind == "shaped" else None
+        metadata = dict(shaped[0]) if shaped and len(tiff.series) == 1 else {}
+        for key in ("shape", "truncated"):
+            metadata.pop(key, None)
+        layout.options["metadata"] = metadata
+        descriptions = {page.description, page.description1} - {"", page.shaped_description}
+        if descriptions:
+            layout.options["description"] = max(descriptions, key=len).encode()
+        if descriptions or metadata:
+            layout.names.append("TIFF description")
+
+
+def dpi_of(page: TiffPage) -> tuple[float, float] | None:
+    resolution, scale = _resolution(page), UNITS_PER_INCH.get(page.tags.valueof(296, 2))
+    if resolution is None or scale is None:
+        return None
+    return valid_dpi(*(scale * pixels / units for pixels, units in resolution))
+
+
+def _record_resolution(layout: Layout, page: TiffPage) -> None:
+    """Keep the exact fractions, which ImageJ also uses, with a unit of its own."""
+    if resolution := _resolution(page):
+        layout.options.update(resolution=resolution, resolutionunit=page.tags.valueof(296, 2))
+        if dpi_of(page) is None and any(pixels != units for pixels, units in resolution):
+            layout.names.append("pixel size")
+
+
+def _resolution(page: TiffPage) -> tuple[tuple[int, int], ...] | None:
+    fractions = (page.tags.valueof(282), page.tags.valueof(283))
+    valid = all(isinstance(f, tuple) and len(f) == 2 and min(f) > 0 for f in fractions)
+    return fractions if valid and page.tags.valueof(296, 2) in (1, *UNITS_PER_INCH) else None
+
+
+def _copy_tag(tiff: TiffFile, page: TiffPage, code: int) -> tuple[int, int, int, Any, bool]:
+    """A tag's raw bytes, which suit a file of the same byte order."""
+    tag = page.tags[code]
+    if tag.dtype in (DATATYPE.RATIONAL, DATATYPE.SRATIONAL):  # tifffile miscounts these as bytes
+        return code, tag.dtype, tag.count, tag.value, True
+    tiff.filehandle.seek(tag.valueoffset)
+    return code, tag.dtype, tag.count, tiff.filehandle.read(tag.valuebytecount), True

@@ -1,0 +1,152 @@
+"""Reading TIFF: from stored samples to pixels and alpha."""
+
+import logging
+import re
+from typing import BinaryIO
+
+import numpy as np
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
+
+from graphtv._errors import FileFormatError
+from graphtv.io.image._complaints import complaints_of
+from graphtv.io.image._exif import valid_orientation
+from graphtv.io.image._image_file import Color, ImageFile, split_alpha
+from graphtv.io.image._tiff._layout import COLOR_SAMPLES, Layout, dpi_of, record_metadata
+from graphtv.io.image._tiff._stack import Stack, load_stack
+
+_JPEG_COMPRESSIONS = (6, 7)
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_ORIENTATION, _EXIF, _GPS, _PHOTOSHOP_LAYERS = 274, 34665, 34853, 37724
+_DROPPED_TAGS = {_EXIF: "EXIF data", _GPS: "GPS position", _PHOTOSHOP_LAYERS: "Photoshop layers"}
+
+
+def read(file: BinaryIO, max_pixels: int) -> ImageFile:
+    # A "uniform" file is judged by three of its pages; without the shortcut all are compared.
+    with complaints_of("tifffile") as complaints, TiffFile(file, is_uniform=False) as tiff:
+        image = _interpret(tiff, load_stack(tiff, max_pixels))
+    for complaint in complaints:
+        message = complaint.getMessage()
+        if complaint.levelno >= logging.ERROR or re.search("series|predictor", message):
+            raise ValueError(re.sub(r"<.*?> ?", "", message))
+    return image
+
+
+def _interpret(tiff: TiffFile, stack: Stack) -> ImageFile:
+    page, position = stack.first, stack.channel_position
+    if stack.values.dtype.kind not in "buif" or not isinstance(page.bitspersample, int):
+        raise FileFormatError("its samples are complex or of mixed depth; save integers or floats")
+    # An unknown code raises here; tifffile would read it as planar.
+    planar = page.samplesperpixel > 1 and PLANARCONFIG(page.planarconfig).name == "SEPARATE"
+    layout = Layout(stack.values.shape, position, page.samplesperpixel, _color(page), planar)
+    record_metadata(layout, tiff, page, stack.axes)
+    notes = [f"dropped the {name}" for code, name in _DROPPED_TAGS.items() if code in page.tags]
+    if stack.has_previews:
+        notes.append("dropped the reduced-size copies")
+    if tiff.series[0].kind == "ome":
+        notes.append("kept only the axes, calibration and channel names of the OME metadata")
+    elif tiff.series[0].kind not in ("generic", "shaped", "imagej"):
+        notes.append(f"dropped the {tiff.series[0].kind.upper()} metadata")
+
+    pixels, alpha = _channels_last(stack), None
+    if page.photometric != PHOTOMETRIC.PALETTE:
+        pixels = _widen(pixels, page.bitspersample, notes)
+    elif tiff.series[0].kind == "imagej" and _is_ramp(page):
+        layout.options["colormap"] = page.colormap
+    elif position is None:
+        pixels = _expand_palette(pixels, page, layout)
+        notes.append("expanded the palette")
+    else:
+        raise FileFormatError("it has both a palette and several channels; convert it to RGB")
+
+    if page.extrasamples and page.extrasamples[-1] in _ALPHAS:
+        pixels, alpha = split_alpha(pixels)
+    if any(sample in _ALPHAS for sample in page.extrasamples[:-1]):
+        raise FileFormatError("it has channels after its alpha channel; save it without them")
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        if pixels.dtype.kind != "u":
+            raise FileFormatError("it has signed pixels with white at zero; save it as plain grey")
+        pixels, layout.white_is_zero = ~pixels, True
+
+    channels = 1 if layout.channel_position is None else layout.shape[layout.channel_position]
+    extra_channels = channels - (alpha is not None) - COLOR_SAMPLES[layout.color]
+    if extra_channels < 0:
+        raise FileFormatError(f"it has too few channels for {layout.color}")
+    return ImageFile(
+        np.ascontiguousarray(pixels),
+        "multichannel" if extra_channels else layout.color,
+        "tiff",
+        alpha=alpha,
+        premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+        orientation=valid_orientation(page.tags.valueof(_ORIENTATION)),
+        dpi=dpi_of(page),
+        icc_profile=page.iccprofile if isinstance(page.iccprofile, bytes) else None,
+        native=layout,
+        native_names=tuple(dict.fromkeys(layout.names)),
+        notes=tuple(notes),
+    )
+
+
+def _channels_last(stack: Stack) -> np.ndarray:
+    """The values without stack axes of length one, and with any channel axis at the end."""
+    position, shape = stack.channel_position, stack.values.shape
+    needless = [i for i, axis in enumerate(stack.axes) if shape[i] == 1 and axis not in "YX"]
+    kept = [i for i in range(len(shape)) if i not in needless and i != position]
+    if len(kept) < 2:
+        raise FileFormatError(f"its shape is {shape}, and an image has at least two axes")
+    order = kept if position is None else [*kept, position]
+    return stack.values.transpose(order + needless).reshape([shape[i] for i in order])
+
+
+def _color(page: TiffPage) -> Color:
+    match page.photometric:
+        case PHOTOMETRIC.MINISBLACK | PHOTOMETRIC.MINISWHITE | PHOTOMETRIC.PALETTE:
+            return "gray"
+        case PHOTOMETRIC.RGB:
+            return "RGB"
+        case PHOTOMETRIC.SEPARATED:
+            return "CMYK"
+        case PHOTOMETRIC.YCBCR if (
+            page.compression in _JPEG_COMPRESSIONS
+            and page.planarconfig == PLANARCONFIG.CONTIG
+            and page.samplesperpixel == 3
+        ):
+            return "RGB"  # the JPEG decoder converts these, and no others
+    name = getattr(page.photometric, "name", page.photometric)
+    raise FileFormatError(f"its colour model, {name}, is not supported; convert it to grey or RGB")
+
+
+def _widen(pixels: np.ndarray, bits: int, notes: list[str]) -> np.ndarray:
+    """Stretch fewer than 8 bits to 0-255, as in PNG. Deeper samples keep their values."""
+    if bits < 8 * pixels.itemsize:
+        notes.append(f"widened {bits}-bit pixels to {8 * pixels.itemsize} bits")
+    if bits >= 8:
+        return pixels
+    return np.linspace(0, 255, 2**bits).round().astype(np.uint8)[pixels.astype(np.uint8)]
+
+
+def _palette(page: TiffPage) -> np.ndarray:
+    """One row a colour, in 8 bits if the writer only padded those to TIFF's 16."""
+    if page.colormap is None:
+        raise FileFormatError("its palette is missing")
+    palette = page.colormap.T
+    for scale in (1, 257, 256):
+        if not np.any(palette % scale) and palette.max() <= 255 * scale:
+            return (palette // scale).astype(np.uint8)
+    return palette
+
+
+def _is_ramp(page: TiffPage) -> bool:
+    """Whether a palette changes gradually. ImageJ uses those to tint what are intensities."""
+    palette = _palette(page).astype(int)
+    return bool(np.abs(np.diff(palette, axis=0)).max() <= palette.max() / 8)
+
+
+def _expand_palette(indices: np.ndarray, page: TiffPage, layout: Layout) -> np.ndarray:
+    palette = _palette(page)
+    if page.iccprofile is None and np.all(palette == palette[:, :1]):
+        return np.take(palette[:, 0], indices)
+    layout.color, layout.channel_position, layout.samples_per_pixel = "RGB", len(layout.shape), 3
+    layout.shape += (3,)
+    if metadata := layout.options["metadata"]:
+        metadata["axes"] = metadata.get("axes", "YX".rjust(len(layout.shape) - 1, "Q")) + "S"
+    return np.take(palette, indices, axis=0)
