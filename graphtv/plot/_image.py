@@ -1,0 +1,80 @@
+"""Before-and-after pictures of images and volumes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphtv.plot._figure import PANEL_PIXELS, require_matplotlib, side_by_side
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MISSING_COLOR = (0.85, 0.2, 0.55)
+_SHORTEST_USEFUL_SIDE = 16
+
+
+def image_before_after(
+    before: np.ndarray, after: np.ndarray, channel_axis: int | None = None, *, orientation: int = 1
+) -> "Figure":
+    """Show two images on one scale, turned upright by their EXIF `orientation`.
+
+    Of three or four channels the first three are shown as RGB, and of any other number the middle
+    one. A volume is cut through its middle. Missing values are pink.
+    """
+    require_matplotlib()
+    pair = [np.asarray(before), np.asarray(after)]
+    shape = pair[0].shape
+    if pair[1].shape != shape:
+        raise ValueError(f"before has shape {shape} and after {pair[1].shape}; they must match")
+    if len(shape) - (channel_axis is not None) < 2 or 0 in shape:
+        raise ValueError(f"shape {shape} is not an image; it needs rows and columns")
+    pair = [
+        x[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1) for x in pair
+    ]
+    index, detail = _choose_plane(pair[0].shape)
+    planes = np.array([_upright(image[index], orientation) for image in pair], dtype=float)
+
+    known = np.isfinite(planes)
+    low, high = _shared_range(planes[known])
+    colors = np.where(
+        known.all(axis=-1, keepdims=True),
+        (planes.clip(low, high) - low) / (high - low),
+        _MISSING_COLOR,
+    )
+    # Smooth resampling would denoise the picture from before as well.
+    return side_by_side(list(colors), detail, interpolation="nearest")
+
+
+def _choose_plane(shape: tuple[int, ...]) -> tuple[tuple[int | slice, ...], str]:
+    """An index that leaves rows, columns and one or three channels, and the same in words."""
+    *spatial, channels = shape
+    # The last two axes, unless one is too short to look at.
+    ranked = sorted(range(len(spatial)), key=lambda i: min(spatial[i], _SHORTEST_USEFUL_SIDE))
+    shown = ranked[-2:]
+    step = max(max(spatial[i] for i in shown) // PANEL_PIXELS, 1)
+    index = [slice(None, None, step) if i in shown else n // 2 for i, n in enumerate(spatial)]
+    words = [f"slice {n // 2}" for i, n in enumerate(spatial) if i not in shown and n > 1]
+    first, count = (0, 3) if channels in (3, 4) else (channels // 2, 1)
+    if count < channels:
+        words.append("channels 0-2" if count == 3 else f"channel {first}")
+    return (*index, slice(first, first + count)), ", ".join(words)
+
+
+def _upright(plane: np.ndarray, orientation: int) -> np.ndarray:
+    if orientation > 4:
+        plane = plane.swapaxes(0, 1)
+    if orientation in (3, 4, 7, 8):
+        plane = plane[::-1]
+    return plane[:, ::-1] if orientation in (2, 3, 6, 7) else plane
+
+
+def _shared_range(values: np.ndarray) -> tuple[float, float]:
+    """Nearly the whole range, so that a few hot pixels do not turn the rest black."""
+    if not values.size:
+        return 0.0, 1.0
+    for tail in (0.1, 0.0):
+        low, high = np.percentile(values, [tail, 100 - tail])
+        if low < high:
+            return low, high
+    margin = max(abs(low), 1.0)
+    return low - margin, low + margin

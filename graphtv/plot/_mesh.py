@@ -1,0 +1,120 @@
+"""Before-and-after pictures of meshes and point clouds."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphtv.plot._figure import PANEL_PIXELS, require_matplotlib, side_by_side
+from graphtv.plot._viewpoint import area_normals, candidate_views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SURFACE_COLOR = np.array([0.74, 0.82, 0.93], dtype=np.float32)
+_KEY_LIGHT = np.array([-0.42, 0.72, 0.55])  # from above the viewer's left shoulder
+_PREVIEW_PIXELS = 120
+_NORMAL_NEIGHBORS = 10
+
+
+def mesh_before_after(
+    before: np.ndarray, after: np.ndarray, faces: np.ndarray | None = None
+) -> "Figure":
+    """Show two sets of positions for the same triangles, flat-shaded, from one viewpoint.
+
+    Without faces they are shown as point clouds.
+    """
+    require_matplotlib()
+    pair, faces = _prepare(before, after, faces)
+    views = candidate_views(pair[1], faces)
+    view = max(views, key=lambda view: _detail(pair[1] @ view.T, faces))
+    points, shape = _fit(pair @ view.T, 2 * PANEL_PIXELS)  # scaled down when shown: no jaggies
+    pictures = []
+    for positions in points:
+        light = _render(positions, faces, shape)[..., None]
+        pictures.append((255 * np.where(light > 0, light * _SURFACE_COLOR, 1)).astype(np.uint8))
+    return side_by_side(pictures, interpolation="antialiased")
+
+
+def _prepare(
+    before: np.ndarray, after: np.ndarray, faces: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both sets of positions, without unused vertices, centred and of unit size; and the faces."""
+    shape = np.shape(before)
+    if np.shape(after) != shape or shape[1:] != (3,) or not shape[0]:
+        raise ValueError(f"before has shape {shape} and after {np.shape(after)}; both need (n, 3)")
+    pair = np.array([before, after], dtype=float)
+    if faces is None or not np.size(faces):
+        faces = np.empty((0, 3), dtype=np.intp)
+    else:
+        faces = np.asarray(faces)
+        if faces.shape[1:] != (3,) or faces.min() < 0 or faces.max() >= shape[0]:
+            raise ValueError(f"faces must have shape (m, 3) and indices from 0 to {shape[0] - 1}")
+        used = np.zeros(shape[0], dtype=bool)
+        used[faces] = True
+        pair, faces = pair[:, used], np.ascontiguousarray((used.cumsum() - 1)[faces])
+    if not np.isfinite(pair).all():
+        raise ValueError("a position is NaN or infinite; remove it before drawing")
+    pair -= pair.mean(axis=(0, 1))
+    return pair / (np.abs(pair).max() or 1.0), faces
+
+
+def _fit(points: np.ndarray, size: int) -> tuple[np.ndarray, tuple[int, int]]:
+    """Pixel coordinates in a picture whose longer side is `size`, and that picture's shape."""
+    points = points * (1, -1, 1)  # rows count downwards
+    low, extent = points.reshape(-1, 3).min(axis=0), np.ptp(points.reshape(-1, 3), axis=0)
+    margin = 0.03 * size
+    scale = (size - 2 * margin) / (extent[:2].max() or 1.0)
+    width, height = np.round(extent[:2] * scale + 2 * margin)
+    return np.ascontiguousarray((points - low) * scale + margin), (int(height), int(width))
+
+
+def _detail(vertices: np.ndarray, faces: np.ndarray) -> float:
+    """How much there is to see from here: the total variation of a small preview."""
+    points, shape = _fit(vertices, _PREVIEW_PIXELS)
+    light = _render(points, faces, shape)
+    return float(sum(np.abs(np.diff(light, axis=axis)).sum() for axis in (0, 1)))
+
+
+def _render(points: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The brightness of each pixel, above 0 on the shape and 0 on the background."""
+    from graphtv.plot._raster import nearest_faces, nearest_points
+
+    if len(faces):
+        seen, nearness = nearest_faces(points, faces, *shape)
+    else:
+        spacing = np.sqrt(shape[0] * shape[1] / len(points))
+        radius = float(np.clip(0.8 * spacing, 1, max(shape) / 100))
+        seen, nearness = nearest_points(points, radius, *shape)
+    visible = np.flatnonzero(np.bincount(seen[seen >= 0]))
+    normals = area_normals(points, faces[visible]) if len(faces) else _fit_normals(points, visible)
+    light = np.zeros((len(faces) or len(points)) + 1, dtype=np.float32)  # the last is for -1
+    light[visible] = _shade(normals * (1, -1, 1))
+    return light[seen] * _openness(nearness)
+
+
+def _openness(nearness: np.ndarray) -> np.ndarray:
+    """Dim what lies deeper than its surroundings, or a pocket's floor would match its rim."""
+    from scipy.ndimage import uniform_filter
+
+    covered, reach = np.isfinite(nearness), 1 + max(nearness.shape) // 40
+    weights, heights = covered.astype(np.float32), np.where(covered, nearness, 0).astype(np.float32)
+    total, count = (uniform_filter(uniform_filter(x, reach), reach) for x in (heights, weights))
+    depth = total / np.maximum(count, 1e-6) - heights
+    return 1 - 0.35 * np.clip(depth / reach, 0, 1)
+
+
+def _fit_normals(points: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The normals of planes through the chosen points' neighbours, so that noise shows."""
+    from scipy.spatial import KDTree
+
+    ranks = range(1, min(_NORMAL_NEIGHBORS, len(points)) + 1)
+    patches = points[KDTree(points, balanced_tree=False).query(points[chosen], ranks)[1]]
+    patches -= patches.mean(axis=1, keepdims=True)
+    return np.linalg.eigh(patches.mT @ patches)[1][..., 0]
+
+
+def _shade(normals: np.ndarray) -> np.ndarray:
+    """Ambient light, a lamp at the eye and a key light, on whichever side faces the viewer."""
+    lengths = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
+    facing = normals / np.copysign(lengths, normals[:, 2])[:, None]
+    return 0.22 + 0.24 * facing[:, 2] + 0.64 * np.maximum(facing @ _KEY_LIGHT, 0)
