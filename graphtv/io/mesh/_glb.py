@@ -176,7 +176,7 @@ class GlbFile(MeshFile):
                 )
                 values, ids = self._gltf.values(accessor), self._vertex_ids[primitive.position]
                 full = 1 if values.dtype.kind == "f" else np.iinfo(values.dtype).max
-                with reading(f"the colours of source mesh {primitive.mesh}"):
+                with reading(f"the colours of mesh {primitive.mesh}"):
                     colors[ids, : values.shape[1]] = color_bytes(values, full)
         return colors
 

@@ -150,7 +150,8 @@ class Gltf:
 
     def repacked(self, binary: bytes, bounds: dict[int, dict[str, list[float]]]) -> bytes:
         """The file with a new binary chunk, and new `min` and `max` for some accessors."""
-        text, pieces, done = self._json, [], 0
+        text, done = self._json, 0
+        pieces: list[str] = []
         if bounds:
             top = {key: start for key, start, _ in _members(text, text.index("{"))}
             for index, start, _ in _members(text, top["accessors"]):

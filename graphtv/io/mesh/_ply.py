@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from graphtv._errors import FileFormatError
-from graphtv.io.mesh._arrays import at_every_byte, stored_as
+from graphtv.io.mesh._arrays import at_every_byte
 from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
 from graphtv.io.mesh._normals import updated_normals
 from graphtv.io.mesh._ply_layout import Column, Layout
 from graphtv.io.mesh._polygons import Polygons, strip_triangles
-from graphtv.io.mesh._text import Edit, normal_edit, position_edit
+from graphtv.io.mesh._text import Edit, format_faces, format_rows, normal_edit, position_edit
 
 _POSITION = ("x", "y", "z")
 _NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"))
@@ -132,24 +132,27 @@ class PlyFile(MeshFile):
 
 
 def encode_ply(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:
-    """Binary, with double coordinates unless single ones are exact."""
-    vertices, polygons = surface.vertices, surface.polygons
+    """Binary, unless the faces differ in size: trimesh, for one, reads those only from text."""
+    vertices, sizes = surface.vertices, surface.polygons.sizes
+    colors = np.empty((len(vertices), 0), np.uint8) if surface.colors is None else surface.colors
+    size = sizes.max(initial=3)
+    is_binary = size < 256 and (sizes == size).all()
     kind, code = (
         ("float", "<f4") if (vertices.astype("f4") == vertices).all() else ("double", "<f8")
     )
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
-    header += [f"property {kind} {axis}" for axis in _POSITION]
-    rows = vertices.astype(code, order="C").view(np.uint8)
-    if surface.colors is not None:
-        header += [f"property uchar {name}" for name in _COLORS[0][: surface.colors.shape[1]]]
-        rows = np.hstack([rows, surface.colors])
 
-    faces = b""
-    if len(polygons.sizes):
-        kind, width = ("uchar", 1) if polygons.sizes.max() < 256 else ("uint", 4)
-        header.append(f"element face {len(polygons.sizes)}")
-        header.append(f"property list {kind} int vertex_indices")
-        lengths = stored_as(polygons.sizes, f"<u{width}").view(np.uint8)
-        corners = polygons.corners.astype("<i4").view(np.uint8)
-        faces = np.insert(corners, np.repeat(4 * polygons.starts, width), lengths).tobytes()
-    return "\n".join([*header, "end_header\n"]).encode() + rows.tobytes() + faces
+    header = ["ply", f"format {'binary_little_endian' if is_binary else 'ascii'} 1.0"]
+    header.append(f"element vertex {len(vertices)}")
+    header += [f"property {kind} {axis}" for axis in _POSITION]
+    header += [f"property uchar {name}" for name in _COLORS[0][: colors.shape[1]]]
+    if len(sizes):
+        header.append(f"element face {len(sizes)}")
+        header.append(f"property list {'uchar' if size < 256 else 'int'} int vertex_indices")
+    head = "\n".join([*header, "end_header\n"]).encode()
+
+    if not is_binary:
+        lines = format_rows(b"%r %r %r" + b" %d" * colors.shape[1] + b"\n", vertices, colors)
+        return head + lines + format_faces(surface.polygons, None, base=0)
+    rows = np.hstack([vertices.astype(code, order="C").view(np.uint8), colors])
+    corners = surface.polygons.corners.astype("<i4").view(np.uint8).reshape(-1, 4 * size)
+    return head + rows.tobytes() + np.insert(corners, 0, size, axis=1).tobytes()

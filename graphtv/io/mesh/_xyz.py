@@ -9,11 +9,13 @@ from graphtv._errors import FileFormatError
 from graphtv.io.mesh._arrays import XYZ
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._polygons import Polygons
-from graphtv.io.mesh._text import COMMENT, Text, blank, format_rows, position_edit, shown
+from graphtv.io.mesh._text import Text, blank, format_rows, position_edit, shown
 
+# Spreadsheet errors such as #N/A, and 1.#QNAN, are bad values and not comments.
+_HASH_COMMENT = re.compile(rb"#(?<!1\.#)(?!N/A|DIV/0!|[A-Z]{3,5}[!?])[^\r\n]*")
 _SLASH_COMMENT = re.compile(rb"//(?<!\S//)[^\r\n]*")
 _NUMBER = re.compile(rb"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
-_AXIS = re.compile(rb"(?:(?:pos|position|point|points|coord)[ _.:]?)?([xyz])(?:[ _]*[(\[].*|_m)?")
+_AXIS = re.compile(rb"(?:(?:pos|position|point|points|coord)[ _.:]?)?([xyz])(?:_m)?")
 _QUOTED = re.compile(rb'"[^"\r\n]*"')
 _DELIMITERS = (b";", b",", b"|", None)  # None is any run of white space
 _LONGEST_HEADER = 200
@@ -28,12 +30,12 @@ class _Dialect(NamedTuple):
     is_named: bool
     n_numbers: int  # the columns up to the end of the run of numbers that holds the axes
     n_columns: int
-    count: int | None  # the number of points, if a line declares it
+    n_points: int | None  # the number of points, if a line declares it
 
 
 class XyzFile(MeshFile):
     def __init__(self, data: bytes) -> None:
-        self._text = text = Text(data, ignore=[COMMENT, _SLASH_COMMENT])
+        self._text = text = Text(data, ignore=[_HASH_COMMENT, _SLASH_COMMENT])
         self._dialect = dialect = _sniff(text)
         self._columns = _split_fields(text, dialect)
         self._words = np.column_stack([self._field(axis) for axis in dialect.axes])
@@ -42,9 +44,9 @@ class XyzFile(MeshFile):
         self._decimal_mark = self._find_decimal_mark()
         vertices = text.coordinates(self._words)
 
-        if dialect.count is not None and dialect.count > len(vertices):
+        if dialect.n_points is not None and dialect.n_points > len(vertices):
             raise FileFormatError(
-                f"the header declares {dialect.count} points, but the file holds "
+                f"the header declares {dialect.n_points} points, but the file holds "
                 f"{len(vertices)}; it is truncated"
             )
         may_be_numbered = not dialect.is_named and dialect.n_numbers > dialect.axes[2] + 1
@@ -122,46 +124,43 @@ def _numeric(fields: list[bytes]) -> str:
     return "".join("n" if _NUMBER.fullmatch(field) else "-" for field in fields)
 
 
-def _sniff(text: Text) -> _Dialect:
-    """Find the first line that holds a point, and read the lines above it as a header."""
-    count = None
+def _first_point(text: Text) -> tuple[int, bytes | None]:
+    """The first row that holds a point, and the delimiter that finds the most numbers in it."""
     for row in range(min(len(text.rows), _LONGEST_HEADER)):
         line = text.line(row)
         delimiter = max(_DELIMITERS, key=lambda d: _numeric(_fields(line, d)).count("n"))
         marks = _numeric(_fields(line, delimiter))
-        if marks.count("n") >= 3 and (marks[0] == "n" or _continues(text, row, delimiter, marks)):
-            break
-        if marks.startswith("n") and marks.count("n") > 1:
-            raise text.error(text.rows[row], f"expected x, y and z, not {shown(line)}")
-        if row == 0 and line.isdigit() and len(line) < 19:
-            count = int(line)
-    else:
-        raise FileFormatError("no line near the top holds three numbers, x, y and z")
+        # A line that is mostly numbers is a point, if a damaged one: never skip it as a title.
+        if "nnn" in marks or marks.count("n") > max(marks.count("-"), 1):
+            return row, delimiter
+    raise FileFormatError("no line near the top holds three numbers, x, y and z")
 
+
+def _sniff(text: Text) -> _Dialect:
+    """Learn the columns from the first point and from the header above it."""
+    row, delimiter = _first_point(text)
     start = text.starts[text.rows[row]]
     offset = max(text.data.rfind(b"\n", 0, start), text.data.rfind(b"\r", 0, start)) + 1
-    line = text.visible[offset:start] + line
+    line = text.visible[offset:start] + text.line(row)
     header = blank(text.data[:offset], []).lower().splitlines()[::-1][:_LONGEST_HEADER]
     if delimiter is None and _is_tabulated(text, offset, header):
         delimiter = b"\t"
-    marks = _numeric(_fields(line, delimiter))
+    fields = _fields(line, delimiter)
+    marks = _numeric(fields)
+
     named = next(filter(None, (_named_axes(names, delimiter, marks) for names in header)), None)
-    first = marks.find("nnn") if marks[0] != "n" else 0
-    if named is None and (first < 0 or b"" in _fields(line, delimiter)[:first]):
-        raise text.error_at(start, f"expected x, y and z, not {shown(line)}")
+    first = max(marks.find("n"), 0)  # any columns before it are labels
     axes = named or [first, first + 1, first + 2]
+    if any(marks[axis : axis + 1] != "n" for axis in axes) or not (named or all(fields[:first])):
+        raise text.error_at(start, f"expected x, y and z, not {shown(line.strip())}")
+    if first and not named and _NUMBER.fullmatch(_fields(text.line(-1), delimiter)[0]):
+        raise text.error_at(
+            start, "only some lines have a label; if this is a title, start it with #"
+        )
+
     n_numbers = (marks + "-").find("-", max(axes))
-    if n_numbers <= max(axes):
-        raise text.error_at(start, f"expected x, y and z, not {shown(line)}")
-    return _Dialect(offset, delimiter, axes, named is not None, n_numbers, len(marks), count)
-
-
-def _continues(text: Text, row: int, delimiter: bytes | None, marks: str) -> bool:
-    """Whether a line that opens with a label is a point, like the next one, and not a title."""
-    if row + 1 == len(text.rows):
-        return True
-    following = _numeric(_fields(text.line(row + 1), delimiter))
-    return following.startswith(marks[: marks.find("nnn") + 3]) or following[1:] == marks[1:]
+    n_points = int(top) if (top := text.line(0)).isdigit() and len(top) < 19 else None
+    return _Dialect(offset, delimiter, axes, bool(named), n_numbers, len(marks), n_points)
 
 
 def _is_tabulated(text: Text, offset: int, header: list[bytes]) -> bool:
@@ -169,7 +168,11 @@ def _is_tabulated(text: Text, offset: int, header: list[bytes]) -> bool:
     names = next((line for line in header if line.strip()), b"")
     end = text.breaks[text.breaks > offset][:1]
     line = text.data[offset : end[0] if len(end) else None]
-    return names.count(b"\t") == line.count(b"\t") >= 2
+    return (
+        names.count(b"\t") >= 2
+        and line.count(b"\t") - names.count(b"\t") in (0, 1)
+        and b"\t\t" not in names
+    )
 
 
 def _named_axes(line: bytes, delimiter: bytes | None, marks: str) -> list[int] | None:
@@ -177,8 +180,15 @@ def _named_axes(line: bytes, delimiter: bytes | None, marks: str) -> list[int] |
     line = re.sub(rb"\([^()]*\)|\[[^\[\]]*\]", b"", line.lstrip(b"#/ "))  # units
     names = _fields(line, delimiter)
     found = [match[1] if (match := _AXIS.fullmatch(name)) else b"" for name in names]
-    if len(marks.rstrip("-")) <= len(names) <= len(marks) and {b"x", b"y", b"z"} <= set(found):
+    if not {b"x", b"y"} <= set(found):
+        return None
+    fits = len(names) >= len(marks.rstrip("-")) and (bool(delimiter) or len(names) <= len(marks))
+    if fits and b"z" in found:
         return [found.index(axis) for axis in (b"x", b"y", b"z")]
+    if found[:2] != [b"x", b"y"] and (fits or marks.count("n") > 3):
+        raise FileFormatError(
+            f"cannot find x, y and z from the header {shown(line)}; give each column one name"
+        )
     return None
 
 
@@ -187,12 +197,11 @@ def _split_fields(text: Text, dialect: _Dialect) -> np.ndarray:
     codes = text.codes[: len(text.data)].copy()
     codes[: dialect.offset] = ord(" ")
     quotes = np.flatnonzero(codes == ord('"'))
-    breaks = np.append(0, text.breaks)
     delimiters = np.empty(0, np.int64)
     if dialect.delimiter is not None:
         delimiters = np.flatnonzero(codes == ord(dialect.delimiter))
         if len(quotes):
-            line_starts = breaks[np.searchsorted(text.breaks, delimiters)]
+            line_starts = _line_starts(text, delimiters)
             opened = np.searchsorted(quotes, delimiters) - np.searchsorted(quotes, line_starts)
             delimiters = delimiters[opened % 2 == 0]
     codes[quotes] = codes[delimiters] = ord(" ")
@@ -202,9 +211,13 @@ def _split_fields(text: Text, dialect: _Dialect) -> np.ndarray:
 
     if dialect.delimiter is None:
         return np.arange(len(text.starts)) - np.repeat(text.rows, text.widths)
-    line_starts = breaks[np.searchsorted(text.breaks, text.starts[text.rows])]
+    line_starts = _line_starts(text, text.starts[text.rows])
     earlier = np.repeat(np.searchsorted(delimiters, line_starts), text.widths)
     return np.searchsorted(delimiters, text.starts) - earlier
+
+
+def _line_starts(text: Text, offsets: np.ndarray) -> np.ndarray:
+    return np.append(0, text.breaks)[np.searchsorted(text.breaks, offsets)]
 
 
 def encode_xyz(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:
