@@ -1,5 +1,8 @@
 """The warnings and errors that graphtv adds to Python's."""
 
+import inspect
+import warnings
+
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it reached `tol`."""
@@ -7,3 +10,11 @@ class ConvergenceWarning(UserWarning):
 
 class FileFormatError(ValueError):
     """A file cannot be read or written as asked. The message is one line, and names the cause."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's program that called into graphtv."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "graphtv":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

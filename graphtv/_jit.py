@@ -1,11 +1,108 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled, and cached on disk."""
 
+import hashlib
+import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from graphtv._atomic import atomic_write
+
+Function = Callable[..., Any]
+
+# Without Numba's runtime nothing counts references to arrays, on which threads would contend.
+INLINE_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays. It is cached on disk and releases the GIL."""
-    return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    return _compile(function)
+
+
+def bare_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that allocates nothing. Threads can share its arrays freely."""
+    return _compile(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """Compile a piece of a kernel, which allocates nothing and is never called from Python."""
+    return numba.njit(function, **INLINE_OPTIONS)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(
+        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
+    with suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Function) -> None:
+        super().__init__(function)
+        self._cache_file = _CacheFiles(Path(self.cache_path), function)
+
+
+class _CacheFiles:
+    """One file for each compiled signature, named by a digest of all that went into it.
+
+    Numba's own index notices changes only in the kernel's file, not in the code that it inlines,
+    and can pair a signature with another's code when two processes compile at once.
+    """
+
+    def __init__(self, folder: Path, function: Function) -> None:
+        self._folder = folder
+        self._function = function
+
+    def load(self, key: Any) -> Any:
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        with suppress(OSError), atomic_write(self._path(key)) as file:
+            file.write(dumps(compiled))
+
+    def flush(self) -> None:
+        """Nothing goes stale: other code has another name."""
+
+    def _path(self, key: Any) -> Path:
+        sources = [_source_digest(name) for name in _modules_used_by(self._function.__module__)]
+        facts = (key, sources, sys.version, numba.__version__, numba.config.BOUNDSCHECK)
+        digest = hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+        return self._folder / f"{self._function.__name__}-{digest}.nbc"
+
+
+@cache
+def _modules_used_by(root: str) -> list[str]:
+    """The names of `root` and of the package's modules that it draws on, directly or not."""
+    names = [root]
+    for name in names:
+        for value in list(vars(sys.modules[name]).values()):
+            is_module = isinstance(value, ModuleType)
+            origin = str(getattr(value, "__name__" if is_module else "__module__", ""))
+            is_package = hasattr(sys.modules.get(origin), "__path__")
+            if origin.startswith("graphtv.") and origin not in names and not is_package:
+                names.append(origin)
+    return sorted(names)
+
+
+@cache
+def _source_digest(module: str) -> str:
+    return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()

@@ -1,0 +1,66 @@
+"""What a solver returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """An answer, and the proof of how near the optimum it is.
+
+    Attributes
+    ----------
+    x : ndarray
+        The answer, in the shape of the signal.
+    strength : float
+        The strength given, or the one chosen.
+    converged : bool
+        Whether `gap` reached `tol`.
+    n_iter : int
+        The number of iterations taken.
+    solver : str
+        The name of the solver that took them.
+    gap : float or None
+        The upper bound on the optimum, less the lower bound, as a share of the upper bound.
+    error_bound : float or None
+        A proven bound on the root mean square of ``x - exact minimiser``, over all entries, in
+        the signal's units. None where missing readings leave the minimiser open.
+    flow : ndarray or None
+        The feasible flow that proves the lower bound, with shape (n_edges,) or
+        (n_edges, channels). Where an edge has a flow for each of its nodes, this is their sum.
+    """
+
+    x: NDArray[np.floating]
+    strength: float
+    converged: bool
+    n_iter: int
+    solver: str
+    gap: float | None
+    error_bound: float | None
+    # Few callers want the flow in edge order, so it may be a function that puts it there.
+    _flow: NDArray[np.floating] | Callable[[], NDArray[np.floating]] | None = None
+
+    @property
+    def flow(self) -> NDArray[np.floating] | None:
+        flow = self._flow
+        if callable(flow):
+            flow = flow()
+            object.__setattr__(self, "_flow", flow)
+        return flow
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "not converged"
+        facts = [f"x of shape {self.x.shape}", f"strength {self.strength:.4g}"]
+        facts.append(f"{verdict} after {self.n_iter:,} iterations of {self.solver!r}")
+        if self.gap is not None:
+            facts.append(f"gap {self.gap:.2g}")
+        if self.error_bound is not None:
+            facts.append(f"RMS error at most {self.error_bound:.2g}")
+        return f"<Result: {', '.join(facts)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_flow": self.flow}

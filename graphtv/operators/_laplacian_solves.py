@@ -1,0 +1,94 @@
+"""Solving ``(diag(d) + step * L) x = b`` again and again, for a graph Laplacian ``L``.
+
+Each solver is set up once. Right-hand sides have one row a channel.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, sparse
+from scipy.sparse.linalg import cg, splu
+
+# Each solve starts from the last answer, and need only remove this much of its residual.
+_REDUCTION = 0.01
+
+
+class LaplacianSolver(Protocol):
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray: ...
+
+
+class Spectral:
+    """On a grid with a constant diagonal: by the FFT if it is periodic, otherwise by the DCT."""
+
+    def __init__(
+        self, shape: tuple[int, ...], periodic: bool, diagonal: float, weight: float
+    ) -> None:
+        self._shape, self._periodic, self._diagonal = shape, periodic, diagonal
+        angles = [np.arange(n) * (np.pi * (2 if periodic else 1) / n) for n in shape]
+        if periodic:
+            angles[-1] = angles[-1][: shape[-1] // 2 + 1]
+        self._eigenvalues = weight * sum(2 - 2 * np.cos(angle) for angle in np.ix_(*angles))
+
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
+        grids, axes = b.reshape(-1, *self._shape), range(1, len(self._shape) + 1)
+        gains = 1 / (self._diagonal + step * self._eigenvalues)
+        if self._periodic:
+            x = fft.irfftn(fft.rfftn(grids, axes=axes) * gains, self._shape, axes=axes)
+        else:
+            x = fft.idctn(fft.dctn(grids, axes=axes) * gains, axes=axes)
+        return x.reshape(b.shape)
+
+
+class Factorized:
+    """By a sparse factorisation, renewed when the step changes. For small graphs."""
+
+    def __init__(self, laplacian: sparse.csr_array, diagonal: NDArray) -> None:
+        self._laplacian, self._diagonal, self._step = laplacian, diagonal, math.nan
+
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
+        if step != self._step:
+            matrix = _system(self._laplacian, self._diagonal, step).tocsc()
+            self._factors, self._step = splu(matrix, permc_spec="MMD_AT_PLUS_A"), step
+        return self._factors.solve(b.T).T
+
+
+class ConjugateGradient:
+    """Preconditioned by the diagonal, or by algebraic multigrid."""
+
+    def __init__(self, laplacian: sparse.csr_array, diagonal: NDArray, *, multigrid: bool) -> None:
+        self._laplacian, self._diagonal = laplacian, diagonal
+        self._precondition: Callable[[Any], Any] = _multigrid if multigrid else _jacobi
+        self._step = self._preconditioned_step = math.nan
+
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
+        if step != self._step:
+            self._matrix, self._step = _system(self._laplacian, self._diagonal, step), step
+            # A preconditioner stays good over a wide range of steps.
+            if not 1 / 16 < step / self._preconditioned_step < 16:
+                self._inverse, self._preconditioned_step = self._precondition(self._matrix), step
+        residuals = b - (self._matrix @ guess.T).T
+        return guess + [cg(self._matrix, r, rtol=_REDUCTION, M=self._inverse)[0] for r in residuals]
+
+
+def _system(laplacian: sparse.csr_array, diagonal: NDArray, step: float) -> sparse.csr_array:
+    return (sparse.diags_array(diagonal) + step * laplacian).tocsr()
+
+
+def _jacobi(matrix: sparse.csr_array) -> Any:
+    return sparse.diags_array(1 / matrix.diagonal())
+
+
+def _multigrid(matrix: sparse.csr_array) -> Any:
+    import pyamg
+
+    # PyAMG takes 32-bit indices only. Its default smoothing draws on NumPy's global random state.
+    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        sparse.csr_matrix(parts, matrix.shape),
+        smooth=("jacobi", {"weighting": "local"}),
+        coarse_solver="splu",
+    )
+    return hierarchy.aspreconditioner()

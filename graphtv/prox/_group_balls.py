@@ -1,0 +1,33 @@
+"""Projection onto a product of balls, each over its own group of vectors."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def project_groups(vectors: NDArray, groups: NDArray, radii: NDArray, norm: float) -> NDArray:
+    """Project so that in each group the 1- or 2-`norm` of the vectors' lengths is within radius.
+
+    `vectors` has shape (..., channels, count), and `groups` (..., count) indexes `radii`.
+    """
+    squares = np.square(vectors).sum(axis=-2)
+    if norm == 2:
+        sizes = np.sqrt(np.bincount(groups.ravel(), squares.ravel(), len(radii)))
+        factors = np.divide(radii, sizes, np.ones(len(radii)), where=sizes > radii)[groups]
+    else:
+        lengths = np.sqrt(squares)
+        kept = lengths - _thresholds(lengths.ravel(), groups.ravel(), radii)[groups]
+        factors = np.divide(kept, lengths, np.zeros_like(kept), where=kept > 0)
+    return vectors * factors[..., None, :]
+
+
+def _thresholds(lengths: NDArray, groups: NDArray, radii: NDArray) -> NDArray:
+    """Michelot's algorithm: spread each group's excess evenly, drop what it uses up, and repeat."""
+    thresholds = np.zeros(len(radii))
+    while True:
+        counts = np.bincount(groups, minlength=len(radii))
+        excess = np.bincount(groups, lengths, len(radii)) - radii
+        thresholds = np.maximum(thresholds, excess / np.maximum(counts, 1))
+        kept = lengths > thresholds[groups]
+        if kept.all():
+            return thresholds
+        lengths, groups = lengths[kept], groups[kept]

@@ -1,0 +1,1 @@
+"""General proximal algorithms, which know nothing of graphs."""

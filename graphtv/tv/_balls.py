@@ -1,0 +1,27 @@
+"""The one description of a penalty that solvers see."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Balls(NamedTuple):
+    """``penalty(d) = sup F·d - huber |F|² / 2`` over flows that lie in one ball at each node.
+
+    A ball bounds the `norm` of the Euclidean lengths, over channels, of the node's flows.
+    `owners` says whose flows those are:
+
+    - "shared": an edge has one flow, which counts at both of its nodes;
+    - "first": an edge has one flow, which counts at its first node;
+    - "each": an edge has two flows, one for each of its nodes.
+    """
+
+    norm: float
+    owners: str
+    radii: NDArray[np.float64] | None  # one a node; None if all are 1
+    huber: float
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return self.norm != 2

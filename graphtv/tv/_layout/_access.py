@@ -1,0 +1,80 @@
+"""What a kernel may ask of a layout. The answer is chosen when the kernel compiles.
+
+Throughout, `i` is the first position of a slice, `k` one of its slots, and `j` the neighbours
+that the slot leads to: a position on a grid, and lanes of positions elsewhere.
+"""
+
+from typing import Any
+
+from numba.extending import overload
+from numpy.typing import NDArray
+
+from graphtv._jit import INLINE_OPTIONS, Function, inline
+from graphtv._simd import WIDTH, Lanes, lane_max, lane_sum, like, load
+from graphtv.tv._layout._checkerboard import GridLinks
+from graphtv.tv._layout._sliced import SlicedLinks
+
+Links = Any  # GridLinks or SlicedLinks
+
+
+def _except_on_grids(on_grids: Function) -> Any:
+    """Make the decorated function a piece of a kernel, which on grids is `on_grids` instead."""
+
+    def register(elsewhere: Function) -> Function:
+        @overload(elsewhere, jit_options=INLINE_OPTIONS, strict=False)
+        def choose(links: Any, *rest: Any) -> Function:
+            return on_grids if links.instance_class is GridLinks else elsewhere
+
+        return elsewhere
+
+    return register
+
+
+def _grid_slots(links: GridLinks, i: int) -> tuple[int, int, int]:
+    first = 2 * links.n_axes * (i >= links.second_color)
+    return first, first + links.n_axes, first + 2 * links.n_axes
+
+
+@_except_on_grids(_grid_slots)
+def slots(links: SlicedLinks, i: int) -> tuple[int, int, int]:
+    """The slice's first slot, the end of those whose places are its own, and the end of all."""
+    last = links.first_slots[i // WIDTH + 1]
+    return links.first_slots[i // WIDTH], last, last
+
+
+def _grid_link(links: GridLinks, i: int, k: int) -> tuple[int, int, int]:
+    return i + links.offsets[k, 0], i + links.offsets[k, 1], links.offsets[k, 2]
+
+
+@_except_on_grids(_grid_link)
+def link(links: SlicedLinks, i: int, k: int) -> tuple[Lanes, int, int]:
+    """The neighbours, the place, and the sign that makes the flow stored there an outflow."""
+    return load(links.neighbors, 0, k * WIDTH), k * WIDTH, 1
+
+
+@_except_on_grids(lambda links, i: i < links.second_color)
+def writes_flows(links: SlicedLinks, i: int) -> bool:
+    """Whether the slice updates the flows that it shares with its neighbours, or they do."""
+    return True
+
+
+@_except_on_grids(lambda links, i: False)
+def is_hub(links: SlicedLinks, i: int) -> bool:
+    """Whether all lanes are one node, which must then pool what its lanes gather."""
+    return links.hubs[i // WIDTH]
+
+
+@inline
+def node_sum(links: Links, i: int, partial: Lanes) -> Lanes:
+    return like(partial, lane_sum(partial)) if is_hub(links, i) else partial
+
+
+@inline
+def node_max(links: Links, i: int, partial: Lanes) -> Lanes:
+    return like(partial, lane_max(partial)) if is_hub(links, i) else partial
+
+
+@inline
+def field(values: NDArray, at: int) -> Lanes:
+    """Read a one-row array that may be `uniform`."""
+    return load(values, 0, at if values.shape[1] > WIDTH else 0)

@@ -1,0 +1,82 @@
+"""Estimating the noise in a signal on any graph."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph
+from graphtv.tv._readings import Readings, nearest_readings
+
+_PROBE_ENTRIES = 50_000
+_ORDERS = 3
+
+
+def estimate_noise(graph: Graph, readings: Readings, rng: np.random.Generator) -> float:
+    """The standard deviation of white noise in a reading of confidence 1.
+
+    Subtracting from each node the mean of its neighbours leaves noise, and outliers at edges,
+    which a median ignores. The same filter on known noise gives the scale. Filtering again removes
+    more of a curved signal but spreads the edges; both only add, so the least estimate is taken.
+    """
+    if readings.confidence is None or len(readings.confidence) == 1:
+        trust = None if readings.confidence is None else readings.confidence[0]
+        levels = _channel_levels(graph, readings.values, trust, rng)
+    else:
+        pairs = zip(readings.values, readings.confidence, strict=True)
+        levels = np.concatenate([_channel_levels(graph, row[None], c, rng) for row, c in pairs])
+    return float(np.sqrt(np.mean(levels**2)))
+
+
+def _channel_levels(
+    graph: Graph, values: NDArray, trust: NDArray | None, rng: np.random.Generator
+) -> NDArray:
+    if trust is not None and not trust.all():
+        graph, values, trust = _close_gaps(graph, trust > 0), values[:, trust > 0], trust[trust > 0]
+    if not graph.n_edges:
+        return np.zeros(len(values))
+    high_pass = _high_pass(graph)
+    probes = rng.standard_normal((-(-_PROBE_ENTRIES // graph.n_nodes), graph.n_nodes))
+    if trust is not None:
+        probes /= np.sqrt(trust)
+    residual = high_pass(values - values[:, :1].astype(np.float64))
+    probes = high_pass(probes)
+
+    # Flat regions, such as a masked background, hold no noise, and their rims hold only edges.
+    flat = (np.abs(residual) <= 1e-12 * np.abs(residual).max()).all(axis=0)
+    if flat.mean() > 0.25:
+        flat |= high_pass(flat[None].astype(np.float64))[0] != 0
+        if (~flat).sum() < 0.1 * (probes[0] != 0).sum():
+            return np.zeros(len(values))
+    else:
+        flat = probes[0] == 0  # isolated nodes
+    if flat.all():
+        return np.zeros(len(values))
+
+    weights = 1.0 if trust is None else np.sqrt(trust[~flat])
+    estimates = []
+    for order in range(_ORDERS):
+        if order:
+            residual, probes = high_pass(residual), high_pass(probes)
+        known = np.median(np.abs(probes[:, ~flat]) * weights)
+        estimates.append(np.median(np.abs(residual[:, ~flat]) * weights, axis=1) / known)
+    return np.min(estimates, axis=0)
+
+
+def _close_gaps(graph: Graph, observed: NDArray[np.bool_]) -> Graph:
+    """Merge each missing node into its nearest reading, which leaves a graph of readings."""
+    merged = (np.cumsum(observed) - 1)[nearest_readings(graph, observed).clip(0)]
+    return Graph(merged[graph.edges], graph.weights, n_nodes=int(observed.sum()))
+
+
+def _high_pass(graph: Graph) -> Callable[[NDArray], NDArray]:
+    """The filter that takes from each node, in each row, the weighted mean of its neighbours."""
+    if graph._grid is not None and not graph._grid.periodic:
+        from scipy.ndimage import laplace
+
+        shape = graph._grid.shape
+        return lambda rows: np.array([-laplace(row.reshape(shape)).ravel() for row in rows])
+    laplacian = graph.laplacian()
+    degrees = laplacian.diagonal()
+    degrees[degrees == 0] = 1
+    return lambda rows: (laplacian @ rows.T).T / degrees

@@ -1,0 +1,169 @@
+"""A problem and a candidate answer, as the arrays that kernels read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._jit import bare_kernel, inline
+from graphtv._simd import WIDTH, Lanes, like, load, maximum, minimum, store, where
+from graphtv.tv._layout._access import Links, field, link, node_max, node_sum, slots
+from graphtv.tv._layout._base import aligned_zeros, uniform
+from graphtv.tv._problem import Problem
+
+# How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by
+# Euclidean balls that do not overlap.
+OVERLAPPING_1, OVERLAPPING_2, PER_EDGE, DISJOINT = range(4)
+
+# A node with little confidence takes steps as if it could travel this many standard deviations.
+_REACH = 30.0
+
+
+class Model(NamedTuple):
+    """The `Problem`, in its layout. What the problem lacks is an array with no columns."""
+
+    kind: int
+    strength: float
+    huber: float
+    data: NDArray
+    confidence: NDArray
+    lower: NDArray
+    upper: NDArray
+    hull: NDArray
+    radii: NDArray  # above 0: a zero radius shows in `steps` instead
+    twins: NDArray  # where the two ends of an edge have flows of their own
+    # The diagonal metric of Pock and Chambolle (2011), in which the gradient has norm 1 at most.
+    inertia: NDArray  # the confidence, raised where it is too small to set a node's step
+    steps: NDArray  # for each place; 0 where no flow may pass
+
+
+class State(NamedTuple):
+    x: NDArray
+    ahead: NDArray  # x, extrapolated
+    flow: NDArray
+    multipliers: NDArray  # of the balls, where they overlap
+
+
+def pack_model(problem: Problem) -> Model:
+    layout, balls, dtype = problem.layout, problem.balls, problem.data.dtype
+    kind = {1: OVERLAPPING_1, 2: OVERLAPPING_2, math.inf: PER_EDGE}[balls.norm]
+    kind = kind if balls.owners == "shared" else DISJOINT
+    lower = upper = np.empty((1, 0), dtype)
+    if problem.bounds is not None:
+        lower, upper = (np.broadcast_to(side, problem.data.shape) for side in problem.bounds)
+        lower, upper = layout.pack(lower, dtype, -np.inf), layout.pack(upper, dtype, np.inf)
+    confidence = radii = np.empty((1, 0))
+    if problem.confidence is not None:
+        confidence = layout.pack(problem.confidence, np.float64, 1)
+    if balls.radii is not None:
+        radii = layout.pack(np.where(balls.radii > 0, balls.radii, 1)[None], np.float64, 1)
+    inertia, steps = _metric(problem, confidence, kind)
+    return Model(
+        kind=kind,
+        strength=problem.strength,
+        huber=balls.huber,
+        data=layout.pack(problem.data, dtype, problem.hull[:, :1]),
+        confidence=confidence,
+        lower=lower,
+        upper=upper,
+        hull=problem.hull,
+        radii=radii,
+        twins=layout.twins() if kind == DISJOINT else np.empty((1, 0), np.uint32),
+        inertia=inertia.astype(dtype),
+        steps=steps,
+    )
+
+
+def start_state(problem: Problem, model: Model) -> State:
+    """The readings within their bounds, and no flow."""
+    channels, n_positions = model.data.shape
+    x, ahead = (aligned_zeros(channels, n_positions, model.data.dtype) for _ in range(2))
+    x[:] = ahead[:] = model.data.clip(model.lower, model.upper) if model.lower.size else model.data
+    overlapping = model.kind in (OVERLAPPING_1, OVERLAPPING_2)
+    return State(
+        x,
+        ahead,
+        flow=aligned_zeros(channels, problem.layout.n_places, x.dtype),
+        multipliers=aligned_zeros(1, n_positions * overlapping, x.dtype),
+    )
+
+
+def _metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, NDArray]:
+    layout, balls = problem.layout, problem.balls
+    has_cuts = balls.radii is not None and not balls.radii.all()
+    if layout.shares_flows and not confidence.size and not has_cuts:
+        return np.empty((1, 0)), uniform(1 / (4 * layout.links.n_axes), np.float32)
+
+    loads = np.zeros((1, layout.n_positions))
+    spans = layout.schedule([(0, layout.colors)])
+    _sum_roots(layout.links, spans, loads)
+    loads *= 2 if balls.owners == "each" else 1
+    inertia = np.empty((1, 0))
+    if confidence.size:
+        spread = math.sqrt(problem.data.var(axis=1).sum()) or 1.0
+        least = (loads * (problem.strength / (_REACH * spread))).clip(1e-20, 1)
+        inertia = np.maximum(confidence.min(axis=0, keepdims=True), least)
+        loads /= inertia
+    if has_cuts:
+        loads[layout.pack(np.asarray(balls.radii)[None] == 0, bool, False)] = np.inf
+
+    if layout.shares_flows:
+        steps = layout.links.roots.astype(np.float32)
+    else:
+        opened = np.ones((1, 1), np.float32)
+        steps = layout.pack_flow(opened, opened * (balls.owners != "first"), np.float32)
+    _set_steps(layout.links, spans, loads, kind == DISJOINT, steps)
+    return inertia, steps
+
+
+@bare_kernel
+def _sum_roots(links: Links, spans: NDArray, sums: NDArray) -> None:
+    for span in range(len(spans)):
+        for i in range(spans[span, 1], spans[span, 2], WIDTH):
+            first, _, last = slots(links, i)
+            total = like(sums, 0)
+            for k in range(first, last):
+                total += field(links.roots, link(links, i, k)[1])
+            store(sums, 0, i, node_sum(links, i, total))
+
+
+@bare_kernel
+def _set_steps(links: Links, spans: NDArray, loads: NDArray, by_node: bool, steps: NDArray) -> None:
+    """Give each open place its step; `by_node`, the least at its node, as a round ball needs."""
+    for span in range(len(spans)):
+        for i in range(spans[span, 1], spans[span, 2], WIDTH):
+            first, own, _ = slots(links, i)
+            stiffest = like(loads, 0)
+            for k in range(first, own):
+                stiffest = maximum(_stiffness(links, loads, steps, i, k), stiffest)
+            stiffest = node_max(links, i, stiffest)
+            for k in range(first, own):
+                place = link(links, i, k)[1]
+                stiffness = stiffest if by_node else _stiffness(links, loads, steps, i, k)
+                store(steps, 0, place, load(steps, 0, place) * minimum(1 / stiffness, 1e8))
+
+
+@inline
+def _stiffness(links: Links, loads: NDArray, steps: NDArray, i: int, k: int) -> Lanes:
+    j, place, _ = link(links, i, k)
+    stiffness = field(links.roots, place) * (load(loads, 0, i) + load(loads, 0, j))
+    return where(load(steps, 0, place) > 0, stiffness, 0)
+
+
+@inline
+def squared_length(flow: NDArray, place: int) -> Lanes:
+    total = like(flow, 0)
+    for c in range(len(flow)):
+        total += load(flow, c, place) * load(flow, c, place)
+    return total
+
+
+@inline
+def confidence_at(model: Model, c: int, i: int) -> Lanes:
+    return load(model.confidence, c if len(model.confidence) > 1 else 0, i)
+
+
+@inline
+def radius_at(model: Model, i: int) -> Lanes:
+    return load(model.radii, 0, i) if model.radii.size else like(model.radii, 1)

@@ -1,0 +1,115 @@
+"""Running a solver until its certificate is good enough."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _progress
+from graphtv.tv._certificate import Certificate, Certifier
+from graphtv.tv._exchange import export_flow, import_flow, import_signal
+from graphtv.tv._packed import pack_model, start_state
+from graphtv.tv._problem import Problem
+from graphtv.tv._solvers._base import Solver
+from graphtv.tv._solvers._dual import recover_multipliers
+
+# Slots to visit between returns to Python, where Ctrl-C is noticed: about a tenth of a second.
+_BATCH_SLOTS = 50_000_000
+_FIRST_CHECK = 12
+
+
+class Check(NamedTuple):
+    n_iter: int
+    certificate: Certificate
+    at_precision_limit: bool = False
+
+
+class Solve:
+    """One problem and its current answer."""
+
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        self.problem, self._solver = problem, solver
+        self._model = pack_model(problem)
+        self._state = start_state(problem, self._model)
+        self._certify = Certifier(problem, self._model)
+        self._checks_start = solver._cost > 1  # cheap, next to such an iteration
+
+    def warm_start(self, x: NDArray, flow: NDArray | None) -> None:
+        """Start from a signal and a flow in the user's units, unless the readings are optimal."""
+        self._checks_start = True
+        if self._certify(self._state).upper == 0:
+            return
+        import_signal(self.problem, self._model, self._state, self.problem.to_standard(x))
+        if flow is not None:
+            count = 2 if self.problem.balls.owners == "each" else 1
+            flows = np.array([flow / (count * self.problem.flow_unit)] * count)
+            import_flow(self.problem, self._model, self._state, flows)
+            recover_multipliers(self.problem.layout, self._model, self._state)
+
+    def checks(self, tol: float, max_iter: int) -> Iterator[Check]:
+        """Iterate, and yield each certificate, until the gap is within `tol` or cannot fall."""
+        run = self._solver._start(self.problem, self._model, self._state)
+        cost = self.problem.layout.n_slots * len(self._state.x) * self._solver._cost
+        batch = max(_BATCH_SLOTS // (cost + 1000 * self._solver._cost), 1)
+        limit = 1000 * float(np.finfo(self._state.x.dtype).eps)
+        n_iter, target = 0, 0 if self._checks_start else min(_FIRST_CHECK, max_iter)
+        history: list[Check] = []
+        while True:
+            while n_iter < target:
+                count = min(batch, target - n_iter)
+                run.advance(count)
+                n_iter += count
+            if n_iter:
+                run.publish()
+            certificate = self._certify(self._state)
+            stalled = _has_stalled(history, n_iter, certificate)
+            check = Check(
+                n_iter, certificate, stalled and certificate.gap < limit and n_iter > 2000
+            )
+            history.append(check)
+            _report(certificate.gap, tol)
+            yield check
+            if certificate.gap <= tol or n_iter >= max_iter or check.at_precision_limit:
+                return
+            if n_iter:
+                run.adapt(certificate, stalled)
+            target = min(_next_check(history, tol), max_iter)
+
+    def signal(self) -> NDArray:
+        """The current answer in the user's units, one row a channel."""
+        return self.problem.to_user(self.problem.layout.unpack(self._state.x))
+
+    def flow_getter(self, *, snapshot: bool) -> Callable[[], NDArray]:
+        """A function that gives the flow of the last certificate, in the user's units."""
+        problem, packed, shrinks = self.problem, self._state.flow, self._certify.shrinks
+        if snapshot:
+            packed, shrinks = packed.copy(), shrinks.copy()
+        return lambda: export_flow(problem, packed, shrinks).sum(axis=0) * problem.flow_unit
+
+
+def _has_stalled(history: list[Check], n_iter: int, latest: Certificate) -> bool:
+    """Whether the second half of the iterations so far brought almost nothing."""
+    earlier = [c.certificate.absolute_gap for c in history if 100 <= c.n_iter <= n_iter / 2]
+    later = [c.certificate.absolute_gap for c in history if c.n_iter > n_iter / 2]
+    return bool(earlier) and min([*later, latest.absolute_gap]) > 0.8 * min(earlier)
+
+
+def _next_check(history: list[Check], tol: float) -> int:
+    """Aim at the iteration where the gap will reach `tol`, if it keeps to a power law."""
+    n_iter, certificate, _ = history[-1]
+    if not n_iter:
+        return _FIRST_CHECK
+    rate = 2.8
+    if len(history) > 1 and history[-2].n_iter:
+        before = history[-2]
+        fall = math.log(before.certificate.gap / certificate.gap)
+        rate = min(max(fall / math.log(n_iter / before.n_iter), rate), 8)
+    growth = 1.02 * (certificate.gap / max(tol, 1e-300)) ** (1 / rate)
+    return max(math.ceil(n_iter * min(max(growth, 1.06), 1.25 + 30 / (n_iter + 8))), n_iter + 3)
+
+
+def _report(gap: float, tol: float) -> None:
+    done = 1.0 if gap <= tol else math.log(gap) / math.log(max(tol, 1e-16))
+    _progress.report(f"gap {gap:.1e}", done)

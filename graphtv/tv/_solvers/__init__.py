@@ -1,0 +1,1 @@
+"""The solvers, one a file. `_base` says what each must do."""

@@ -1,0 +1,184 @@
+"""One iteration of the dual solver, for every penalty and every layout. See `_dual`.
+
+`gain` turns the model's steps into this iteration's, and `pace` is the primal step.
+"""
+
+from numpy.typing import NDArray
+
+from graphtv._jit import bare_kernel, inline
+from graphtv._simd import WIDTH, Lanes, lane_max, like, load, maximum, minimum, sqrt, store, where
+from graphtv._threads import await_tasks, draw_task, finish_task
+from graphtv.tv._layout._access import Links, field, link, node_max, node_sum, slots, writes_flows
+from graphtv.tv._packed import (
+    DISJOINT,
+    OVERLAPPING_1,
+    OVERLAPPING_2,
+    PER_EDGE,
+    Model,
+    State,
+    confidence_at,
+    radius_at,
+    squared_length,
+)
+
+# A task's job is any sum of these, which are done in this order.
+ASCEND, SWEEP, PROJECT, DESCEND = 1, 2, 4, 8
+
+
+@bare_kernel
+def iterate(
+    counters: NDArray, tasks: NDArray, paces: NDArray, links: Links, model: Model, state: State
+) -> None:
+    """Run all the tasks once for each of `paces` but the last, which is the next one's."""
+    while True:
+        iteration, task = divmod(draw_task(counters), len(tasks))
+        if iteration >= len(paces) - 1:
+            return
+        await_tasks(counters, iteration * len(tasks) + tasks[task, 3])
+        job, pace = tasks[task, 0], paces[iteration]
+        gain, momentum = 1 / (model.strength * pace), paces[iteration + 1] / pace
+        for i in range(tasks[task, 1], tasks[task, 2], WIDTH):
+            if job & ASCEND:
+                _ascend(links, model, state, i, gain)
+            if job & SWEEP:
+                if model.kind == OVERLAPPING_2:
+                    _refresh_euclidean(links, model, state, i, gain)
+                else:
+                    _refresh_absolute(links, model, state, i, gain)
+            if job & PROJECT:
+                if model.kind == DISJOINT:
+                    _project_disjoint(links, model, state, i, gain)
+                elif writes_flows(links, i):
+                    _project_edges(links, model, state, i, gain)
+            if job & DESCEND:
+                _descend(links, model, state, i, pace, momentum)
+        finish_task(counters)
+
+
+@inline
+def _step(model: Model, state: State, place: int, gain: float) -> Lanes:
+    return like(state.x, field(model.steps, place)) * gain
+
+
+@inline
+def _ascend(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+    """F += step * D x."""
+    first, own, last = slots(links, i)
+    stop = own if model.kind == DISJOINT else last if writes_flows(links, i) else first
+    for k in range(first, stop):
+        j, place, sign = link(links, i, k)
+        rate = _step(model, state, place, gain * sign) * like(state.x, field(links.roots, place))
+        for c in range(len(state.x)):
+            rise = load(state.ahead, c, j) - load(state.ahead, c, i)
+            store(state.flow, c, place, load(state.flow, c, place) + rate * rise)
+
+
+@inline
+def _refresh_euclidean(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+    """A Newton step on ``1 / |F at i| = 1 / radius``, which is nearly linear in the multiplier."""
+    first, _, last = slots(links, i)
+    own = load(state.multipliers, 0, i)
+    square = slope = like(own, 0)
+    for k in range(first, last):
+        j, place, _ = link(links, i, k)
+        step = _step(model, state, place, gain)
+        ratio = 1 / (1 + step * (own + load(state.multipliers, 0, j) + model.huber))
+        term = squared_length(state.flow, place) * ratio * ratio
+        square += term
+        slope += term * ratio * step
+    square, slope = node_sum(links, i, square), node_sum(links, i, slope)
+    radius = like(own, radius_at(model, i))
+    refreshed = own + (sqrt(square) - radius) * square / (slope * radius)
+    store(state.multipliers, 0, i, where(slope > 0, maximum(refreshed, 0), 0))
+
+
+@inline
+def _refresh_absolute(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+    """Newton's method on the 1-norm at i, which is convex and piecewise linear: it ends exactly."""
+    first, _, last = slots(links, i)
+    own = load(state.multipliers, 0, i)
+    for _ in range(32):
+        total = slope = like(own, 0)
+        for k in range(first, last):
+            j, place, _ = link(links, i, k)
+            step = _step(model, state, place, gain)
+            length = sqrt(squared_length(state.flow, place))
+            excess = length - step * (own + load(state.multipliers, 0, j))
+            ratio = where(excess > 0, 1 / (1 + step * model.huber), 0)
+            total += ratio * excess
+            slope += ratio * step
+        total, slope = node_sum(links, i, total), node_sum(links, i, slope)
+        radius = like(own, radius_at(model, i))
+        before, own = own, where(slope > 0, maximum(own + (total - radius) / slope, 0), 0)
+        if lane_max(maximum(own - before, before - own) - 1e-5 * own) <= 0:
+            break
+    store(state.multipliers, 0, i, own)
+
+
+@inline
+def _project_edges(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+    """Shrink each flow as its two nodes ask. Both must round alike, so their terms add first."""
+    first, _, last = slots(links, i)
+    for k in range(first, last):
+        j, place, _ = link(links, i, k)
+        step = _step(model, state, place, gain)
+        if model.kind == PER_EDGE:
+            length = sqrt(squared_length(state.flow, place))
+            if model.radii.size:
+                radius = minimum(load(model.radii, 0, i), load(model.radii, 0, j))
+                length = length / like(length, radius)
+            ratio = 1 / maximum(length, 1 + step * model.huber)
+        else:
+            pull = load(state.multipliers, 0, i) + load(state.multipliers, 0, j)
+            if model.kind == OVERLAPPING_1:
+                length = sqrt(squared_length(state.flow, place))
+                ratio = maximum((length - step * pull) / (length * (1 + step * model.huber)), 0)
+            else:
+                ratio = 1 / (1 + step * (pull + model.huber))
+        for c in range(len(state.x)):
+            store(state.flow, c, place, load(state.flow, c, place) * ratio)
+
+
+@inline
+def _project_disjoint(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+    first, own, _ = slots(links, i)
+    square = step = like(state.x, 0)
+    for k in range(first, own):
+        place = link(links, i, k)[1]
+        square += squared_length(state.flow, place)
+        step = maximum(_step(model, state, place, gain), step)
+    length, step = sqrt(node_sum(links, i, square)), node_max(links, i, step)
+    ratio = 1 / maximum(length, 1 + step * model.huber)
+    for k in range(first, own):
+        place = link(links, i, k)[1]
+        for c in range(len(state.x)):
+            store(state.flow, c, place, load(state.flow, c, place) * ratio)
+
+
+@inline
+def _descend(
+    links: Links, model: Model, state: State, i: int, pace: float, momentum: float
+) -> None:
+    """A proximal step of x towards ``data - strength * DᵀF / confidence``."""
+    first, _, last = slots(links, i)
+    for c in range(len(state.x)):
+        outflow = like(state.x, 0)
+        for k in range(first, last):
+            _, place, sign = link(links, i, k)
+            flow = load(state.flow, c, place)
+            if model.twins.size:
+                flow -= load(state.flow, c, load(model.twins, 0, place))
+            outflow += flow * (like(flow, field(links.roots, place)) * sign)
+        push = node_sum(links, i, outflow) * model.strength
+        before = load(state.x, c, i)
+        misfit = load(model.data, c, i) - before
+        if model.confidence.size:
+            trust = like(before, confidence_at(model, c, i))
+            move = (trust * misfit + push) * pace / (load(model.inertia, 0, i) + trust * pace)
+        else:
+            move = (misfit + push) * (pace / (1 + pace))
+        x = before + move
+        if model.lower.size:
+            x = minimum(maximum(x, load(model.lower, c, i)), load(model.upper, c, i))
+        store(state.x, c, i, x)
+        store(state.ahead, c, i, x + (x - before) * momentum)

@@ -1,0 +1,106 @@
+"""PPXA on the dual problem: Algorithm 1 of Couprie et al. (2013)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks
+from graphtv.operators._laplacian_solves import (
+    ConjugateGradient,
+    Factorized,
+    LaplacianSolver,
+    Spectral,
+)
+from graphtv.splitting._ppxa import ParallelProximal
+from graphtv.tv._certificate import Certificate
+from graphtv.tv._packed import Model, State
+from graphtv.tv._problem import Problem
+from graphtv.tv._solvers._base import Run, Solver
+from graphtv.tv._solvers._split import Split
+
+_LARGEST_FACTORIZED = 5000  # nodes; the factors of any such graph fit in memory
+
+
+@dataclass(frozen=True)
+class PPXA(Solver):
+    """The parallel proximal algorithm, as a `solver` for `denoise`.
+
+    Each iteration solves a Laplacian system, which carries information across the whole graph.
+    It takes every penalty, confidences and missing values, but not `bounds`.
+
+    Parameters
+    ----------
+    linear_solver : {"auto", "fft", "cg", "amg"}
+        "fft" needs a `grid_graph` and equal confidences; it uses the DCT unless the grid is
+        periodic. "cg" is conjugate gradients, and "amg" the same with algebraic multigrid. "auto"
+        is "fft" where that applies, a factorisation on small graphs, and otherwise "cg".
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.denoise(gt.grid_graph((2,)), [0, 5], 1, solver=gt.PPXA("cg"), tol=1e-9).x.round(2)
+    array([1., 4.])
+    """
+
+    linear_solver: Literal["auto", "fft", "cg", "amg"] = "auto"
+
+    _name = "ppxa"
+    _cost = 50
+
+    def __post_init__(self) -> None:
+        _checks.check_choice(self.linear_solver, "linear_solver", ("auto", "fft", "cg", "amg"))
+
+    def _start(self, problem: Problem, model: Model, state: State) -> Run:
+        if problem.bounds is not None:
+            raise ValueError(
+                "PPXA cannot hold bounds, nor readings fixed by strength 0; "
+                'pass solver="auto", "dual" or "msfbf"'
+            )
+        return _PPXARun(problem, model, state, self.linear_solver)
+
+
+class _PPXARun:
+    def __init__(self, problem: Problem, model: Model, state: State, linear_solver: str) -> None:
+        self._split = split = Split(problem, model, state)
+        self._solves = [_linear_solver(linear_solver, problem, split, d) for d in split.stiffness]
+        self._x, flow = split.start()
+        step = 1 / problem.strength
+        # At the optimum the sets' normals add up to D x, and the misfit's gradient is its opposite.
+        lead = step * split.gradient(self._x) * flow.any()
+        copies = np.array([flow + lead / split.n_copies] * split.n_copies + [flow - lead])
+        self._ppxa = ParallelProximal(self._prox, copies, step)
+
+    def advance(self, count: int) -> None:
+        for _ in range(count):
+            self._ppxa.advance()
+
+    def publish(self) -> None:
+        self._split.publish(self._x, self._ppxa.point)
+
+    def adapt(self, certificate: Certificate, stalled: bool) -> None:
+        self._ppxa.rebalance()
+
+    def _prox(self, copies: NDArray, step: float) -> NDArray:
+        """Equation 2.23. By the Woodbury identity its system moves to the nodes, and yields x."""
+        split = self._split
+        sides = np.split(split.pull - split.adjoint(copies[-1]), len(self._solves))
+        systems = zip(self._solves, sides, np.split(self._x, len(self._solves)), strict=True)
+        self._x = np.vstack([solve(step, b, guess) for solve, b, guess in systems])
+        fitted = copies[-1] + step * split.gradient(self._x)
+        return np.concatenate([split.prox_sets(copies[:-1], step), fitted[None]])
+
+
+def _linear_solver(name: str, problem: Problem, split: Split, diagonal: NDArray) -> LaplacianSolver:
+    grid = problem.graph._grid
+    if name in ("auto", "fft") and grid is not None and np.ptp(diagonal) == 0:
+        return Spectral(grid.shape, grid.periodic, diagonal[0], weight=split.flows_per_edge)
+    if name == "fft":
+        raise ValueError(
+            'linear_solver is "fft", which needs a grid_graph with equal confidences and no '
+            'missing values; pass "auto", "cg" or "amg"'
+        )
+    if name == "auto" and problem.graph.n_nodes <= _LARGEST_FACTORIZED:
+        return Factorized(split.laplacian(), diagonal)
+    return ConjugateGradient(split.laplacian(), diagonal, multigrid=name == "amg")

@@ -1,0 +1,105 @@
+"""Choosing the strength that minimises Stein's unbiased estimate of the error (SURE)."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from graphtv import _progress
+from graphtv.graph import Graph
+from graphtv.tv._balls import Balls
+from graphtv.tv._noise import estimate_noise
+from graphtv.tv._problem import pose
+from graphtv.tv._readings import Readings
+from graphtv.tv._solve import Solve
+from graphtv.tv._solvers._dual import Dual
+
+_TOL, _MAX_ITER = 5e-3, 2000  # trial solves need only rank the strengths
+_NUDGE = 0.2  # of the noise level
+_PROBE_ENTRIES, _MOST_PROBES = 8000, 8
+_MOST_DOUBLINGS = 12
+
+
+def choose_strength(
+    graph: Graph,
+    readings: Readings,
+    balls: Balls,
+    rng: np.random.Generator,
+    noise: float | None = None,
+) -> float:
+    """The best strength for white noise of the given level, or of the estimated one."""
+    with _progress.stage("Choosing the strength"):
+        if noise is None:
+            noise = estimate_noise(graph, readings, rng) if graph.n_edges else 0.0
+        pull = _typical_pull(graph, balls)
+        trust = 1.0
+        if readings.confidence is not None:
+            trust = float(np.median(readings.confidence[readings.confidence > 0]))
+        deviation = noise / math.sqrt(trust)
+        rounding = np.finfo(readings.values.dtype).eps * np.abs(readings.hull).max()
+        if not (deviation > rounding and pull):
+            return 0.0
+        guess = 1.5 * deviation * trust * math.sqrt(len(readings.values)) / pull
+        risk = _risk_estimator(graph, readings, balls, noise, rng)
+        return guess * 2.0 ** _least(lambda doublings: risk(guess * 2.0**doublings))
+
+
+def _typical_pull(graph: Graph, balls: Balls) -> float:
+    """Roughly how far unit strength can move a node that stands out from its neighbours."""
+    if not graph.n_edges:
+        return 0.0
+    degree = max(2 * graph.n_edges / graph.n_nodes, 1.0)
+    root = 1.0 if graph._weights is None else float(np.sqrt(graph.weights).mean())
+    radius = 1.0 if balls.radii is None else float(balls.radii.mean())
+    flows = {"shared": 1.0, "first": math.sqrt(2), "each": 2.0}[balls.owners]
+    return root * radius * flows * degree ** (1 - 1 / balls.norm)
+
+
+def _risk_estimator(
+    graph: Graph, readings: Readings, balls: Balls, noise: float, rng: np.random.Generator
+) -> Callable[[float], float]:
+    """SURE as a function of the strength, in units of the noise's variance, up to a constant.
+
+    The solver's degrees of freedom are measured by how its answer follows a random nudge of the
+    readings (Ramani, Blu and Unser, 2008). Every strength gets the same nudges.
+    """
+    values = readings.values
+    trust = np.broadcast_to(
+        1.0 if readings.confidence is None else readings.confidence, values.shape
+    )
+    count = np.count_nonzero(trust)
+    precision = np.sqrt(trust, dtype=values.dtype) / values.dtype.type(noise)
+    n_probes = min(-(-_PROBE_ENTRIES // count), _MOST_PROBES)
+    signs = 2 * rng.integers(2, size=(n_probes, *values.shape), dtype=np.int8) - 1
+    nudges = np.divide(
+        signs, precision / _NUDGE, np.zeros(signs.shape, values.dtype), where=trust > 0
+    )
+    nudged = [Readings.of(values + nudge, readings.confidence, readings.bounds) for nudge in nudges]
+
+    def risk(strength: float) -> float:
+        solve = Solve(pose(graph, readings, strength, balls), Dual())
+        *_, last = solve.checks(_TOL, _MAX_ITER)
+        x = solve.signal()
+        freedom = 0.0
+        for sign, other in zip(signs, nudged, strict=True):
+            solve = Solve(pose(graph, other, strength, balls), Dual())
+            for _ in solve.checks(0, last.n_iter):
+                pass
+            freedom += np.sum((solve.signal() - x) * precision * sign, dtype=np.float64) / _NUDGE
+        misfit = np.sum(((x - values) * precision) ** 2, dtype=np.float64)
+        return float(misfit + 2 * freedom / n_probes) / count
+
+    return risk
+
+
+def _least(function: Callable[[float], float]) -> float:
+    """Walk downhill from 0 in whole steps, then refine by a parabola."""
+    at = cache(function)
+    best = 0.0
+    direction = 1 if at(1.0) < at(0.0) else -1
+    while abs(best) < _MOST_DOUBLINGS and at(best + direction) < at(best) - 1e-4:
+        best += direction
+    left, middle, right = at(best - 1), at(best), at(best + 1)
+    curvature = left - 2 * middle + right
+    return best + (min(max((left - right) / (2 * curvature), -0.5), 0.5) if curvature > 0 else 0)
