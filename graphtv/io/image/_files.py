@@ -9,8 +9,8 @@ from typing import BinaryIO, Protocol, cast
 
 import numpy as np
 
+from graphtv._atomic import atomic_write
 from graphtv._errors import FileFormatError
-from graphtv.io._atomic import atomic_write
 from graphtv.io.image._image_file import ImageFile
 
 MAX_PIXELS = 100_000_000

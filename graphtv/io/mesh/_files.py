@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from graphtv._atomic import atomic_write
 from graphtv._errors import FileFormatError
-from graphtv.io._atomic import atomic_write
 from graphtv.io.mesh._glb import GlbFile, encode_glb
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._obj import ObjFile, encode_obj
