@@ -2,12 +2,12 @@
 
 import hashlib
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numba
@@ -83,26 +83,21 @@ class _CacheFiles:
         """Nothing goes stale: other code has another name."""
 
     def _path(self, key: Any) -> Path:
-        sources = [_source_digest(name) for name in _modules_used_by(self._function.__module__)]
+        sources = _source_digest(Path(self._function.__code__.co_filename))
         facts = (key, sources, sys.version, numba.__version__, numba.config.BOUNDSCHECK)
         digest = hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
         return self._folder / f"{self._function.__name__}-{digest}.nbc"
 
 
 @cache
-def _modules_used_by(root: str) -> list[str]:
-    """The names of `root` and of the package's modules that it draws on, directly or not."""
-    names = [root]
-    for name in names:
-        for value in list(vars(sys.modules[name]).values()):
-            is_module = isinstance(value, ModuleType)
-            origin = str(getattr(value, "__name__" if is_module else "__module__", ""))
-            is_package = hasattr(sys.modules.get(origin), "__path__")
-            if origin.startswith("graphtv.") and origin not in names and not is_package:
-                names.append(origin)
-    return sorted(names)
-
-
-@cache
-def _source_digest(module: str) -> str:
-    return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()
+def _source_digest(path: Path) -> str:
+    """A digest of a module's source, and of every module of the package that it imports from."""
+    digest, paths = hashlib.sha256(), [path]
+    for module in paths:
+        source = module.read_bytes()
+        digest.update(source)
+        for name in re.findall(rb"^from graphtv\.([\w.]+) import", source, re.MULTILINE):
+            imported = Path(__file__).parent.joinpath(*name.decode().split(".")).with_suffix(".py")
+            if imported.is_file() and imported not in paths:
+                paths.append(imported)
+    return digest.hexdigest()

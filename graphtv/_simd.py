@@ -36,9 +36,9 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _common(*operands: Any) -> _LanesType:
-    """The widest floating-point lanes among the operands."""
-    floats = [t for t in operands if isinstance(t, _LanesType) and t.dtype in types.real_domain]
-    return max(floats, key=lambda lanes: lanes.dtype.bitwidth)
+    """The widest lanes among the operands."""
+    lanes = [operand for operand in operands if isinstance(operand, _LanesType)]
+    return max(lanes, key=lambda operand: operand.dtype.bitwidth)
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: _LanesType) -> Any:
@@ -49,8 +49,6 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: _Lanes
         return builder.shuffle_vector(first, first, ir.VectorType(_I32, WIDTH)(None))
     if source == target:
         return value
-    if source.dtype not in types.real_domain:
-        return builder.uitofp(value, vector)
     widen = source.dtype.bitwidth < target.dtype.bitwidth
     return builder.fpext(value, vector) if widen else builder.fptrunc(value, vector)
 
@@ -79,19 +77,25 @@ def _define(operators: list[Any], emit: Callable[..., Any], *, compares: bool = 
             lower_builtin(function, *pair)(_promoting(emit))
 
 
+def _greater(builder: Any, a: Any, b: Any) -> Any:
+    if isinstance(a.type.element, ir.IntType):
+        return builder.icmp_unsigned(">", a, b)
+    return builder.fcmp_ordered(">", a, b)
+
+
 _define([operator.add, operator.iadd], ir.IRBuilder.fadd)
 _define([operator.sub, operator.isub], ir.IRBuilder.fsub)
 _define([operator.mul, operator.imul], ir.IRBuilder.fmul)
 _define([operator.truediv], ir.IRBuilder.fdiv)
-_define([operator.gt], lambda builder, a, b: builder.fcmp_ordered(">", a, b), compares=True)
+_define([operator.gt], _greater, compares=True)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    return builder.select(_greater(builder, a, b), a, b)
 
 
 def _smaller(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+    return builder.select(_greater(builder, b, a), a, b)
 
 
 def _square_root(builder: Any, a: Any) -> Any:

@@ -7,12 +7,13 @@ from the unrounded weights, so it holds wherever a solver stops and whatever it 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel, inline
+from graphtv._jit import Function, inline
 from graphtv._simd import (
     WIDTH,
     Lanes,
@@ -27,7 +28,16 @@ from graphtv._simd import (
     where,
 )
 from graphtv._threads import await_tasks, draw_task, finish_task, run_together
-from graphtv.tv._layout._access import Links, field, is_hub, link, node_max, node_sum, slots
+from graphtv.tv._layout._access import (
+    Links,
+    is_hub,
+    link,
+    node_max,
+    node_sum,
+    slots,
+    weigh,
+    weigh_flow,
+)
 from graphtv.tv._layout._base import aligned_zeros
 from graphtv.tv._packed import (
     DISJOINT,
@@ -38,8 +48,10 @@ from graphtv.tv._packed import (
     State,
     confidence_at,
     radius_at,
+    step_at,
 )
 from graphtv.tv._problem import Problem
+from graphtv.tv._variants import Variant, require
 
 _FIT, _SUM = range(2)
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)  # of the sums, as a share of the upper bound
@@ -78,6 +90,7 @@ class Certifier:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._layout, self._model = problem.layout, model
+        self._kernel = _certificate_kernel(Variant.of(problem.layout.links, model))
         self._tasks = self._layout.schedule([(job, self._layout.colors) for job in (_FIT, _SUM)])
         # For each node, the factor that fits its flows into its ball, as of the last call.
         self.shrinks = aligned_zeros(1, self._layout.n_positions, np.float64)
@@ -87,42 +100,57 @@ class Certifier:
         sums = np.zeros((len(self._tasks), 4))  # a row a task: no thread's timing affects the total
         arguments = self._tasks, layout.links, self._model, state, self.shrinks, sums
         run_together(
-            _certify, *arguments, work=3 * layout.n_slots * len(state.x), width=layout.width
+            self._kernel, *arguments, work=3 * layout.n_slots * len(state.x), width=layout.width
         )
         upper, edge_gap, node_gap, square = map(math.fsum, sums.T)
         return Certificate(upper, edge_gap, node_gap, math.sqrt(square))
 
 
-@bare_kernel
-def _certify(
-    counters: NDArray,
-    tasks: NDArray,
-    links: Links,
-    model: Model,
-    state: State,
-    shrinks: NDArray,
-    sums: NDArray,
-) -> None:
-    while True:
-        task = draw_task(counters)
-        if task >= len(tasks):
-            return
-        await_tasks(counters, tasks[task, 3])
-        upper = edge_gap = node_gap = square = like(shrinks, 0)
-        for i in range(tasks[task, 1], tasks[task, 2], WIDTH):
+@cache
+def _certificate_kernel(variant: Variant) -> Function:
+    facts = tuple(map(int, variant))
+
+    def certify(
+        counters: NDArray,
+        tasks: NDArray,
+        links: Links,
+        model: Model,
+        state: State,
+        shrinks: NDArray,
+        sums: NDArray,
+    ) -> None:
+        require(facts, links, model, state)
+        while True:
+            task = draw_task(counters)
+            if task >= len(tasks):
+                return
+            await_tasks(counters, tasks[task, 3])
+            span = range(tasks[task, 1], tasks[task, 2], WIDTH)
             if tasks[task, 0] == _FIT:
-                store(shrinks, 0, i, _shrink(links, model, state, i))
-                continue
-            penalty, attained = _edge_terms(links, model, state, shrinks, i)
-            misfit, slack, distance = _node_terms(links, model, state, shrinks, i)
-            share = 1 / WIDTH if is_hub(links, i) else 1.0
-            upper += (penalty + misfit) * share
-            edge_gap += (penalty - attained) * share
-            node_gap += slack * share
-            square += distance * share
-        sums[task, 0], sums[task, 1] = lane_sum(upper), lane_sum(edge_gap)
-        sums[task, 2], sums[task, 3] = lane_sum(node_gap), lane_sum(square)
-        finish_task(counters)
+                for i in span:
+                    store(shrinks, 0, i, _shrink(links, model, state, i))
+            else:
+                terms = _sum_terms(links, model, state, shrinks, span)
+                sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = terms
+            finish_task(counters)
+
+    return variant.compile(certify)
+
+
+@inline
+def _sum_terms(
+    links: Links, model: Model, state: State, shrinks: NDArray, span: range
+) -> tuple[float, float, float, float]:
+    upper = edge_gap = node_gap = square = like(shrinks, 0)
+    for i in span:
+        penalty, attained = _edge_terms(links, model, state, shrinks, i)
+        misfit, slack, distance = _node_terms(links, model, state, shrinks, i)
+        share = 1 / WIDTH if is_hub(links, i) else 1.0
+        upper += (penalty + misfit) * share
+        edge_gap += (penalty - attained) * share
+        node_gap += slack * share
+        square += distance * share
+    return lane_sum(upper), lane_sum(edge_gap), lane_sum(node_gap), lane_sum(square)
 
 
 @inline
@@ -159,7 +187,7 @@ def _edge_terms(
     whole = taken = rest = attained = like(radius, 0)
     for k in range(first, own if model.kind == DISJOINT else last):
         j, place, sign = link(links, i, k)
-        root = where(field(model.steps, place) > 0, like(radius, field(links.roots, place)), 0)
+        root = weigh(links, place, where(step_at(model, place) > 0, like(radius, 1), 0))
         square = product = flow_square = like(radius, 0)
         for c in range(len(state.x)):
             rise, flow = (
@@ -234,7 +262,7 @@ def _node_terms(
                 flow = load(state.flow, c, place) * (shrink if k < own else theirs)
                 if model.twins.size:
                     flow -= load(state.flow, c, load(model.twins, 0, place)) * theirs
-            outflow += flow * (like(flow, field(links.roots, place)) * sign)
+            outflow += weigh_flow(links, place, flow) * sign
         push = node_sum(links, i, outflow) * model.strength
 
         x, data, trust = _wide(state.x, c, i), _wide(model.data, c, i), like(shrink, 1)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from graphtv._jit import bare_kernel, inline
 from graphtv._simd import WIDTH, Lanes, like, load, maximum, minimum, store, where
-from graphtv.tv._layout._access import Links, field, link, node_max, node_sum, slots
-from graphtv.tv._layout._base import aligned_zeros, uniform
+from graphtv.tv._layout._access import Links, link, node_max, node_sum, slots, weigh
+from graphtv.tv._layout._base import aligned_zeros
 from graphtv.tv._problem import Problem
 
 # How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by
@@ -36,6 +36,7 @@ class Model(NamedTuple):
     # The diagonal metric of Pock and Chambolle (2011), in which the gradient has norm 1 at most.
     inertia: NDArray  # the confidence, raised where it is too small to set a node's step
     steps: NDArray  # for each place; 0 where no flow may pass
+    grid_step: float  # at every place, where `steps` is absent
 
 
 class State(NamedTuple):
@@ -72,6 +73,7 @@ def pack_model(problem: Problem) -> Model:
         twins=layout.twins() if kind == DISJOINT else np.empty((1, 0), np.uint32),
         inertia=inertia.astype(dtype),
         steps=steps,
+        grid_step=1 / (4 * getattr(layout.links, "n_axes", 1)),
     )
 
 
@@ -93,7 +95,7 @@ def _metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, 
     layout, balls = problem.layout, problem.balls
     has_cuts = balls.radii is not None and not balls.radii.all()
     if layout.shares_flows and not confidence.size and not has_cuts:
-        return np.empty((1, 0)), uniform(1 / (4 * layout.links.n_axes), np.float32)
+        return np.empty((1, 0)), np.empty((1, 0), np.float32)
 
     loads = np.zeros((1, layout.n_positions))
     spans = layout.schedule([(0, layout.colors)])
@@ -109,7 +111,7 @@ def _metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, 
         loads[layout.pack(np.asarray(balls.radii)[None] == 0, bool, False)] = np.inf
 
     if layout.shares_flows:
-        steps = layout.links.roots.astype(np.float32)
+        steps = layout.links.exists.astype(np.float32)
     else:
         opened = np.ones((1, 1), np.float32)
         steps = layout.pack_flow(opened, opened * (balls.owners != "first"), np.float32)
@@ -124,7 +126,7 @@ def _sum_roots(links: Links, spans: NDArray, sums: NDArray) -> None:
             first, _, last = slots(links, i)
             total = like(sums, 0)
             for k in range(first, last):
-                total += field(links.roots, link(links, i, k)[1])
+                total += weigh(links, link(links, i, k)[1], like(sums, 1))
             store(sums, 0, i, node_sum(links, i, total))
 
 
@@ -147,7 +149,7 @@ def _set_steps(links: Links, spans: NDArray, loads: NDArray, by_node: bool, step
 @inline
 def _stiffness(links: Links, loads: NDArray, steps: NDArray, i: int, k: int) -> Lanes:
     j, place, _ = link(links, i, k)
-    stiffness = field(links.roots, place) * (load(loads, 0, i) + load(loads, 0, j))
+    stiffness = weigh(links, place, load(loads, 0, i) + load(loads, 0, j))
     return where(load(steps, 0, place) > 0, stiffness, 0)
 
 
@@ -167,3 +169,10 @@ def confidence_at(model: Model, c: int, i: int) -> Lanes:
 @inline
 def radius_at(model: Model, i: int) -> Lanes:
     return load(model.radii, 0, i) if model.radii.size else like(model.radii, 1)
+
+
+@inline
+def step_at(model: Model, place: int) -> Lanes:
+    if model.steps.size:
+        return like(model.data, load(model.steps, 0, place))
+    return like(model.data, model.grid_step)

@@ -7,10 +7,9 @@ that the slot leads to: a position on a grid, and lanes of positions elsewhere.
 from typing import Any
 
 from numba.extending import overload
-from numpy.typing import NDArray
 
 from graphtv._jit import INLINE_OPTIONS, Function, inline
-from graphtv._simd import WIDTH, Lanes, lane_max, lane_sum, like, load
+from graphtv._simd import WIDTH, Lanes, lane_max, lane_sum, like, load, where
 from graphtv.tv._layout._checkerboard import GridLinks
 from graphtv.tv._layout._sliced import SlicedLinks
 
@@ -30,12 +29,12 @@ def _except_on_grids(on_grids: Function) -> Any:
     return register
 
 
-def _grid_slots(links: GridLinks, i: int) -> tuple[int, int, int]:
-    first = 2 * links.n_axes * (i >= links.second_color)
-    return first, first + links.n_axes, first + 2 * links.n_axes
+@_except_on_grids(lambda links: links.n_axes)
+def grid_axes(links: SlicedLinks) -> int:
+    return 0
 
 
-@_except_on_grids(_grid_slots)
+@_except_on_grids(lambda links, i: (0, links.n_axes, 2 * links.n_axes))
 def slots(links: SlicedLinks, i: int) -> tuple[int, int, int]:
     """The slice's first slot, the end of those whose places are its own, and the end of all."""
     last = links.first_slots[i // WIDTH + 1]
@@ -43,13 +42,26 @@ def slots(links: SlicedLinks, i: int) -> tuple[int, int, int]:
 
 
 def _grid_link(links: GridLinks, i: int, k: int) -> tuple[int, int, int]:
-    return i + links.offsets[k, 0], i + links.offsets[k, 1], links.offsets[k, 2]
+    entry = 4 * k + 2 * (i >= links.second_color)
+    return i + links.offsets[entry], i + links.offsets[entry + 1], 1 if k < links.n_axes else -1
 
 
 @_except_on_grids(_grid_link)
 def link(links: SlicedLinks, i: int, k: int) -> tuple[Lanes, int, int]:
     """The neighbours, the place, and the sign that makes the flow stored there an outflow."""
     return load(links.neighbors, 0, k * WIDTH), k * WIDTH, 1
+
+
+@_except_on_grids(lambda links, place, lanes: where(load(links.exists, 0, place) > 0, lanes, 0))
+def weigh(links: SlicedLinks, place: int, lanes: Lanes) -> Lanes:
+    """Multiply by the square root of the edge's weight."""
+    return lanes * like(lanes, load(links.roots, 0, place if links.roots.size > WIDTH else 0))
+
+
+@_except_on_grids(lambda links, place, flow: flow)
+def weigh_flow(links: SlicedLinks, place: int, flow: Lanes) -> Lanes:
+    """Like `weigh`, for a value that is 0 where no edge exists."""
+    return weigh(links, place, flow)
 
 
 @_except_on_grids(lambda links, i: i < links.second_color)
@@ -72,9 +84,3 @@ def node_sum(links: Links, i: int, partial: Lanes) -> Lanes:
 @inline
 def node_max(links: Links, i: int, partial: Lanes) -> Lanes:
     return like(partial, lane_max(partial)) if is_hub(links, i) else partial
-
-
-@inline
-def field(values: NDArray, at: int) -> Lanes:
-    """Read a one-row array that may be `uniform`."""
-    return load(values, 0, at if values.shape[1] > WIDTH else 0)

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from graphtv._simd import WIDTH
-
 # Slots in one task: enough to hide the cost of drawing it, few enough to share out evenly.
 TASK_SLOTS = 16_384
 
@@ -65,11 +63,6 @@ class Layout(ABC):
     def width(self) -> int:
         """How many threads the largest colour can keep busy."""
         return max(map(len, self.cuts)) // 2
-
-
-def uniform(value: float, dtype: DTypeLike) -> NDArray:
-    """A field that is the same everywhere, which `_access.field` reads without memory traffic."""
-    return np.full((1, WIDTH), value, dtype)
 
 
 def aligned_zeros(rows: int, columns: int, dtype: DTypeLike) -> NDArray:

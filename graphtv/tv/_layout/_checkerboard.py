@@ -15,10 +15,10 @@ from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned_zeros
 
 
 class GridLinks(NamedTuple):
-    """Slots count through the first colour's outgoing and incoming edges, then the second's."""
+    """Slots count through the outgoing edges, axis by axis, and then the incoming ones."""
 
-    offsets: NDArray[np.int64]  # for each slot: to the neighbour, to the place, and the flow's sign
-    roots: NDArray[np.uint8]  # 1 at the places where an edge exists
+    offsets: NDArray[np.int64]  # for each slot and each colour: to the neighbour, and to the place
+    exists: NDArray[np.uint8]  # 1 at the places where an edge exists
     n_axes: int
     second_color: int  # its first position
 
@@ -46,15 +46,15 @@ class Checkerboard(Layout):
         self.cuts = [start + cuts for start in self._starts]
 
         offsets = []
-        for color, start in enumerate(self._starts):
-            for sign in 1, -1:
-                for axis, stride in enumerate(strides):
+        for sign in 1, -1:
+            for axis, stride in enumerate(strides):
+                for color, start in enumerate(self._starts):
                     near = self._starts[1 - color] - start + (color + sign * stride) // 2
-                    offsets.append(
-                        (near, axis * self.n_positions + (near if sign < 0 else 0), sign)
-                    )
+                    offsets += [near, axis * self.n_positions + (near if sign < 0 else 0)]
         exists = [self._pack_block(np.uint8(1), self._tails(a), np.uint8) for a in range(n_axes)]
-        self.links = GridLinks(np.array(offsets), np.hstack(exists), n_axes, self._starts[1])
+        self.links = GridLinks(
+            np.array(offsets, np.int64), np.hstack(exists), n_axes, self._starts[1]
+        )
 
     def pack(self, values: NDArray, dtype: DTypeLike, fill: Any) -> NDArray:
         return self._pack_block(values.reshape(-1, *self._shape), self._shape, dtype, fill)

@@ -3,10 +3,11 @@
 Both ends of an edge keep a copy of its flow, so edge data streams through the cache and only node
 values are gathered. Nodes are numbered breadth first, which keeps those gathers near each other,
 and sorted by degree within windows, which keeps the slices' padding small. A hub would pad the
-rest of its slice to its own degree. It gets a slice to itself, with its edges spread over the lanes.
+rest of its slice to its own degree. It gets a slice to itself, its edges spread over the lanes.
 """
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from graphtv._jit import bare_kernel
 from graphtv._simd import WIDTH
 from graphtv.graph import Graph
 from graphtv.graph._coloring import neighbor_lists
-from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned_zeros, uniform
+from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned_zeros
 
 _HUB_DEGREE = 128
 _WINDOW = 4096
@@ -28,7 +29,7 @@ class SlicedLinks(NamedTuple):
     first_slots: NDArray[np.int64]  # for each slice, and one past the last
     hubs: NDArray[np.bool_]  # for each slice
     neighbors: NDArray[np.uint32]  # for each place, a position
-    roots: NDArray[np.float64]  # for each place, the square root of the weight
+    roots: NDArray[np.float64]  # of the weight, for each place; for one slot, if all are equal
 
 
 class Sliced(Layout):
@@ -97,7 +98,7 @@ class Sliced(Layout):
         largest = weights.max(where=live, initial=0.0) or 1.0
         self.root_unit = 2.0 ** round(math.log2(largest) / 2)
         if weights.min(where=live, initial=largest) == largest:
-            return uniform(math.sqrt(largest) / self.root_unit, np.float64)
+            return np.full((1, WIDTH), math.sqrt(largest) / self.root_unit)
         roots = np.sqrt(weights)[None]
         roots /= self.root_unit
         return self.pack_flow(roots, roots, np.float64)
@@ -105,7 +106,7 @@ class Sliced(Layout):
     def _cut_tasks(self, color_starts: NDArray, heights: NDArray) -> None:
         work = np.append(0, np.cumsum(heights + 1)) * WIDTH
         self.cuts = []
-        for start, stop in zip(color_starts[:-1], color_starts[1:], strict=True):
+        for start, stop in pairwise(color_starts):
             cuts = np.searchsorted(work, np.arange(work[start], work[stop], TASK_SLOTS))
             self.cuts.append(np.unique(np.append(cuts, stop)) * WIDTH)
 

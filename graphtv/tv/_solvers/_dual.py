@@ -22,7 +22,8 @@ from graphtv.tv._layout import Layout
 from graphtv.tv._packed import DISJOINT, PER_EDGE, Model, State
 from graphtv.tv._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
-from graphtv.tv._solvers._dual_kernel import ASCEND, DESCEND, PROJECT, SWEEP, iterate
+from graphtv.tv._solvers._dual_kernel import ASCEND, DESCEND, PROJECT, SWEEP, iteration_kernel
+from graphtv.tv._variants import Variant
 
 # The share of the misfit's strong convexity that is spent on acceleration. Any share up to 1
 # converges; about a third is fastest, as Chambolle and Pock also found.
@@ -47,7 +48,8 @@ class _DualRun:
         self._gap_at_restart = math.inf
         self._converges_linearly = problem.balls.is_polyhedral
         # With a quadratic zone the dual is strongly concave too, and this pace balances the two.
-        least_step = model.steps.min(where=model.steps > 0, initial=1e8) if model.huber else 0
+        steps = model.steps if model.steps.size and model.huber else np.array(model.grid_step)
+        least_step = float(steps.min(where=steps > 0, initial=1e8))
         self._huber_pace = min(math.sqrt(model.huber * least_step / model.strength), 1.0)
         self._is_loose = bool((model.confidence < model.inertia * (1 - 1e-6)).any())
         self._least_pace = max(self._huber_pace, 0.03 * self._is_loose)
@@ -110,4 +112,5 @@ def _schedule(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
 
 def _run(layout: Layout, tasks: NDArray, paces: NDArray, model: Model, state: State) -> None:
     work = 2 * layout.n_slots * len(state.x) * (len(paces) - 1)
+    iterate = iteration_kernel(Variant.of(layout.links, model))
     run_together(iterate, tasks, paces, layout.links, model, state, work=work, width=layout.width)

@@ -3,12 +3,23 @@
 `gain` turns the model's steps into this iteration's, and `pace` is the primal step.
 """
 
+from functools import cache
+
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel, inline
-from graphtv._simd import WIDTH, Lanes, lane_max, like, load, maximum, minimum, sqrt, store, where
+from graphtv._jit import Function, inline
+from graphtv._simd import WIDTH, lane_max, like, load, maximum, minimum, sqrt, store, where
 from graphtv._threads import await_tasks, draw_task, finish_task
-from graphtv.tv._layout._access import Links, field, link, node_max, node_sum, slots, writes_flows
+from graphtv.tv._layout._access import (
+    Links,
+    link,
+    node_max,
+    node_sum,
+    slots,
+    weigh,
+    weigh_flow,
+    writes_flows,
+)
 from graphtv.tv._packed import (
     DISJOINT,
     OVERLAPPING_1,
@@ -19,55 +30,76 @@ from graphtv.tv._packed import (
     confidence_at,
     radius_at,
     squared_length,
+    step_at,
 )
+from graphtv.tv._variants import Variant, require
 
 # A task's job is any sum of these, which are done in this order.
 ASCEND, SWEEP, PROJECT, DESCEND = 1, 2, 4, 8
 
 
-@bare_kernel
-def iterate(
-    counters: NDArray, tasks: NDArray, paces: NDArray, links: Links, model: Model, state: State
-) -> None:
-    """Run all the tasks once for each of `paces` but the last, which is the next one's."""
-    while True:
-        iteration, task = divmod(draw_task(counters), len(tasks))
-        if iteration >= len(paces) - 1:
-            return
-        await_tasks(counters, iteration * len(tasks) + tasks[task, 3])
-        job, pace = tasks[task, 0], paces[iteration]
-        gain, momentum = 1 / (model.strength * pace), paces[iteration + 1] / pace
-        for i in range(tasks[task, 1], tasks[task, 2], WIDTH):
-            if job & ASCEND:
-                _ascend(links, model, state, i, gain)
-            if job & SWEEP:
-                if model.kind == OVERLAPPING_2:
-                    _refresh_euclidean(links, model, state, i, gain)
-                else:
-                    _refresh_absolute(links, model, state, i, gain)
-            if job & PROJECT:
-                if model.kind == DISJOINT:
-                    _project_disjoint(links, model, state, i, gain)
-                elif writes_flows(links, i):
-                    _project_edges(links, model, state, i, gain)
-            if job & DESCEND:
-                _descend(links, model, state, i, pace, momentum)
-        finish_task(counters)
+# Positions that go through one job before the next: short loops overlap their divisions, and
+# this many stay in the nearest cache.
+_BLOCK = 16 * WIDTH
+
+
+@cache
+def iteration_kernel(variant: Variant) -> Function:
+    facts = tuple(map(int, variant))
+
+    def iterate(
+        counters: NDArray, tasks: NDArray, paces: NDArray, links: Links, model: Model, state: State
+    ) -> None:
+        """Run all the tasks once for each of `paces` but the last, which is the next one's."""
+        require(facts, links, model, state)
+        while True:
+            iteration, task = divmod(draw_task(counters), len(tasks))
+            if iteration >= len(paces) - 1:
+                return
+            await_tasks(counters, iteration * len(tasks) + tasks[task, 3])
+            job, pace, last = tasks[task, 0], paces[iteration], tasks[task, 2]
+            for start in range(tasks[task, 1], last, _BLOCK):
+                block = range(start, min(start + _BLOCK, last), WIDTH)
+                _do_job(links, model, state, job, block, pace, paces[iteration + 1] / pace)
+            finish_task(counters)
+
+    return variant.compile(iterate)
 
 
 @inline
-def _step(model: Model, state: State, place: int, gain: float) -> Lanes:
-    return like(state.x, field(model.steps, place)) * gain
+def _do_job(
+    links: Links, model: Model, state: State, job: int, block: range, pace: float, momentum: float
+) -> None:
+    gain = 1 / (model.strength * pace)
+    if job & ASCEND:
+        for i in block:
+            _ascend(links, model, state, i, gain)
+    if job & SWEEP:
+        for i in block:
+            if model.kind == OVERLAPPING_2:
+                _refresh_euclidean(links, model, state, i, gain)
+            elif model.kind == OVERLAPPING_1:
+                _refresh_absolute(links, model, state, i, gain)
+    if job & PROJECT:
+        for i in block:
+            if model.kind == DISJOINT:
+                _project_disjoint(links, model, state, i, gain)
+            elif writes_flows(links, i):
+                _project_edges(links, model, state, i, gain)
+    if job & DESCEND:
+        for i in block:
+            _descend(links, model, state, i, pace, momentum)
 
 
 @inline
 def _ascend(links: Links, model: Model, state: State, i: int, gain: float) -> None:
     """F += step * D x."""
     first, own, last = slots(links, i)
-    stop = own if model.kind == DISJOINT else last if writes_flows(links, i) else first
-    for k in range(first, stop):
+    if model.kind != DISJOINT and not writes_flows(links, i):
+        return
+    for k in range(first, own if model.kind == DISJOINT else last):
         j, place, sign = link(links, i, k)
-        rate = _step(model, state, place, gain * sign) * like(state.x, field(links.roots, place))
+        rate = weigh(links, place, step_at(model, place) * (gain * sign))
         for c in range(len(state.x)):
             rise = load(state.ahead, c, j) - load(state.ahead, c, i)
             store(state.flow, c, place, load(state.flow, c, place) + rate * rise)
@@ -81,7 +113,7 @@ def _refresh_euclidean(links: Links, model: Model, state: State, i: int, gain: f
     square = slope = like(own, 0)
     for k in range(first, last):
         j, place, _ = link(links, i, k)
-        step = _step(model, state, place, gain)
+        step = step_at(model, place) * gain
         ratio = 1 / (1 + step * (own + load(state.multipliers, 0, j) + model.huber))
         term = squared_length(state.flow, place) * ratio * ratio
         square += term
@@ -101,7 +133,7 @@ def _refresh_absolute(links: Links, model: Model, state: State, i: int, gain: fl
         total = slope = like(own, 0)
         for k in range(first, last):
             j, place, _ = link(links, i, k)
-            step = _step(model, state, place, gain)
+            step = step_at(model, place) * gain
             length = sqrt(squared_length(state.flow, place))
             excess = length - step * (own + load(state.multipliers, 0, j))
             ratio = where(excess > 0, 1 / (1 + step * model.huber), 0)
@@ -121,7 +153,7 @@ def _project_edges(links: Links, model: Model, state: State, i: int, gain: float
     first, _, last = slots(links, i)
     for k in range(first, last):
         j, place, _ = link(links, i, k)
-        step = _step(model, state, place, gain)
+        step = step_at(model, place) * gain
         if model.kind == PER_EDGE:
             length = sqrt(squared_length(state.flow, place))
             if model.radii.size:
@@ -146,7 +178,7 @@ def _project_disjoint(links: Links, model: Model, state: State, i: int, gain: fl
     for k in range(first, own):
         place = link(links, i, k)[1]
         square += squared_length(state.flow, place)
-        step = maximum(_step(model, state, place, gain), step)
+        step = maximum(step_at(model, place) * gain, step)
     length, step = sqrt(node_sum(links, i, square)), node_max(links, i, step)
     ratio = 1 / maximum(length, 1 + step * model.huber)
     for k in range(first, own):
@@ -168,7 +200,7 @@ def _descend(
             flow = load(state.flow, c, place)
             if model.twins.size:
                 flow -= load(state.flow, c, load(model.twins, 0, place))
-            outflow += flow * (like(flow, field(links.roots, place)) * sign)
+            outflow += weigh_flow(links, place, flow) * sign
         push = node_sum(links, i, outflow) * model.strength
         before = load(state.x, c, i)
         misfit = load(model.data, c, i) - before
