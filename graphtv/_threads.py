@@ -1,17 +1,18 @@
 """Threads that are safe to use from several Python threads at once, and after a fork.
 
-There is no pool and no shared state. Each call starts its helpers, and joins them before it
-returns. Inside the kernel every thread draws numbered tasks from one counter, and a task waits
-only for earlier tasks, which running threads already hold. So any number of threads finishes the
-work, one included, and the tasks alone decide the result.
+There is no pool and no shared state. Each call starts its own helpers, which end with the work.
+The work is a table of tasks in phases. In each phase a thread first claims the tasks of its own
+region, whose data is in its cache, and then any that are left. It waits only for tasks that running
+threads hold. So any number of threads finishes the work, and the tasks alone decide the result.
 """
 
+import _thread
 import ctypes
 import math
 import os
 import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,10 @@ from numpy.typing import NDArray
 
 from graphtv._jit import inline
 
-# The two counters sit on separate cache lines.
-_DRAWN, _FINISHED = 0, 16
+# One thread's view of the work: the tasks, the counters that all threads share, and its own.
+Worker = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]
+_FINISHED, _CLAIMS = 0, 16  # shared, on separate cache lines; a claim is a count of rounds
+_CURSOR, _RANK, _COUNT, _ROUNDS = range(4)
 _ABANDONED = 1 << 60
 _SPINS_BEFORE_YIELD = 2000
 # Starting a thread takes about as long as visiting this many array entries.
@@ -43,57 +46,80 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def run_together(kernel: Callable[..., None], *arguments: Any, work: float, width: int) -> None:
-    """Run ``kernel(counters, *arguments)`` on as many threads as repay their start.
+def task_table(phases: Iterable[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """Join phases, each with a row a task, in which nearby rows touch nearby data.
 
-    `work` is the number of array entries visited, and `width` the number of tasks that can
-    typically run side by side.
+    A kernel gives the columns their meaning. Two are added: where the task's phase begins and ends.
     """
-    counters = np.zeros(2 * _FINISHED, np.int64)
+    phases = list(phases)
+    sizes = np.array([len(phase) for phase in phases])
+    ends = np.repeat(np.cumsum(sizes), sizes)
+    return np.column_stack([np.vstack(phases), ends - np.repeat(sizes, sizes), ends]).astype(
+        np.int64
+    )
+
+
+def run_together(
+    kernel: Callable[..., None], tasks: NDArray, *arguments: Any, work: float, rounds: int = 1
+) -> None:
+    """Run ``kernel(worker, *arguments)`` on as many threads as repay their start.
+
+    The kernel calls `next_task` until there is none. `work` is about the number of array entries
+    that it visits in one round through `tasks`.
+    """
+    widest = int((tasks[:, -1] - tasks[:, -2]).max(initial=1))
+    count = max(min(thread_count(), widest, int(math.sqrt(work * rounds / _THREAD_COST))), 1)
+    shared = np.zeros(_CLAIMS + len(tasks), np.int64)
     failures: list[BaseException] = []
 
-    def join_in() -> None:
+    def join_in(rank: int, rounds: int) -> None:
         try:
-            kernel(counters, *arguments)
+            kernel((tasks, shared, np.array([0, rank, count, rounds], np.int64)), *arguments)
         except BaseException as error:
             failures.append(error)
-            counters[:] = _ABANDONED  # release the threads that wait for this one's task
+            shared[:] = _ABANDONED  # release the threads that wait for this one's task
 
-    count = min(thread_count(), width, int(math.sqrt(work / _THREAD_COST)))
-    # Compiling happens on first use, and belongs on the caller's thread, where Ctrl-C reaches it.
     if count > 1:
-        kernel(np.full_like(counters, _ABANDONED), *arguments)
-    helpers = []
-    for _ in range(count - 1):
-        helper = threading.Thread(target=join_in, name="graphtv")
-        try:
-            helper.start()
-        except RuntimeError:  # the system allows no more threads
-            break
-        helpers.append(helper)
-    join_in()
-    for helper in helpers:
-        helper.join()
+        join_in(0, 0)  # compiling belongs on the caller's thread, where Ctrl-C reaches it
+    if not failures:
+        # `threading.Thread.start` sleeps until the thread runs, and the system then tends to wake
+        # the caller on that thread's processor, where the two take turns.
+        with suppress(RuntimeError):  # the system allows no more threads
+            for rank in range(1, count):
+                _thread.start_new_thread(join_in, (rank, rounds))
+        join_in(0, rounds)
     if failures:
         raise failures[0]
 
 
 @inline
-def draw_task(counters: NDArray[np.int64]) -> int:
-    """The number of the next task that no thread has taken; past the end when all are taken."""
-    return _increment(counters, _DRAWN)
+def next_task(worker: Worker) -> tuple[int, int]:
+    """Claim a task whose turn has come: its round and its row, or row -1 when all is done."""
+    tasks, shared, own = worker
+    total = own[_ROUNDS] * len(tasks)
+    while own[_CURSOR] < total:
+        passes, row = divmod(own[_CURSOR], len(tasks))
+        own[_CURSOR] += 1
+        begin, size = tasks[row, -2], tasks[row, -1] - tasks[row, -2]
+        if row == begin:
+            _await(shared, passes * len(tasks) + begin)
+        row = begin + (row - begin + size * own[_RANK] // own[_COUNT]) % size
+        claim = _CLAIMS + row
+        if _read(shared, claim) <= passes and _raise_to(shared, claim, passes + 1) <= passes:
+            return passes, row
+    _await(shared, total)
+    return 0, -1
 
 
 @inline
-def finish_task(counters: NDArray[np.int64]) -> None:
-    _increment(counters, _FINISHED)
+def finish_task(worker: Worker) -> None:
+    _add(worker[1], _FINISHED, 1)
 
 
 @inline
-def await_tasks(counters: NDArray[np.int64], count: int) -> None:
-    """Wait until `count` tasks have finished."""
+def _await(shared: NDArray[np.int64], count: int) -> None:
     spins = 0
-    while _read(counters, _FINISHED) < count:
+    while _read(shared, _FINISHED) < count:
         spins += 1
         if spins > _SPINS_BEFORE_YIELD:
             _yield_processor()
@@ -103,13 +129,20 @@ def _counter(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return builder.gep(context.make_array(sig.args[0])(context, builder, args[0]).data, [args[1]])
 
 
-@intrinsic
-def _increment(_: Any, counters: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        one = context.get_constant(types.int64, 1)
-        return builder.atomic_rmw("add", _counter(context, builder, sig, args), one, "acq_rel")
+def _atomic(operation: str) -> Any:
+    """An update of one counter that returns its earlier value."""
 
-    return types.int64(counters, types.intp), generate
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        pointer = _counter(context, builder, sig, args)
+        return builder.atomic_rmw(operation, pointer, args[2], "acq_rel")
+
+    def update(_: Any, counters: Any, index: Any, value: Any) -> Any:
+        return types.int64(counters, types.intp, types.int64), generate
+
+    return intrinsic(update)
+
+
+_add, _raise_to = _atomic("add"), _atomic("max")
 
 
 @intrinsic

@@ -27,7 +27,7 @@ from graphtv._simd import (
     store,
     where,
 )
-from graphtv._threads import await_tasks, draw_task, finish_task, run_together
+from graphtv._threads import Worker, finish_task, next_task, run_together
 from graphtv.tv._layout._access import (
     Links,
     is_hub,
@@ -38,7 +38,7 @@ from graphtv.tv._layout._access import (
     weigh,
     weigh_flow,
 )
-from graphtv.tv._layout._base import aligned_zeros
+from graphtv.tv._layout._base import aligned
 from graphtv.tv._packed import (
     DISJOINT,
     OVERLAPPING_1,
@@ -93,15 +93,13 @@ class Certifier:
         self._kernel = _certificate_kernel(Variant.of(problem.layout.links, model))
         self._tasks = self._layout.schedule([(job, self._layout.colors) for job in (_FIT, _SUM)])
         # For each node, the factor that fits its flows into its ball, as of the last call.
-        self.shrinks = aligned_zeros(1, self._layout.n_positions, np.float64)
+        self.shrinks = aligned(1, self._layout.n_positions, np.float64, 1)
 
     def __call__(self, state: State) -> Certificate:
         layout = self._layout
         sums = np.zeros((len(self._tasks), 4))  # a row a task: no thread's timing affects the total
-        arguments = self._tasks, layout.links, self._model, state, self.shrinks, sums
-        run_together(
-            self._kernel, *arguments, work=3 * layout.n_slots * len(state.x), width=layout.width
-        )
+        arguments = layout.links, self._model, state, self.shrinks, sums
+        run_together(self._kernel, self._tasks, *arguments, work=3 * layout.n_slots * len(state.x))
         upper, edge_gap, node_gap, square = map(math.fsum, sums.T)
         return Certificate(upper, edge_gap, node_gap, math.sqrt(square))
 
@@ -111,8 +109,7 @@ def _certificate_kernel(variant: Variant) -> Function:
     facts = tuple(map(int, variant))
 
     def certify(
-        counters: NDArray,
-        tasks: NDArray,
+        worker: Worker,
         links: Links,
         model: Model,
         state: State,
@@ -120,11 +117,11 @@ def _certificate_kernel(variant: Variant) -> Function:
         sums: NDArray,
     ) -> None:
         require(facts, links, model, state)
+        tasks = worker[0]
         while True:
-            task = draw_task(counters)
-            if task >= len(tasks):
+            task = next_task(worker)[1]
+            if task < 0:
                 return
-            await_tasks(counters, tasks[task, 3])
             span = range(tasks[task, 1], tasks[task, 2], WIDTH)
             if tasks[task, 0] == _FIT:
                 for i in span:
@@ -132,7 +129,7 @@ def _certificate_kernel(variant: Variant) -> Function:
             else:
                 terms = _sum_terms(links, model, state, shrinks, span)
                 sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = terms
-            finish_task(counters)
+            finish_task(worker)
 
     return variant.compile(certify)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from graphtv._jit import bare_kernel, inline
 from graphtv._simd import WIDTH, Lanes, like, load, maximum, minimum, store, where
 from graphtv.tv._layout._access import Links, link, node_max, node_sum, slots, weigh
-from graphtv.tv._layout._base import aligned_zeros
+from graphtv.tv._layout._base import aligned
 from graphtv.tv._problem import Problem
 
 # How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by
@@ -80,14 +80,13 @@ def pack_model(problem: Problem) -> Model:
 def start_state(problem: Problem, model: Model) -> State:
     """The readings within their bounds, and no flow."""
     channels, n_positions = model.data.shape
-    x, ahead = (aligned_zeros(channels, n_positions, model.data.dtype) for _ in range(2))
-    x[:] = ahead[:] = model.data.clip(model.lower, model.upper) if model.lower.size else model.data
+    x = model.data.clip(model.lower, model.upper) if model.lower.size else model.data
     overlapping = model.kind in (OVERLAPPING_1, OVERLAPPING_2)
     return State(
-        x,
-        ahead,
-        flow=aligned_zeros(channels, problem.layout.n_places, x.dtype),
-        multipliers=aligned_zeros(1, n_positions * overlapping, x.dtype),
+        x=aligned(channels, n_positions, x.dtype, x),
+        ahead=aligned(channels, n_positions, x.dtype, x),
+        flow=aligned(channels, problem.layout.n_places, x.dtype, 0),
+        multipliers=aligned(1, n_positions * overlapping, x.dtype, 0),
     )
 
 

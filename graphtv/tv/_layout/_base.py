@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from graphtv._threads import task_table
+
 # Slots in one task: enough to hide the cost of drawing it, few enough to share out evenly.
 TASK_SLOTS = 16_384
+# NumPy asks Linux for pages of this size, which are far cheaper to map, where they fit whole.
+_HUGE_PAGE = 2**21
 
 
 class Layout(ABC):
@@ -44,30 +47,38 @@ class Layout(ABC):
         """For each place, that of the same edge at its other end; empty if flows are shared."""
 
     def schedule(self, phases: Sequence[tuple[int, Sequence[int]]]) -> NDArray[np.int64]:
-        """List tasks as rows of (job, first position, last position, tasks to wait for).
+        """Make a `task_table` whose rows start with (job, first position, last position).
 
         A phase is a job and the colours on which it may run at the same time.
         """
-        rows: list[tuple[int, int, int, int]] = []
-        for job, colors in phases:
-            earlier = len(rows)
-            for color in colors:
-                rows += [(job, a, b, earlier) for a, b in pairwise(self.cuts[color].tolist())]
-        return np.array(rows, np.int64).reshape(-1, 4)
+        return task_table(self._tasks(job, colors) for job, colors in phases)
+
+    def _tasks(self, job: int, colors: Sequence[int]) -> NDArray[np.int64]:
+        cuts = [self.cuts[color] for color in colors]
+        firsts, lasts = (
+            np.concatenate([c[:-1] for c in cuts]),
+            np.concatenate([c[1:] for c in cuts]),
+        )
+        # Each colour runs through the graph in the same order: interleave them by progress.
+        progress = np.concatenate([np.arange(len(c) - 1) / (len(c) - 1) for c in cuts])
+        return np.column_stack([np.full_like(firsts, job), firsts, lasts])[
+            progress.argsort(stable=True)
+        ]
 
     @property
     def colors(self) -> range:
         return range(len(self.cuts))
 
-    @property
-    def width(self) -> int:
-        """How many threads the largest colour can keep busy."""
-        return max(map(len, self.cuts)) // 2
 
+def aligned(rows: int, columns: int, dtype: DTypeLike, fill: Any) -> NDArray:
+    """A filled array that starts on a cache line, so that no slice straddles one needlessly.
 
-def aligned_zeros(rows: int, columns: int, dtype: DTypeLike) -> NDArray:
-    """Zeros that start on a cache line, so that no slice straddles one needlessly."""
+    Zeros are written too: a page that threads first read and then write is mapped twice over.
+    """
     size = rows * columns * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(rows, columns)
+    boundary = _HUGE_PAGE if size > _HUGE_PAGE // 2 else 64
+    memory = np.empty(size + 2 * boundary, np.uint8)
+    start = -memory.ctypes.data % boundary
+    array = memory[start : start + size].view(dtype).reshape(rows, columns)
+    array[:] = fill
+    return array

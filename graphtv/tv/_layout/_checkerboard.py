@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from graphtv._simd import WIDTH
-from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned_zeros
+from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned
 
 
 class GridLinks(NamedTuple):
@@ -67,7 +67,7 @@ class Checkerboard(Layout):
         parts = np.split(
             at_first, np.cumsum([math.prod(block) for block in blocks[:-1]], dtype=int), 1
         )
-        packed = aligned_zeros(len(at_first), self.n_places, dtype)
+        packed = aligned(len(at_first), self.n_places, dtype, 0)
         for part, block, target in zip(
             parts, blocks, np.split(packed, len(blocks), 1), strict=True
         ):
@@ -92,9 +92,7 @@ class Checkerboard(Layout):
         rows = len(values) if values.ndim else 1
         flat = np.full((rows, self._size), fill, dtype)
         flat.reshape(rows, *self._padded)[:, *map(slice, block)] = values
-        packed = aligned_zeros(rows, self.n_positions, dtype)
-        if np.any(fill):
-            packed[:] = fill
+        packed = aligned(rows, self.n_positions, dtype, fill)
         for color, start in enumerate(self._starts):
             nodes = flat[:, color::2]
             packed[:, start : start + nodes.shape[1]] = nodes

@@ -17,7 +17,7 @@ from graphtv._jit import bare_kernel
 from graphtv._simd import WIDTH
 from graphtv.graph import Graph
 from graphtv.graph._coloring import neighbor_lists
-from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned_zeros
+from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned
 
 _HUB_DEGREE = 128
 _WINDOW = 4096
@@ -67,8 +67,7 @@ class Sliced(Layout):
         self._cut_tasks(np.append(slices[order[color_starts]], n_slices), heights)
 
     def pack(self, values: NDArray, dtype: DTypeLike, fill: Any) -> NDArray:
-        packed = aligned_zeros(len(values), self.n_positions, dtype)
-        packed[:] = fill
+        packed = aligned(len(values), self.n_positions, dtype, fill)
         for target, row in zip(packed, values, strict=True):
             target[self._positions] = row
         slices, hubs = packed.reshape(len(values), -1, WIDTH), self.links.hubs
@@ -79,7 +78,7 @@ class Sliced(Layout):
         return packed.take(self._positions, axis=1)
 
     def pack_flow(self, at_first: NDArray, at_second: NDArray, dtype: DTypeLike) -> NDArray:
-        packed = aligned_zeros(len(at_first), self.n_places, dtype)
+        packed = aligned(len(at_first), self.n_places, dtype, 0)
         packed[:, self._places[0]] = at_first
         packed[:, self._places[1]] = at_second
         packed[:, self.n_slots :] = 0

@@ -28,6 +28,8 @@ from graphtv.tv._variants import Variant
 # The share of the misfit's strong convexity that is spent on acceleration. Any share up to 1
 # converges; about a third is fastest, as Chambolle and Pock also found.
 _ACCELERATION = 0.35
+# The method tolerates steps up to 4/3 of the classic limit. After a stall it keeps to that limit.
+_BOLDNESS = 1.25
 _MOST_SWEEPS = 64
 
 
@@ -42,7 +44,7 @@ class Dual(Solver):
 class _DualRun:
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
         self._layout, self._model, self._state = problem.layout, model, state
-        self._sweeps = 1
+        self._sweeps, self._boldness = 1, _BOLDNESS
         self._tasks = _schedule(self._layout, model.kind, self._sweeps)
         self._pace = 1.0
         self._gap_at_restart = math.inf
@@ -60,7 +62,11 @@ class _DualRun:
             pace = paces[-1] / math.sqrt(1 + 2 * _ACCELERATION * paces[-1])
             paces.append(max(pace, min(self._least_pace, paces[-1])))
         self._pace = paces[-1]
-        _run(self._layout, self._tasks, np.array(paces), self._model, self._state)
+        now, following = np.array(paces[:-1]), np.array(paces[1:])
+        steps = np.column_stack(
+            [self._boldness / (self._model.strength * now), now, following / now]
+        )
+        _run(self._layout, self._tasks, steps, self._model, self._state)
 
     def publish(self) -> None:
         """The state is this solver's own."""
@@ -69,7 +75,7 @@ class _DualRun:
         if self._is_loose:
             self._balance(certificate)
         if stalled and self._sweeps < _MOST_SWEEPS:
-            self._sweeps *= 2
+            self._sweeps, self._boldness = 2 * self._sweeps, 1.0
             self._tasks = _schedule(self._layout, self._model.kind, self._sweeps)
         gap = certificate.absolute_gap
         if math.isinf(self._gap_at_restart):
@@ -97,7 +103,7 @@ def recover_multipliers(layout: Layout, model: Model, state: State) -> None:
         sweep = [(SWEEP, [color]) for color in layout.colors]
         tasks = layout.schedule([(ASCEND, layout.colors), *sweep * 8])
         trial = state._replace(ahead=state.x, flow=state.flow.copy())
-        _run(layout, tasks, np.ones(2), model, trial)
+        _run(layout, tasks, np.ones((1, 3)), model, trial)
 
 
 def _schedule(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
@@ -110,7 +116,7 @@ def _schedule(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
     return layout.schedule(phases + [(PROJECT + DESCEND, group) for group in finish])
 
 
-def _run(layout: Layout, tasks: NDArray, paces: NDArray, model: Model, state: State) -> None:
-    work = 2 * layout.n_slots * len(state.x) * (len(paces) - 1)
+def _run(layout: Layout, tasks: NDArray, steps: NDArray, model: Model, state: State) -> None:
+    work = 2 * layout.n_slots * len(state.x)
     iterate = iteration_kernel(Variant.of(layout.links, model))
-    run_together(iterate, tasks, paces, layout.links, model, state, work=work, width=layout.width)
+    run_together(iterate, tasks, steps, layout.links, model, state, work=work, rounds=len(steps))

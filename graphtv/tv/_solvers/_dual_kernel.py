@@ -1,6 +1,7 @@
 """One iteration of the dual solver, for every penalty and every layout. See `_dual`.
 
-`gain` turns the model's steps into this iteration's, and `pace` is the primal step.
+`gain` turns the model's steps into this iteration's, `pace` is the primal step, and `momentum`
+extrapolates x.
 """
 
 from functools import cache
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from graphtv._jit import Function, inline
 from graphtv._simd import WIDTH, lane_max, like, load, maximum, minimum, sqrt, store, where
-from graphtv._threads import await_tasks, draw_task, finish_task
+from graphtv._threads import Worker, finish_task, next_task
 from graphtv.tv._layout._access import (
     Links,
     link,
@@ -47,30 +48,28 @@ _BLOCK = 16 * WIDTH
 def iteration_kernel(variant: Variant) -> Function:
     facts = tuple(map(int, variant))
 
-    def iterate(
-        counters: NDArray, tasks: NDArray, paces: NDArray, links: Links, model: Model, state: State
-    ) -> None:
-        """Run all the tasks once for each of `paces` but the last, which is the next one's."""
+    def iterate(worker: Worker, steps: NDArray, links: Links, model: Model, state: State) -> None:
+        """Run all the tasks once for each row of `steps`."""
         require(facts, links, model, state)
+        tasks = worker[0]
         while True:
-            iteration, task = divmod(draw_task(counters), len(tasks))
-            if iteration >= len(paces) - 1:
+            iteration, task = next_task(worker)
+            if task < 0:
                 return
-            await_tasks(counters, iteration * len(tasks) + tasks[task, 3])
-            job, pace, last = tasks[task, 0], paces[iteration], tasks[task, 2]
+            job, last = tasks[task, 0], tasks[task, 2]
             for start in range(tasks[task, 1], last, _BLOCK):
                 block = range(start, min(start + _BLOCK, last), WIDTH)
-                _do_job(links, model, state, job, block, pace, paces[iteration + 1] / pace)
-            finish_task(counters)
+                _do_job(links, model, state, job, block, steps[iteration])
+            finish_task(worker)
 
     return variant.compile(iterate)
 
 
 @inline
 def _do_job(
-    links: Links, model: Model, state: State, job: int, block: range, pace: float, momentum: float
+    links: Links, model: Model, state: State, job: int, block: range, steps: NDArray
 ) -> None:
-    gain = 1 / (model.strength * pace)
+    gain, pace, momentum = steps[0], steps[1], steps[2]
     if job & ASCEND:
         for i in block:
             _ascend(links, model, state, i, gain)
