@@ -42,15 +42,11 @@ def _channel_levels(
     residual = high_pass(values - values[:, :1].astype(np.float64))
     probes = high_pass(probes)
 
-    # Flat regions, such as a masked background, hold no noise, and their rims hold only edges.
-    flat = (np.abs(residual) <= 1e-12 * np.abs(residual).max()).all(axis=0)
-    if flat.mean() > 0.25:
-        flat |= high_pass(flat[None].astype(np.float64))[0] != 0
-        if (~flat).sum() < 0.1 * (probes[0] != 0).sum():
-            return np.zeros(len(values))
-    else:
-        flat = probes[0] == 0  # isolated nodes
-    if flat.all():
+    flat = probes[0] == 0  # isolated nodes
+    linked = np.count_nonzero(~flat)
+    if (np.abs(residual) <= 1e-12 * np.abs(residual).max()).all(axis=0).mean() > 0.05:
+        flat |= _flat_nodes(graph, values)
+    if np.count_nonzero(~flat) <= 0.1 * linked:
         return np.zeros(len(values))
 
     weights = 1.0 if trust is None else np.sqrt(trust[~flat])
@@ -63,10 +59,22 @@ def _channel_levels(
     return np.min(estimates, axis=0)
 
 
+def _flat_nodes(graph: Graph, values: NDArray) -> NDArray[np.bool_]:
+    """The nodes in regions without noise, such as a masked background or a clean plateau."""
+    first, second = graph.edges.T
+    tied = (values[:, first] == values[:, second]).all(axis=0)
+    # Where ties are the rule they are no accident of rounding, and one is enough to tell.
+    if tied.mean() > 0.5:
+        return np.bincount(graph.edges[tied].ravel(), minlength=graph.n_nodes) > 0
+    return np.bincount(graph.edges[~tied].ravel(), minlength=graph.n_nodes) == 0
+
+
 def _close_gaps(graph: Graph, observed: NDArray[np.bool_]) -> Graph:
     """Merge each missing node into its nearest reading, which leaves a graph of readings."""
     merged = (np.cumsum(observed) - 1)[nearest_readings(graph, observed).clip(0)]
-    return Graph(merged[graph.edges], graph.weights, n_nodes=int(observed.sum()))
+    edges = merged[graph.edges]
+    between = edges[:, 0] != edges[:, 1]
+    return Graph(edges[between], graph.weights[between], n_nodes=int(observed.sum()))
 
 
 def _high_pass(graph: Graph) -> Callable[[NDArray], NDArray]:

@@ -94,7 +94,8 @@ class IsotropicTV(Penalty):
     Examples
     --------
     >>> import graphtv as gt
-    >>> gt.denoise(gt.grid_graph((2,)), [0, 5], 1, penalty=gt.IsotropicTV("out"), tol=1e-9).x.round(2)
+    >>> pair = gt.grid_graph((2,))
+    >>> gt.denoise(pair, [0, 5], 1, penalty=gt.IsotropicTV("out"), tol=1e-9).x.round(2)
     array([1., 4.])
     """
 
@@ -121,7 +122,8 @@ class AnisotropicTV(Penalty):
     Examples
     --------
     >>> import graphtv as gt
-    >>> gt.denoise(gt.grid_graph((3,)), [0, 1, 9], 3, penalty=gt.AnisotropicTV(), tol=1e-9).x.round(2)
+    >>> path = gt.grid_graph((3,))
+    >>> gt.denoise(path, [0, 1, 9], 3, penalty=gt.AnisotropicTV(), tol=1e-9).x.round(2)
     array([2., 2., 6.])
     """
 

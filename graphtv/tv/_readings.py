@@ -128,7 +128,7 @@ def _read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, N
     if (low > high).any():
         first = (low > high).argmax()
         raise ValueError(
-            f"bounds has lower {low.flat[first]} above upper {high.flat[first]}; pass (lower, upper)"
+            f"bounds has lower {low.flat[first]} above upper {high.flat[first]}; swap them"
         )
     return sides[0], sides[1]
 

@@ -15,7 +15,7 @@ from graphtv.tv._readings import Readings
 from graphtv.tv._solve import Solve
 from graphtv.tv._solvers._dual import Dual
 
-_TOL, _MAX_ITER = 5e-3, 2000  # trial solves need only rank the strengths
+_TOL, _MAX_ITER = 2e-3, 2000  # trial solves need only rank the strengths
 _NUDGE = 0.2  # of the noise level
 _PROBE_ENTRIES, _MOST_PROBES = 8000, 8
 _MOST_DOUBLINGS = 12
@@ -68,7 +68,7 @@ def _risk_estimator(
     trust = np.broadcast_to(
         1.0 if readings.confidence is None else readings.confidence, values.shape
     )
-    count = np.count_nonzero(trust)
+    count = int(np.count_nonzero(trust))
     precision = np.sqrt(trust, dtype=values.dtype) / values.dtype.type(noise)
     n_probes = min(-(-_PROBE_ENTRIES // count), _MOST_PROBES)
     signs = 2 * rng.integers(2, size=(n_probes, *values.shape), dtype=np.int8) - 1
@@ -94,12 +94,14 @@ def _risk_estimator(
 
 
 def _least(function: Callable[[float], float]) -> float:
-    """Walk downhill from 0 in whole steps, then refine by a parabola."""
+    """Walk downhill from 0 in whole steps, then refine by half steps and a parabola."""
     at = cache(function)
     best = 0.0
     direction = 1 if at(1.0) < at(0.0) else -1
     while abs(best) < _MOST_DOUBLINGS and at(best + direction) < at(best) - 1e-4:
         best += direction
-    left, middle, right = at(best - 1), at(best), at(best + 1)
+    best = min(best, best - 0.5, key=at)  # the risk rises faster below its minimum than above
+    left, middle, right = at(best - 0.5), at(best), at(best + 0.5)
     curvature = left - 2 * middle + right
-    return best + (min(max((left - right) / (2 * curvature), -0.5), 0.5) if curvature > 0 else 0)
+    offset = (left - right) / (2 * curvature) if curvature > 0 else 0.0
+    return best + 0.5 * min(max(offset, -1.0), 1.0)

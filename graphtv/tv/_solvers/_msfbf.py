@@ -33,7 +33,7 @@ class _MSFBFRun:
         x, flow = split.start()
         shares = np.array([split.gradient(x) / split.n_copies] * split.n_copies)
         self._point: Blocks = [x, shares, flow]
-        self._estimate = self._point
+        self._estimate: Blocks = self._point
         # Diagonal steps, after Pock and Chambolle (2011). Dead edges and lone nodes take any.
         loads, roots = split.node_loads(), split.edge_roots()
         self._share_step = float(roots.mean()) if roots.any() else 1.0

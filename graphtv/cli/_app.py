@@ -1,0 +1,56 @@
+"""Running a command, and how its failure reaches the user."""
+
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from graphtv import __version__
+from graphtv.cli import _commands
+from graphtv.cli._common import complain, describe
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+for module in pkgutil.iter_modules(_commands.__path__):
+    app.command()(getattr(import_module(f"{_commands.__name__}.{module.name}"), module.name))
+
+# Typer does not export the base class of its complaints about the command line.
+_UsageError = typer.BadParameter.__mro__[1]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"graphtv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Denoise data on a graph, keeping its edges sharp."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        try:
+            return app(list(arguments) or ["--help"], "graphtv", standalone_mode=False) or 0
+        except (KeyboardInterrupt, typer.Abort):
+            return 130
+        except (ValueError, OSError, ImportError, MemoryError) as error:
+            complain("error", describe(error))
+            return 1
+        except Exception as error:
+            if not isinstance(error, _UsageError):
+                raise
+            complain("error", f"{error.format_message()} See --help.")  # type: ignore[attr-defined]
+            return 2

@@ -1,0 +1,109 @@
+"""What all commands share: their usual options, early checks, and their last line."""
+
+import math
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from graphtv import _progress
+from graphtv._atomic import atomic_write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from graphtv._result import Result
+
+Output = Annotated[
+    Path, typer.Option("--output", "-o", help="The file to write. Its suffix sets the format.")
+]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE.png", help="Also draw a before-and-after picture.")
+]
+
+
+def parse_strength(text: str) -> float | Literal["auto"]:
+    if text.lower() == "auto":
+        return "auto"
+    try:
+        strength = float(text)
+    except ValueError:
+        strength = math.nan
+    if not 0 <= strength < math.inf:
+        raise ValueError(f"--strength is {text!r}; pass auto, or a number that is 0 or more")
+    return strength
+
+
+class Job:
+    """One run of a command, from its inputs to its output and its picture."""
+
+    def __init__(self, inputs: Iterable[Path], output: Path, plot: Path | None) -> None:
+        """Refuse at once what would only fail after the solve."""
+        self._started, self._output, self._plot = time.perf_counter(), output, plot
+        _check_writable(output)
+        if plot is None:
+            return
+        from graphtv.plot._figure import require_matplotlib
+
+        if plot.suffix.lower() not in (".png", ".jpg", ".jpeg", ".pdf", ".svg"):
+            raise ValueError(f"--plot is {plot}; name a .png, .jpg, .pdf or .svg file")
+        if plot.resolve() in [path.resolve() for path in (*inputs, output)]:
+            raise ValueError(f"--plot would overwrite {plot}; give the picture a name of its own")
+        _check_writable(plot)
+        require_matplotlib()
+
+    def draw(self, figure: "Figure") -> None:
+        assert self._plot is not None
+        with atomic_write(self._plot) as file:
+            figure.savefig(file, format=self._plot.suffix[1:].lower())
+
+    def finish(self, facts: Iterable[str], notes: Iterable[str] = ()) -> None:
+        """Print the notes, and then the one line that says what was chosen and how it went."""
+        for note in notes:
+            complain("note", note)
+        seconds = time.perf_counter() - self._started
+        print(f"{self._output}: {', '.join(facts)}, {seconds:.1f} s")
+
+
+@contextmanager
+def job(inputs: Iterable[Path], output: Path, plot: Path | None) -> Iterator[Job]:
+    """Check the outputs, and show progress while the block runs."""
+    run = Job(inputs, output, plot)
+    with _progress.display():
+        yield run
+
+
+def accuracy(result: "Result") -> str:
+    """How near the optimum a result is, for the last line."""
+    if result.gap is None:
+        return "converged" if result.converged else "not converged"
+    bound = (
+        "" if not result.error_bound else f" (within {result.error_bound:.2g} RMS of the optimum)"
+    )
+    return f"gap {result.gap:.1e}{bound}"
+
+
+def complain(kind: str, message: object) -> None:
+    print(f"graphtv: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    return str(error)
+
+
+def _check_writable(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file; name a file")
+    try:
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}; choose another folder") from None
