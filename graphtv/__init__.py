@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Each name loads on first use, so that `import graphtv` does not wait for Numba or SciPy.
-_SUBPACKAGES = ("image", "mesh")
+_SUBPACKAGES = ("filters", "image", "mesh", "operators", "plot", "prox", "sensors", "splitting", "stereo")
 _HOMES = {
     "AnisotropicTV": "tv._penalties",
     "ConvergenceWarning": "_errors",
@@ -40,6 +40,12 @@ _HOMES = {
     "grid_graph": "graph",
     "knn_graph": "graph",
     "mesh_graph": "graph",
+    "patch_graph": "graph._patch",
+    "foveated_graph": "graph._foveated",
+    "Observation": "tv._observation",
+    "restore": "tv._restore",
+    "restore_constrained": "tv._constrained",
+    "MaxTV": "tv._penalties",
     "product_graph": "graph",
 }
 __all__ = [*_HOMES, *_SUBPACKAGES]

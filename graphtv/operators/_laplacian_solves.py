@@ -84,8 +84,9 @@ def _jacobi(matrix: sparse.csr_array) -> Any:
 def _multigrid(matrix: sparse.csr_array) -> Any:
     import pyamg
 
-    # PyAMG takes 32-bit indices only. Its default smoothing draws on NumPy's global random state.
-    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    # PyAMG takes 32-bit indices only, and sorts them in place along with the data. Its default
+    # smoothing draws on NumPy's global random state.
+    parts = matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     hierarchy = pyamg.smoothed_aggregation_solver(
         sparse.csr_matrix(parts, matrix.shape),
         smooth=("jacobi", {"weighting": "local"}),

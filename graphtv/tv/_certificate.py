@@ -41,6 +41,8 @@ from graphtv.tv._layout._access import (
 from graphtv.tv._layout._base import aligned
 from graphtv.tv._packed import (
     DISJOINT,
+    DISJOINT_1,
+    DISJOINT_2,
     OVERLAPPING_1,
     OVERLAPPING_2,
     PER_EDGE,
@@ -159,7 +161,8 @@ def _wide(array: NDArray, row: int, at: Lanes) -> Lanes:
 def _shrink(links: Links, model: Model, state: State, i: int) -> Lanes:
     first, own, last = slots(links, i)
     size = like(model.radii, 0)
-    for k in range(first, own if model.kind == DISJOINT else last):
+    is_absolute = model.kind in (OVERLAPPING_1, DISJOINT_1)
+    for k in range(first, own if model.kind >= DISJOINT else last):
         place = link(links, i, k)[1]
         square = like(size, 0)
         for c in range(len(state.x)):
@@ -167,9 +170,9 @@ def _shrink(links: Links, model: Model, state: State, i: int) -> Lanes:
         if model.kind == PER_EDGE:
             size = maximum(square, size)
         else:
-            size += sqrt(square) if model.kind == OVERLAPPING_1 else square
+            size += sqrt(square) if is_absolute else square
     size = node_max(links, i, size) if model.kind == PER_EDGE else node_sum(links, i, size)
-    size = size if model.kind == OVERLAPPING_1 else sqrt(size)
+    size = size if is_absolute else sqrt(size)
     return minimum(radius_at(model, i) / size, 1)
 
 
@@ -182,7 +185,7 @@ def _edge_terms(
     huber, radius, shrink = model.huber, radius_at(model, i), load(shrinks, 0, i)
     # Of the node's shares of D x: all of them, the part that its ball takes, and the rest.
     whole = taken = rest = attained = like(radius, 0)
-    for k in range(first, own if model.kind == DISJOINT else last):
+    for k in range(first, own if model.kind >= DISJOINT else last):
         j, place, sign = link(links, i, k)
         root = weigh(links, place, where(step_at(model, place) > 0, like(radius, 1), 0))
         square = product = flow_square = like(radius, 0)
@@ -194,11 +197,13 @@ def _edge_terms(
             square += rise * rise
             product += rise * flow
             flow_square += flow * flow
-        scale = shrink if model.kind == DISJOINT else minimum(load(shrinks, 0, j), shrink)
+        scale = shrink if model.kind >= DISJOINT else minimum(load(shrinks, 0, j), shrink)
         attained += scale * (product * sign - scale * flow_square * (huber / 2))
 
-        if model.kind == DISJOINT:
+        if model.kind == DISJOINT_2:
             whole += square
+        elif model.kind == DISJOINT_1:
+            whole = maximum(square, whole)
         elif model.kind == PER_EDGE:
             limit = minimum(load(model.radii, 0, j), radius) if model.radii.size else radius
             whole += _huber(sqrt(square), limit, huber) * 0.5
@@ -216,7 +221,9 @@ def _edge_terms(
             rest += excess * excess
 
     attained = node_sum(links, i, attained)
-    if model.kind == DISJOINT:
+    if model.kind == DISJOINT_1:
+        return sqrt(node_max(links, i, whole)), attained
+    if model.kind == DISJOINT_2:
         return _huber(sqrt(node_sum(links, i, whole)), radius, huber), attained
     if model.kind == PER_EDGE:
         return node_sum(links, i, whole), attained * 0.5
@@ -253,7 +260,7 @@ def _node_terms(
         for k in range(first, last):
             j, place, sign = link(links, i, k)
             theirs = load(shrinks, 0, j)
-            if model.kind != DISJOINT:
+            if model.kind < DISJOINT:
                 flow = load(state.flow, c, place) * minimum(theirs, shrink)
             else:
                 flow = load(state.flow, c, place) * (shrink if k < own else theirs)

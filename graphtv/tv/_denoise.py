@@ -54,7 +54,7 @@ def denoise(
         More is smoother. It is in the signal's units, and usually near the noise's standard
         deviation. "auto" estimates the noise, then minimises Stein's unbiased estimate of the
         error. At 0 the readings are kept, and only gaps are filled.
-    penalty : DCTV, IsotropicTV or AnisotropicTV
+    penalty : DCTV, IsotropicTV, AnisotropicTV or MaxTV
     solver : {"auto", "dual", "ppxa", "msfbf"} or PPXA
         All solve the same problem. "auto" is the fastest.
     tol : float
@@ -204,7 +204,7 @@ def _check_objects(graph: Any, penalty: Any, callback: Any) -> None:
             "Graph.from_adjacency, Graph.from_networkx, Graph.from_pygsp or grid_graph"
         )
     if not isinstance(penalty, Penalty):
-        raise TypeError(f"penalty is {penalty!r}; pass DCTV(), IsotropicTV() or AnisotropicTV()")
+        raise TypeError(f"penalty is {penalty!r}; pass a penalty, such as graphtv.DCTV()")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r}; pass a function of one Result")
 

@@ -12,9 +12,10 @@ from graphtv.tv._layout._access import Links, link, node_max, node_sum, slots, w
 from graphtv.tv._layout._base import aligned
 from graphtv.tv._problem import Problem
 
-# How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by
-# Euclidean balls that do not overlap.
-OVERLAPPING_1, OVERLAPPING_2, PER_EDGE, DISJOINT = range(4)
+# How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by balls
+# that do not overlap. The order lets `kind >= DISJOINT` stand for both of the last.
+OVERLAPPING_1, OVERLAPPING_2, PER_EDGE, DISJOINT_1, DISJOINT_2 = range(5)
+DISJOINT = DISJOINT_1
 
 # A node with little confidence takes steps as if it could travel this many standard deviations.
 _REACH = 30.0
@@ -49,7 +50,8 @@ class State(NamedTuple):
 def pack_model(problem: Problem) -> Model:
     layout, balls, dtype = problem.layout, problem.balls, problem.data.dtype
     kind = {1: OVERLAPPING_1, 2: OVERLAPPING_2, math.inf: PER_EDGE}[balls.norm]
-    kind = kind if balls.owners == "shared" else DISJOINT
+    if balls.owners != "shared":
+        kind = DISJOINT_1 if balls.norm == 1 else DISJOINT_2
     lower = upper = np.empty((1, 0), dtype)
     if problem.bounds is not None:
         lower, upper = (np.broadcast_to(side, problem.data.shape) for side in problem.bounds)
@@ -70,7 +72,7 @@ def pack_model(problem: Problem) -> Model:
         upper=upper,
         hull=problem.hull,
         radii=radii,
-        twins=layout.twins() if kind == DISJOINT else np.empty((1, 0), np.uint32),
+        twins=layout.twins() if kind >= DISJOINT else np.empty((1, 0), np.uint32),
         inertia=inertia.astype(dtype),
         steps=steps,
         grid_step=1 / (4 * getattr(layout.links, "n_axes", 1)),
@@ -114,7 +116,7 @@ def _metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, 
     else:
         opened = np.ones((1, 1), np.float32)
         steps = layout.pack_flow(opened, opened * (balls.owners != "first"), np.float32)
-    _set_steps(layout.links, spans, loads, kind == DISJOINT, steps)
+    _set_steps(layout.links, spans, loads, kind >= DISJOINT, steps)
     return inertia, steps
 
 

@@ -12,21 +12,25 @@ from graphtv import _checks
 from graphtv.graph import Graph
 from graphtv.tv._balls import Balls
 
+_OWNERS = {"all": "each", "out": "first"}
+
+
+class Penalty(ABC):
+    @abstractmethod
+    def _balls(self, graph: Graph) -> Balls: ...
+
 
 @dataclass(frozen=True, eq=False)
-class Penalty(ABC):
+class _Smoothable(Penalty):
     huber: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         huber = _checks.check_positive(self.huber, "huber", allow_zero=True)
         object.__setattr__(self, "huber", huber)
 
-    @abstractmethod
-    def _balls(self, graph: Graph) -> Balls: ...
-
 
 @dataclass(frozen=True, eq=False)
-class DCTV(Penalty):
+class DCTV(_Smoothable):
     """Dual-constrained total variation (Couprie et al., 2013).
 
     The penalty is ``sup F·Dx - huber |F|² / 2`` over the flows ``F`` that satisfy
@@ -79,7 +83,7 @@ class DCTV(Penalty):
 
 
 @dataclass(frozen=True, eq=False)
-class IsotropicTV(Penalty):
+class IsotropicTV(_Smoothable):
     """The sum over nodes of the Euclidean norm of ``Dx`` on their edges.
 
     Parameters
@@ -103,14 +107,14 @@ class IsotropicTV(Penalty):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.check_choice(self.neighbors, "neighbors", ("all", "out"))
+        _checks.check_choice(self.neighbors, "neighbors", _OWNERS)
 
     def _balls(self, graph: Graph) -> Balls:
-        return Balls(2, "each" if self.neighbors == "all" else "first", None, self.huber)
+        return Balls(2, _OWNERS[self.neighbors], None, self.huber)
 
 
 @dataclass(frozen=True, eq=False)
-class AnisotropicTV(Penalty):
+class AnisotropicTV(_Smoothable):
     """The sum over edges of ``|Dx|``, also known as the graph fused lasso.
 
     Parameters
@@ -129,3 +133,29 @@ class AnisotropicTV(Penalty):
 
     def _balls(self, graph: Graph) -> Balls:
         return Balls(math.inf, "shared", None, self.huber)
+
+
+@dataclass(frozen=True, eq=False)
+class MaxTV(Penalty):
+    """The sum over nodes of the largest ``|Dx|`` on their edges.
+
+    Parameters
+    ----------
+    neighbors : {"all", "out"}
+        Every edge at the node, or only those that leave it.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> fork = gt.Graph([(0, 1), (0, 2)])
+    >>> gt.denoise(fork, [0, 9, 2], 1, penalty=gt.MaxTV("out"), tol=1e-9).x.round(2)
+    array([1., 8., 2.])
+    """
+
+    neighbors: Literal["all", "out"] = "all"
+
+    def __post_init__(self) -> None:
+        _checks.check_choice(self.neighbors, "neighbors", _OWNERS)
+
+    def _balls(self, graph: Graph) -> Balls:
+        return Balls(1, _OWNERS[self.neighbors], None, 0.0)

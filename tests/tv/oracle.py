@@ -39,6 +39,9 @@ def penalty_term(graph, penalty, differences):
         return total
 
     ones = np.ones(graph.n_nodes)
+    if isinstance(penalty, gt.MaxTV):
+        other = differences if penalty.neighbors == "all" else None
+        return over_nodes(differences, other, "inf", ones)
     d, cost = smoothed(differences)
     if isinstance(penalty, gt.AnisotropicTV):
         return cost + cp.sum(cp.norm(d, 2, axis=1))

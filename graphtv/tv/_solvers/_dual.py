@@ -109,7 +109,7 @@ def recover_multipliers(layout: Layout, model: Model, state: State) -> None:
 def _schedule(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
     """Group the jobs into as few passes over memory as their dependencies allow."""
     colors = layout.colors
-    if kind in (PER_EDGE, DISJOINT):
+    if kind == PER_EDGE or kind >= DISJOINT:
         return layout.schedule([(ASCEND + PROJECT, colors), (DESCEND, colors)])
     phases = [(SWEEP + ASCEND * (n == 0), [color]) for n in range(sweeps) for color in colors]
     finish = [[color] for color in colors] if layout.shares_flows else [list(colors)]

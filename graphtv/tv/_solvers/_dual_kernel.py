@@ -23,6 +23,8 @@ from graphtv.tv._layout._access import (
 )
 from graphtv.tv._packed import (
     DISJOINT,
+    DISJOINT_1,
+    DISJOINT_2,
     OVERLAPPING_1,
     OVERLAPPING_2,
     PER_EDGE,
@@ -81,8 +83,10 @@ def _do_job(
                 _refresh_absolute(links, model, state, i, gain)
     if job & PROJECT:
         for i in block:
-            if model.kind == DISJOINT:
-                _project_disjoint(links, model, state, i, gain)
+            if model.kind == DISJOINT_2:
+                _project_euclidean(links, model, state, i, gain)
+            elif model.kind == DISJOINT_1:
+                _project_absolute(links, state, i)
             elif writes_flows(links, i):
                 _project_edges(links, model, state, i, gain)
     if job & DESCEND:
@@ -94,9 +98,9 @@ def _do_job(
 def _ascend(links: Links, model: Model, state: State, i: int, gain: float) -> None:
     """F += step * D x."""
     first, own, last = slots(links, i)
-    if model.kind != DISJOINT and not writes_flows(links, i):
+    if model.kind < DISJOINT and not writes_flows(links, i):
         return
-    for k in range(first, own if model.kind == DISJOINT else last):
+    for k in range(first, own if model.kind >= DISJOINT else last):
         j, place, sign = link(links, i, k)
         rate = weigh(links, place, step_at(model, place) * (gain * sign))
         for c in range(len(state.x)):
@@ -171,7 +175,7 @@ def _project_edges(links: Links, model: Model, state: State, i: int, gain: float
 
 
 @inline
-def _project_disjoint(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+def _project_euclidean(links: Links, model: Model, state: State, i: int, gain: float) -> None:
     first, own, _ = slots(links, i)
     square = step = like(state.x, 0)
     for k in range(first, own):
@@ -182,6 +186,28 @@ def _project_disjoint(links: Links, model: Model, state: State, i: int, gain: fl
     ratio = 1 / maximum(length, 1 + step * model.huber)
     for k in range(first, own):
         place = link(links, i, k)[1]
+        for c in range(len(state.x)):
+            store(state.flow, c, place, load(state.flow, c, place) * ratio)
+
+
+@inline
+def _project_absolute(links: Links, state: State, i: int) -> None:
+    """Michelot's algorithm: raise a threshold until the flows above it fit the unit ball."""
+    first, own, _ = slots(links, i)
+    threshold = like(state.x, 0)
+    while True:
+        total = count = like(threshold, 0)
+        for k in range(first, own):
+            length = sqrt(squared_length(state.flow, link(links, i, k)[1]))
+            total += where(length > threshold, length, 0)
+            count += where(length > threshold, like(count, 1), 0)
+        level = (node_sum(links, i, total) - 1) / maximum(node_sum(links, i, count), 1)
+        if not lane_max(level - threshold) > 0:
+            break
+        threshold = maximum(level, threshold)
+    for k in range(first, own):
+        place = link(links, i, k)[1]
+        ratio = maximum(1 - threshold / sqrt(squared_length(state.flow, place)), 0)
         for c in range(len(state.x)):
             store(state.flow, c, place, load(state.flow, c, place) * ratio)
 

@@ -1,0 +1,60 @@
+"""The answer does not depend on who computes it, or with how many threads."""
+
+import multiprocessing
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import graphtv as gt
+from graphtv import _threads
+
+RNG = np.random.default_rng(0)
+GRAPHS = [gt.grid_graph((200, 200)), gt.knn_graph(RNG.random((40_000, 2)), 5)]
+SIGNAL = RNG.standard_normal(40_000)
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
+@pytest.mark.parametrize("penalty", [gt.DCTV(), gt.IsotropicTV("out"), gt.AnisotropicTV()])
+def test_any_number_of_threads_gives_the_same_bits(graph, penalty, monkeypatch):
+    monkeypatch.setattr(_threads, "_THREAD_COST", 1)
+    results = []
+    for count in 1, 2, 5:
+        monkeypatch.setattr(_threads, "thread_count", lambda count=count: count)
+        results.append(gt.denoise(graph, SIGNAL, 0.5, penalty=penalty))
+    for result in results[1:]:
+        assert np.array_equal(result.x, results[0].x)
+        assert result.gap == results[0].gap
+
+
+def test_python_threads_share_a_fresh_graph():
+    graph = gt.Graph(GRAPHS[1].edges, GRAPHS[1].weights)
+    with ThreadPoolExecutor(8) as pool:
+        results = list(pool.map(lambda _: gt.denoise(graph, SIGNAL, 0.5), range(8)))
+    expected = gt.denoise(GRAPHS[1], SIGNAL, 0.5).x
+    assert all(np.array_equal(result.x, expected) for result in results)
+
+
+@pytest.mark.parametrize(
+    "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
+def test_workers_solve_after_the_parent_has(method):
+    expected = gt.denoise(GRAPHS[0], SIGNAL, 0.5)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multi-threaded")  # BLAS keeps threads of its own
+        pool = multiprocessing.get_context(method).Pool(2)
+    with pool:
+        results = pool.starmap_async(gt.denoise, [(GRAPHS[0], SIGNAL, 0.5)] * 2).get(120)
+    for result in results:
+        assert np.array_equal(result.x, expected.x)
+        assert np.array_equal(result.flow, expected.flow)
+
+
+def test_a_failure_on_any_thread_reaches_the_caller():
+    def kernel(worker):
+        raise IndexError("out of bounds")
+
+    tasks = _threads.task_table([np.zeros((8, 1), np.int64)])
+    with pytest.raises(IndexError, match="out of bounds"):
+        _threads.run_together(kernel, tasks, work=1e9)
