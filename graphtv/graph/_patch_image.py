@@ -1,0 +1,38 @@
+"""Reading an array as an image from which patches can be cut."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+
+
+def as_channel_last(image: ArrayLike, channel_axis: int | None, name: str = "image") -> NDArray:
+    """Check an image, and return floats with a last axis of channels. They may share its memory."""
+    values = _checks.as_real_array(image, name)
+    if values.ndim < 1 + (channel_axis is not None) or not values.size:
+        raise ValueError(f"{name} has shape {values.shape}; pass an array with at least one pixel")
+    _checks.check_finite(values, name, allow_nan=True)
+    if channel_axis is None:
+        return values[..., None]
+    axis = _checks.check_integer(channel_axis, "channel_axis", minimum=-values.ndim)
+    if axis >= values.ndim:
+        raise ValueError(
+            f"channel_axis is {axis} but {name} has {values.ndim} axes; "
+            "pass the axis of the colours, or None for a grey image"
+        )
+    return np.moveaxis(values, axis, -1)
+
+
+def fill_from_nearest(values: NDArray) -> NDArray:
+    """Give each NaN of a channel-last image the nearest value in its channel, or else 0."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    from scipy.ndimage import distance_transform_edt
+
+    filled = np.nan_to_num(values)
+    for plane, gaps in zip(np.moveaxis(filled, -1, 0), np.moveaxis(missing, -1, 0), strict=True):
+        if gaps.any() and not gaps.all():
+            nearest = distance_transform_edt(gaps, return_distances=False, return_indices=True)
+            plane[...] = plane[tuple(nearest)]
+    return filled
