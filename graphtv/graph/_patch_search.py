@@ -168,7 +168,10 @@ def _search(
     sums = np.zeros((2, n_layers * area + 4 * WIDTH * len(box.filters)), np.float32)
     best = np.empty((len(box.rows) * _BOX_COLUMNS // WIDTH, 2 * k * WIDTH), np.float32)
     zero = like(image, 0)
-    while (task := next_task(worker)[1]) >= 0:
+    while True:
+        _, task = next_task(worker)
+        if task < 0:
+            return
         corner, target = worker[0][task, 0], worker[0][task, 1]
         for run in range(len(best)):
             for place in range(k):
