@@ -1,0 +1,73 @@
+"""Running a kernel on every line of an array along one axis."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv._jit import Function
+from graphtv._threads import run_together, task_table
+
+_TASK_ENTRIES = 16_384
+_CALL_TASKS = 512  # between returns to Python, where Ctrl-C is noticed
+_ENTRY_COST = 8  # in visits to an array entry
+
+
+class Batch:
+    """The lines of `y` along an axis, as the rows of a table."""
+
+    def __init__(self, y: ArrayLike, axis: int) -> None:
+        y = _checks.as_real_array(y, "y")
+        if not y.ndim:
+            raise ValueError(f"y is the single number {y}; pass a sequence")
+        self._axis = _checks.check_integer(axis, "axis", minimum=-y.ndim)
+        if self._axis >= y.ndim:
+            raise ValueError(f"axis is {axis}, but y has shape {y.shape}; pass one of its axes")
+        _checks.check_finite(y, "y")
+        self._shape = y.shape
+        self.rows = self._as_rows(y)
+
+    def weights(self, values: ArrayLike, name: str, length: int) -> NDArray[np.float64]:
+        """One number, `length` of them for all rows, or `length` for each, as a table."""
+        array = _checks.as_real_array(values, name).astype(np.float64, copy=False)
+        _checks.check_non_negative(array, name)
+        if array.shape in ((), (length,)):
+            return self._as_table(array.reshape(1, array.size))
+        shape = list(self._shape)
+        shape[self._axis] = length
+        fits = array.ndim == len(shape)
+        if not (fits and all(a in (1, b) for a, b in zip(array.shape, shape, strict=True))):
+            wanted = " or ".join(map(str, dict.fromkeys([(length,), tuple(shape)])))
+            raise ValueError(f"{name} has shape {array.shape}; pass one number, or shape {wanted}")
+        shape[self._axis] = array.shape[self._axis]
+        return self._as_rows(np.broadcast_to(array, shape))
+
+    def restore(self, rows: NDArray) -> NDArray:
+        """Give a table like `rows` the shape of y."""
+        shape = list(self._shape)
+        shape.append(shape.pop(self._axis))
+        return np.moveaxis(rows.reshape(shape), -1, self._axis)
+
+    def _as_rows(self, array: NDArray) -> NDArray:
+        moved = np.moveaxis(array, self._axis, -1)
+        return self._as_table(moved.reshape(math.prod(moved.shape[:-1]), moved.shape[-1]))
+
+    @staticmethod
+    def _as_table(array: NDArray) -> NDArray:
+        # Numba compiles once for each layout and write flag: show it a single kind.
+        table = np.require(array, requirements="CA").view()
+        table.flags.writeable = False
+        return table
+
+
+def run_on_spans(kernel: Function, count: int, size: int, *arguments: Any) -> None:
+    """Share out `count` items of `size` entries each. A task's row starts with its span of them."""
+    cuts = np.append(np.arange(0, count, max(_TASK_ENTRIES // max(size, 1), 1)), count)
+    spans = np.column_stack([cuts[:-1], cuts[1:]])
+    per_call = max(_CALL_TASKS * _TASK_ENTRIES // max(size, _TASK_ENTRIES), 8)
+    for start in range(0, len(spans), per_call):
+        part = spans[start : start + per_call]
+        work = _ENTRY_COST * size * int(part[-1, 1] - part[0, 0])
+        run_together(kernel, task_table([part]), *arguments, work=work)

@@ -1,0 +1,122 @@
+"""Isotonic regression, by pooling adjacent violators."""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv._jit import inline, kernel
+from graphtv._threads import Worker, finish_task, next_task
+from graphtv.prox._batch import Batch, run_on_spans
+
+
+def isotonic(
+    y: ArrayLike,
+    *,
+    increasing: bool = True,
+    bounds: tuple[float | None, float | None] | None = None,
+    weights: ArrayLike | None = None,
+    axis: int = -1,
+) -> NDArray[np.floating]:
+    """Minimise ``sum_k weights[k] * (x[k] - y[k])²`` over monotone x, exactly, in linear time.
+
+    Parameters
+    ----------
+    y : array_like
+        Finite. Each line along `axis` is a problem of its own. float32 stays float32, and
+        everything else becomes float64.
+    increasing : bool
+        Whether x may never fall, or never rise.
+    bounds : (lower, upper), optional
+        Each is one number or None. For bounds that differ between samples, use
+        `graphtv.denoise` with ``AnisotropicTV(rise=0, fall=numpy.inf)``.
+    weights : array_like, optional
+        Non-negative: one for each sample of a line, or an array with the axes of `y` that
+        broadcasts to it. A sample of weight 0 repeats the value before it, or at the start of a
+        line the one after it. A line needs one positive weight.
+    axis : int
+
+    Returns
+    -------
+    ndarray, in the shape of `y`
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.prox.isotonic([1, 4, 2, 9], bounds=(None, 5))
+    array([1., 3., 3., 5.])
+    """
+    batch = Batch(y, axis)
+    sign = 1.0 if _checks.check_flag(increasing, "increasing") else -1.0
+    lower, upper = _read_bounds(bounds)
+    count, length = batch.rows.shape
+    masses = batch.weights(1 if weights is None else weights, "weights", length)
+    x = np.empty_like(batch.rows)
+    if x.size:
+        if not masses.any(axis=1).all():
+            raise ValueError("weights is 0 along a whole line; give each line a positive weight")
+        run_on_spans(_solve_rows, count, length, batch.rows, masses, sign, x)
+    if bounds is not None:
+        # The same box at every sample commutes with the order (Pustelnik and Condat, 2017).
+        with np.errstate(over="ignore"):
+            x.clip(lower, upper, out=x)
+    return batch.restore(x)
+
+
+def _read_bounds(bounds: Any) -> tuple[float, float]:
+    try:
+        lower, upper = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise ValueError("bounds is not a pair; pass (lower, upper), or None") from None
+    low = _checks.as_real_array(-np.inf if lower is None else lower, "bounds[0]")
+    high = _checks.as_real_array(np.inf if upper is None else upper, "bounds[1]")
+    if low.ndim or high.ndim:
+        raise ValueError(
+            "bounds holds an array; pass two numbers, or use graphtv.denoise with "
+            "AnisotropicTV(rise=0, fall=numpy.inf) for bounds that differ between samples"
+        )
+    if not (low <= high and low < np.inf and high > -np.inf):
+        raise ValueError(f"bounds is ({low}, {high}), which holds no number; pass (lower, upper)")
+    return float(low), float(high)
+
+
+@inline
+def pool(y: NDArray, masses: NDArray, sign: float, x: NDArray, scratch: NDArray) -> None:
+    """Fit x, which may be y itself, so that ``sign * x`` never falls.
+
+    `masses` has one entry or one a sample. `scratch` is float64, with shape (len(y), 3).
+    """
+    top = 0  # finished pools: each has a mean, a mass and an end
+    total = mass = 0.0
+    for k in range(len(y)):
+        weight, value = masses[uint64(k * (len(masses) > 1))], sign * y[k]
+        if weight > 0 and value * mass > total:
+            scratch[uint64(top), 0], scratch[uint64(top), 1] = total / mass, mass
+            scratch[uint64(top), 2] = k
+            top += 1
+            total = mass = 0.0
+        total += weight * value
+        mass += weight
+        while top and scratch[uint64(top - 1), 0] > total / mass:
+            top -= 1
+            total += scratch[uint64(top), 0] * scratch[uint64(top), 1]
+            mass += scratch[uint64(top), 1]
+    scratch[top, 0], scratch[top, 2] = total / mass, len(y)
+    top = 0
+    for k in range(len(y)):
+        top += k >= scratch[uint64(top), 2]
+        x[k] = sign * scratch[uint64(top), 0]
+
+
+@kernel
+def _solve_rows(worker: Worker, y: NDArray, masses: NDArray, sign: float, x: NDArray) -> None:
+    scratch = np.empty((y.shape[1], 3))
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        for row in range(worker[0][task, 0], worker[0][task, 1]):
+            pool(y[row], masses[row * (len(masses) > 1)], sign, x[row], scratch)
+        finish_task(worker)

@@ -1,0 +1,52 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import isotonic_regression
+
+from graphtv.prox._isotonic import isotonic
+
+
+@settings(max_examples=200)
+@given(st.lists(st.tuples(st.integers(-3, 3), st.integers(0, 3)), max_size=30), st.booleans())
+def test_matches_scipy_with_ties_and_zero_weights(pairs, increasing):
+    y, weights = np.reshape([*pairs, (1, 1)], (-1, 2)).T[:, :: 1 if len(pairs) % 2 else -1]
+    x, kept = isotonic(y, weights=weights, increasing=increasing), weights > 0
+    expected = isotonic_regression(y[kept], weights=weights[kept], increasing=increasing).x
+    assert x == pytest.approx(expected[(np.cumsum(kept) - 1).clip(0)])
+    assert np.all(np.diff(x) * (1 if increasing else -1) >= 0)
+
+
+def test_bounds_match_clarabel():
+    rng = np.random.default_rng(0)
+    y, weights = np.linspace(-1, 2, 21) + rng.normal(size=21), rng.uniform(0.1, 3, 21)
+    x = cp.Variable(21)
+    cp.Problem(cp.Minimize(weights @ (x - y) ** 2), [cp.diff(x) >= 0, x >= 0, x <= 1]).solve(
+        cp.CLARABEL
+    )
+    assert isotonic(y, weights=weights, bounds=(0, 1)) == pytest.approx(x.value, abs=1e-5)
+
+
+def test_batches_keep_shape_and_float32():
+    y = np.random.default_rng(1).normal(size=(301, 200)).astype(np.float32)
+    x = isotonic(y, axis=0, bounds=(-0.1, None))
+    expected = np.apply_along_axis(lambda line: isotonic_regression(line).x, 0, y).clip(-0.1)
+    assert x.dtype == np.float32
+    assert np.abs(x - expected).max() < 1e-6
+    assert isotonic(np.ones((2, 0))).shape == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bounds": (1, 0)}, "holds no number"),
+        ({"bounds": ([0, 1], 2)}, "use graphtv.denoise"),
+        ({"bounds": 3}, "not a pair"),
+        ({"weights": [0, 0]}, "positive weight"),
+        ({"increasing": "no"}, "True or False"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        isotonic([2, 1], **options)
