@@ -36,3 +36,13 @@ def fill_from_nearest(values: NDArray) -> NDArray:
             nearest = distance_transform_edt(gaps, return_distances=False, return_indices=True)
             plane[...] = plane[tuple(nearest)]
     return filled
+
+
+def all_indices(shape: ArrayLike) -> NDArray[np.int64]:
+    """The index of each entry of an array, one a row, in C order."""
+    return np.argwhere(np.ones(np.asarray(shape), bool))
+
+
+def flat_strides(shape: ArrayLike) -> NDArray[np.int64]:
+    """How far a step along each axis moves in the flattened array."""
+    return np.append(np.cumprod(np.asarray(shape)[:0:-1])[::-1], 1).astype(np.int64)

@@ -9,11 +9,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from graphtv._jit import kernel
 from graphtv._simd import WIDTH, like, load, maximum, minimum, store, where
 from graphtv._threads import Worker, finish_task, next_task, run_together, task_table
+from graphtv.graph._patch_image import all_indices, flat_strides
 
 _BOX_COLUMNS, _BOX_ROWS = 4 * WIDTH, 24
 _BATCH_WORK = 1_500_000_000  # entries to visit between returns to Python, where Ctrl-C is noticed
@@ -40,10 +41,10 @@ class _Box(NamedTuple):
     filters: NDArray[np.int64]  # for each: its first tap, one past its last, and its output's size
 
 
-def window_shifts(shape: tuple[int, ...], radius: int) -> NDArray[np.int64]:
+def window_shifts(shape: tuple[int, ...], radius: ArrayLike) -> NDArray[np.int64]:
     """The steps from a pixel to the others in its window, nearest first."""
     reach = np.minimum(radius, np.array(shape) - 1)
-    shifts = _indices(2 * reach + 1) - reach
+    shifts = all_indices(2 * reach + 1) - reach
     return shifts[np.argsort((shifts**2).sum(axis=1), kind="stable")[1:]]
 
 
@@ -62,7 +63,7 @@ def foveate(planes: NDArray, radii: NDArray[np.int64]) -> tuple[NDArray, list[Fi
     """Ever more blurred layers, and the mean over a patch that reads each ring from its own."""
     from scipy.ndimage import gaussian_filter
 
-    steps = _indices(2 * radii + 1)
+    steps = all_indices(2 * radii + 1)
     rings = np.abs(steps - radii).max(axis=1)
     axes = tuple(range(1, planes.ndim))
     layers = [
@@ -92,11 +93,11 @@ def best_matches(
     padding[-1, 1] += WIDTH
     padded = np.pad(layers.astype(np.float32, copy=False), [(0, 0), (0, 0), *padding], "symmetric")
     outside = np.pad(np.zeros(shape, np.float32), padding, constant_values=np.inf)
-    strides = _strides(outside.shape)
+    strides = flat_strides(outside.shape)
 
-    box = _lay_out_box(size, radii, filters, strides, _strides(covered))
-    corners = _indices(counts) * size
-    tasks = np.column_stack([(corners + margin) @ strides, corners @ _strides(covered)])
+    box = _lay_out_box(size, radii, filters, strides, flat_strides(covered))
+    corners = all_indices(counts) * size
+    tasks = np.column_stack([(corners + margin) @ strides, corners @ flat_strides(covered)])
     distances, choices = np.empty((2, k, covered.prod()), np.float32)
     image = np.ascontiguousarray(padded.reshape(-1, outside.size))
     arguments = image, len(layers), outside.reshape(1, -1), box, shifts @ strides
@@ -109,7 +110,7 @@ def best_matches(
         inside = values.reshape(k, *covered)[:, *map(slice, shape)]
         return np.moveaxis(inside, 0, -1).reshape(math.prod(shape), k)
 
-    nodes = np.append(shifts @ _strides(shape), 0)[by_pixel(choices).astype(np.int32)]
+    nodes = np.append(shifts @ flat_strides(shape), 0)[by_pixel(choices).astype(np.int32)]
     nodes += np.arange(len(nodes))[:, None]
     return Matches(nodes, by_pixel(distances))
 
@@ -122,28 +123,20 @@ def undirected_pairs(matches: Matches) -> tuple[NDArray[np.int64], NDArray[np.fl
     return edges[:count], distances[:count]
 
 
-def _indices(shape: NDArray) -> NDArray[np.int64]:
-    return np.indices(tuple(shape)).reshape(len(shape), -1).T
-
-
-def _strides(shape: NDArray | tuple[int, ...]) -> NDArray[np.int64]:
-    return np.append(np.cumprod(shape[:0:-1])[::-1], 1).astype(np.int64)
-
-
 def _lay_out_box(
     size: NDArray, radii: NDArray, filters: list[Filter], in_image: NDArray, in_results: NDArray
 ) -> _Box:
     frame = size + 2 * radii
     frame[-1] += -frame[-1] % WIDTH
-    in_frame = _strides((1, *frame))
-    rows = _indices(np.append(size[:-1], 1))
+    in_frame = flat_strides((1, *frame))
+    rows = all_indices(np.append(size[:-1], 1))
     taps = [steps @ in_frame for steps, _ in filters]
     ends = np.cumsum([len(offsets) for offsets in taps])
     # Each filter computes only as far as the later ones read.
     reach = np.cumsum([0, *(offsets.max() for offsets in taps[:0:-1])])[::-1]
     lengths = (size - 1) @ in_frame[1:] + 1 + reach
     return _Box(
-        frame_rows=(_indices(np.append(frame[:-1], 1)) - radii) @ in_image,
+        frame_rows=(all_indices(np.append(frame[:-1], 1)) - radii) @ in_image,
         frame_width=int(frame[-1]),
         rows=rows @ np.column_stack([in_image, in_frame[1:], in_results]),
         taps=np.concatenate(taps),

@@ -1,21 +1,122 @@
-"""Denoising an image on its grid."""
+"""`denoise`: from the user's image to settings and tiles, and back."""
 
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from graphtv import _progress
+from graphtv._errors import warn
 from graphtv._result import Result
-from graphtv.graph import grid_graph
-from graphtv.tv._denoise import denoise
+from graphtv.graph._patch_image import fill_from_nearest
+from graphtv.image._block import Callback, Settings, denoise_block
+from graphtv.image._pixels import read_pixels
+from graphtv.image._settings import settle
+from graphtv.image._tiles import tiles
+
+_TILE_BYTES = 1_500_000_000
+_BYTES_A_PIXEL, _BYTES_A_VALUE = 300, 130
+
+
+class Denoised(NamedTuple):
+    image: NDArray
+    settings: Settings
+    worst: Result  # of the tile with the widest gap
+
+
+def denoise(
+    image: ArrayLike,
+    *,
+    method: Literal["nonlocal", "local"] = "nonlocal",
+    strength: float | Literal["auto"] = "auto",
+    sigma: float | None = None,
+    channel_axis: int | None = None,
+    finish: bool = True,
+    tol: float | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> NDArray:
+    """Remove white noise from an image or a volume.
+
+    The first stage minimises ``DCTV(D x) + |x - image|² / (2 * strength)`` on a graph of the
+    pixels, to a certified accuracy. The finishing stage then uses that minimiser to Wiener filter
+    groups of similar patches, which brings back texture. No certificate covers that stage.
+
+    Parameters
+    ----------
+    image : array_like
+        Of any dimension, dtype and range. NaN and masked pixels are filled in.
+    method : {"nonlocal", "local"}
+        Join each pixel to those whose patches resemble its own, or to its neighbours on the grid.
+        "local" flattens texture, and has no finishing stage.
+    strength : float or "auto"
+        More is smoother, and 0 changes nothing. It is in the pixels' units. "auto" follows the
+        noise, so a clean image is left nearly as it is.
+    sigma : float, optional
+        The standard deviation of the noise, in the pixels' units. By default it is estimated.
+    channel_axis : int, optional
+        The axis of colours or other channels. Without it every axis is a direction in space.
+    finish : bool
+        If False, return the DCTV minimiser itself.
+    tol : float, optional
+        The relative duality gap to reach: by default 1e-3, or 1e-2 before a finishing stage.
+    progress : bool
+        Show a progress bar on standard error.
+    callback : callable, optional
+        Receives a `Result` of the first stage, with channels last, each time that the gap is
+        computed. Returning True ends that stage. A large image has one for each of its tiles.
+
+    Returns
+    -------
+    ndarray
+        With the shape, dtype and range of `image`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import graphtv as gt
+    >>> clean = np.kron(np.eye(4), np.ones((16, 16)))
+    >>> noisy = clean + 0.2 * np.random.default_rng(0).standard_normal(clean.shape)
+    >>> bool(np.std(gt.image.denoise(noisy) - clean) < 0.04)
+    True
+    """
+    options = {"method": method, "strength": strength, "sigma": sigma, "finish": finish, "tol": tol}
+    with _progress.display(progress):
+        return solve(image, channel_axis, callback, **options).image
 
 
 def solve(
-    image: NDArray, strength: float | Literal["auto"], channel_axis: int | None
-) -> tuple[NDArray, Result]:
-    stack = image[..., None] if channel_axis is None else np.moveaxis(image, channel_axis, -1)
-    result = denoise(grid_graph(stack.shape[:-1]), stack, strength)
-    x = result.x[..., 0] if channel_axis is None else np.moveaxis(result.x, -1, channel_axis)
-    if image.dtype.kind in "iu":
-        x = np.rint(x).clip(np.iinfo(image.dtype).min, np.iinfo(image.dtype).max)
-    return x.astype(image.dtype), result
+    image: ArrayLike, channel_axis: int | None, callback: Callback | None = None, **options: Any
+) -> Denoised:
+    """`denoise`, with what it chose and how accurate it was."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    values, pixel_format = read_pixels(image, channel_axis)
+    settings = settle(values, **options)
+    *shape, channels = values.shape
+    if channel_axis is None and len(shape) == 3 and shape[2] == 3 and min(shape[:2]) > 16:
+        warn(
+            f"image has shape {tuple(shape)} and is taken as a volume; "
+            "pass channel_axis=-1 if its last axis holds colours"
+        )
+
+    most_pixels = _TILE_BYTES // (_BYTES_A_PIXEL + _BYTES_A_VALUE * channels)
+    parts = tiles(settings.shape, settings.halo, most_pixels)
+    x, worst = np.empty(values.shape, values.dtype), None
+    for number, tile in enumerate(parts, 1):
+        with _progress.stage(f"Tile {number} of {len(parts)}" if len(parts) > 1 else "Solving"):
+            offset = tuple(axis.start for axis in tile.outer)
+            block, result = denoise_block(values[tile.outer], settings, offset, callback)
+        x[tile.inner] = block[tile.kept]
+        worst = max(worst or result, result, key=lambda result: result.gap or 0)
+    assert worst is not None
+    return Denoised(pixel_format.restore(_fill_empty_tiles(x)), settings, worst)
+
+
+def _fill_empty_tiles(x: NDArray) -> NDArray:
+    absent = np.isnan(x).all(axis=tuple(range(x.ndim - 1)))
+    x = fill_from_nearest(x)
+    if absent.any():
+        warn("image has a channel in which every pixel is missing; it stays NaN")
+        x[..., absent] = np.nan
+    return x

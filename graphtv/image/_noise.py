@@ -1,8 +1,8 @@
 """Estimating the noise in an image, from the directions in which its patches vary least.
 
 Texture fills few of the directions in the space of patches, and white noise fills all alike. So
-the least eigenvalues of the patches' covariance are the noise's (Chen, Zhu and Heng, 2015). They
-are taken from the patches that noise alone could explain (Liu, Tanaka and Okutomi, 2013).
+the least eigenvalues of the patches' covariance are the noise's. They are taken from the patches
+that noise alone could explain, leaving out those where it was clipped or masked.
 """
 
 import math
@@ -11,69 +11,83 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-_MOST_PATCHES = 20_000
-_PATCHES_PER_ENTRY = 8  # with fewer, a covariance says too little
-_MOST_CHANNELS = 16
+_MOST_PATCHES, _MOST_ENTRIES = 16_000, 8_000_000
+# The entries of a patch, and the patches that it takes to measure their covariance.
+_PATCH_SIZES = ((49, 3000), (25, 1000), (9, 150), (4, 64))
+_PATCHES_PER_ENTRY = 8
 
 
 def estimate_noise(values: NDArray) -> float:
     """The standard deviation of white noise in a channel-last image, which may hold NaN.
 
-    Where the noise was clipped at the ends of the range, this is its level before clipping. An
-    image that is too small to tell noise from detail has none.
+    Where noise was clipped at the ends of the range, this is its level before clipping, provided
+    that some of the image is clear of them. An image too small to tell noise from detail has none.
     """
-    channels = np.unique(np.linspace(0, values.shape[-1] - 1, _MOST_CHANNELS).round().astype(int))
-    levels = np.array([_plane_noise(values[..., channel]) for channel in channels])
+    levels = noise_levels(values[None], np.eye(values.shape[-1]))
     return math.hypot(*levels) / math.sqrt(len(levels))
 
 
-def _plane_noise(plane: NDArray) -> float:
-    low, high = float(np.fmin.reduce(plane, axis=None)), float(np.fmax.reduce(plane, axis=None))
-    if not low < high:
-        return 0.0
-    for entries in (49, 25, 9, 4):
-        patches = (_sample_patches(plane, entries) - low) / (high - low)
-        patches = patches[~np.isnan(patches).any(axis=1)]
-        if len(patches) >= 2 * _PATCHES_PER_ENTRY * patches.shape[1]:
-            return (high - low) * math.sqrt(_weak_texture_variance(patches))
-    return 0.0
+def noise_levels(crops: NDArray, basis: NDArray) -> NDArray[np.float64]:
+    """The noise in a stack of channel-last images, in each mix of channels that is a row of `basis`."""
+    pixels = crops.reshape(-1, crops.shape[-1])
+    low, high = np.fmin.reduce(pixels).astype(float), np.fmax.reduce(pixels).astype(float)
+    varies = low < high
+    patches = _complete_patches(crops[..., varies]) if varies.any() else None
+    if patches is None:
+        return np.zeros(len(basis))
+    low, high = low[varies, None, None], high[varies, None, None]
+
+    # A drawing, or a masked or saturated area, holds no noise and says nothing about the rest.
+    noisy = (patches[..., 1:] == patches[..., :-1]).all(axis=0).mean(axis=1) < 0.6
+    unclipped = noisy & (((patches == low) | (patches == high)).mean(axis=(0, 2)) < 0.1)
+    enough = max(_PATCHES_PER_ENTRY * patches.shape[-1], 0.05 * len(noisy))
+    if np.count_nonzero(noisy) < enough:
+        return np.zeros(len(basis))
+    patches = patches[:, unclipped if np.count_nonzero(unclipped) >= enough else noisy]
+    unit = float((high - low).max())
+    mixes = np.tensordot(basis[:, varies], (patches - low) / unit, axes=1)
+    return unit * np.sqrt([_weak_texture_variance(mix) for mix in mixes])
 
 
-def _sample_patches(plane: NDArray, entries: int) -> NDArray[np.float64]:
-    """Patches of about so many entries, one a row, from all over the image."""
-    axes = np.argsort(plane.shape, kind="stable")[-2:]
-    size = np.ones(plane.ndim, int)
-    size[axes[0]] = min(math.isqrt(entries), plane.shape[axes[0]])
-    size[axes[-1]] = min(entries // size[axes[0]] if plane.ndim > 1 else entries, max(plane.shape))
-    windows = sliding_window_view(plane, tuple(size))
-    count = math.prod(windows.shape[: plane.ndim])
-    chosen = np.arange(min(count, _MOST_PATCHES))
-    if count > _MOST_PATCHES:  # steps of the golden ratio spread evenly, and meet no period
+def _complete_patches(crops: NDArray) -> NDArray | None:
+    """Patches without NaN, as large as their number allows: (channels, patches, entries)."""
+    for entries, needed in _PATCH_SIZES:
+        patches = _sample_patches(crops, entries)
+        missing = np.isnan(patches).any(axis=(0, 2))
+        if np.count_nonzero(~missing) >= needed:
+            return patches[:, ~missing] if missing.any() else patches
+    return None
+
+
+def _sample_patches(crops: NDArray, entries: int) -> NDArray:
+    """Patches from all over, in the plane of the two longest axes."""
+    size = np.ones(crops.ndim - 1, int)
+    *others, longest = 1 + np.argsort(crops.shape[1:-1], kind="stable")
+    if others:
+        size[others[-1]] = min(math.isqrt(entries), crops.shape[others[-1]])
+    size[longest] = min(entries // size.prod(), crops.shape[longest])
+    windows = sliding_window_view(np.moveaxis(crops, -1, 0), (1, *size))
+    places = windows.shape[1 : crops.ndim]
+    count = math.prod(places)
+    most = max(min(_MOST_PATCHES, _MOST_ENTRIES // (entries * len(windows))), 1000)
+    chosen = np.arange(min(count, most))
+    if count > most:  # steps of the golden ratio spread evenly, and meet no period
         chosen = np.sort(chosen * (math.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64)
-    patches = windows[np.unravel_index(chosen, windows.shape[: plane.ndim])]
-    return patches.reshape(len(chosen), -1).astype(np.float64)
+    return windows[:, *np.unravel_index(chosen, places)].reshape(len(windows), len(chosen), -1)
 
 
 def _weak_texture_variance(patches: NDArray) -> float:
-    """The noise's variance in patches whose values run from 0 to 1."""
     entries = patches.shape[1]
-    enough = _PATCHES_PER_ENTRY * entries
-    means = patches.mean(axis=1)
-    centered = patches - means[:, None]
+    centered = patches - patches.mean(axis=1, keepdims=True)
     energy = np.einsum("ij,ij->i", centered, centered) / (entries - 1)
-    # Masked or saturated areas hold no noise, and say nothing about the rest.
-    clipped = np.count_nonzero((patches == 0) | (patches == 1), axis=1) / entries
-    usable = (energy > 1e-24) & (clipped < 0.1)
-    if np.count_nonzero(usable) < max(enough, 0.05 * len(patches)):
-        usable = energy > 1e-24
-    if np.count_nonzero(usable) < max(enough, 0.05 * len(patches)):
-        return 0.0
-    variance = _floor_of_spectrum(centered[usable])
+    variance = _floor_of_spectrum(centered)
     for _ in range(3):
-        weak = usable & (energy < variance * (1 + 4 * math.sqrt(2 / (entries - 1))))
-        if np.count_nonzero(weak) < 2 * enough:
+        weak = energy < variance * (1 + 4 * math.sqrt(2 / (entries - 1)))
+        count = np.count_nonzero(weak)
+        if not _PATCHES_PER_ENTRY * entries <= count < 0.98 * len(energy):
             break
-        variance = _floor_of_spectrum(centered[weak])
+        centered, energy = centered[weak], energy[weak]
+        variance = _floor_of_spectrum(centered)
     return variance
 
 

@@ -1,0 +1,116 @@
+"""The two non-local steps: the graph on which DCTV is solved, and the finishing stage.
+
+Both take images in units of the noise, so one set of constants serves every level of it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph, grid_graph
+from graphtv.graph._patch_image import fill_from_nearest
+from graphtv.graph._patch_search import (
+    best_matches,
+    gaussian_filters,
+    undirected_pairs,
+    window_shifts,
+)
+from graphtv.image._groups import Grouping, filter_groups
+
+_MATCHES = 4
+_GUIDE_BLUR = 0.5  # pixels
+_HALF_WEIGHT_DISTANCE = 0.5
+_STRENGTH = 1.55
+
+
+class _Geometry(NamedTuple):
+    patch_radius: int
+    window_radius: int
+    passes: tuple[Grouping, ...]  # large patches find the structure, then small ones the detail
+    halo: int
+
+
+_GEOMETRIES = {
+    1: _Geometry(6, 31, (Grouping((16,), (4,), (64,)), Grouping((9,), (3,), (64,))), 256),
+    2: _Geometry(
+        3, 7, (Grouping((8, 8), (6, 6), (12, 16)), Grouping((5, 5), (4, 4), (10, 16))), 64
+    ),
+    3: _Geometry(
+        1,
+        3,
+        (Grouping((4, 4, 4), (4, 4, 4), (3, 3, 8)), Grouping((3, 3, 3), (3, 3, 3), (3, 3, 8))),
+        32,
+    ),
+}
+
+
+def halo(ndim: int) -> tuple[int, ...]:
+    """How far along each axis a pixel still affects the result, for all practical purposes."""
+    return _on_last_axes((_geometry(ndim).halo,) * min(ndim, 3), ndim, 0)
+
+
+def usual_strength(channels: int) -> float:
+    return _STRENGTH * math.sqrt(channels)
+
+
+def match_graph(values: NDArray, basis: NDArray) -> Graph:
+    """The patch graph of a channel-last image, matched in the first mixes of channels in `basis`.
+
+    Only pixels an odd number of steps apart are compared. That denoises as well as comparing all,
+    halves the search, and gives the graph a chessboard's colouring at no cost.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    shape, geometry = values.shape[:-1], _geometry(values.ndim - 1)
+    searched = np.array(halo(len(shape))) > 0
+    guide = _mix(fill_from_nearest(values), basis[:3])
+    guide = gaussian_filter(guide, (0, *(_GUIDE_BLUR * searched)))
+    radii = geometry.patch_radius * searched
+    shifts = window_shifts(shape, geometry.window_radius * searched)
+    shifts = shifts[shifts.sum(axis=1) % 2 == 1]
+    matches = best_matches(guide[None], radii, gaussian_filters(radii), shifts, _MATCHES)
+    edges, distances = undirected_pairs(matches)
+    # A heavy tail, unlike the exponential's, leaves no pixel cut off with all its noise.
+    weights = 1 / (1 + distances / (_HALF_WEIGHT_DISTANCE * len(guide)))
+
+    grid = grid_graph(shape)
+    missing = np.isnan(values).any(axis=-1).ravel()
+    if missing.any():  # or missing pixels might match only each other
+        beside = grid.edges[missing[grid.edges].any(axis=1)]
+        edges, weights = np.vstack([edges, beside]), np.append(weights, np.ones(len(beside)))
+    graph = Graph(edges, weights, n_nodes=grid.n_nodes)
+    graph._signal_shape = shape
+    graph._cached("coloring", grid.coloring)
+    return graph
+
+
+def refine(
+    values: NDArray, pilot: NDArray, basis: NDArray, noise: NDArray, offset: NDArray
+) -> NDArray:
+    """Improve a channel-last `pilot`, in the mixes of channels in `basis`, each with its `noise`."""
+    noisy, estimate = _mix(np.where(np.isnan(values), pilot, values), basis), _mix(pilot, basis)
+    for number, (patch, step, reach) in enumerate(_geometry(len(offset)).passes):
+        sizes = (patch, 1), (step, 1), (reach, 0)
+        grouping = Grouping(*(_on_last_axes(size, len(offset), rest) for size, rest in sizes))
+        estimate = filter_groups(noisy, estimate, noise, grouping, offset + number)
+    return np.moveaxis(_mix(np.moveaxis(estimate, 0, -1), basis.T), 0, -1)
+
+
+def _geometry(ndim: int) -> _Geometry:
+    return _GEOMETRIES[min(ndim, 3)]
+
+
+def _on_last_axes(sizes: tuple[int, ...], ndim: int, rest: int) -> tuple[int, ...]:
+    return (rest,) * (ndim - len(sizes)) + sizes
+
+
+def _mix(values: NDArray, basis: NDArray) -> NDArray[np.float32]:
+    """One plane for each row of `basis`. BLAS would round a pixel by its place in the block."""
+    planes = np.ascontiguousarray(np.moveaxis(values, -1, 0), np.float32)
+    mixed = np.zeros((len(basis), *planes.shape[1:]), np.float32)
+    for target, row in zip(mixed, basis.astype(np.float32), strict=True):
+        for plane, share in zip(planes, row, strict=True):
+            target += share * plane
+    return mixed

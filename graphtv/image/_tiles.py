@@ -1,0 +1,70 @@
+"""Cutting an image into pieces: crops that sample it, and overlapping tiles that cover it."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+Window = tuple[slice, ...]
+
+_SAMPLE_PIXELS, _CROP_PIXELS = 512 * 512, 64 * 64
+
+
+class Tile(NamedTuple):
+    outer: Window  # what is read, in the image
+    inner: Window  # what is written, in the image
+    kept: Window  # the same, in what was read
+
+
+def sample_windows(shape: tuple[int, ...]) -> list[Window]:
+    """Equal crops spread evenly over an image, or the whole of a small one."""
+    if math.prod(shape) <= _SAMPLE_PIXELS:
+        return [tuple(map(slice, shape))]
+    size = box_within(shape, _CROP_PIXELS)
+    counts = box_within(tuple(np.array(shape) // size), _SAMPLE_PIXELS // math.prod(size))
+    starts = [
+        [(2 * i + 1) * length // (2 * count) - side // 2 for i in range(count)]
+        for length, side, count in zip(shape, size, counts, strict=True)
+    ]
+    return [
+        tuple(slice(start, start + side) for start, side in zip(corner, size, strict=True))
+        for corner in itertools.product(*starts)
+    ]
+
+
+def tiles(shape: tuple[int, ...], halo: tuple[int, ...], most_pixels: int) -> list[Tile]:
+    """Cover an image with tiles of at most so many pixels, unless the halo would dwarf them."""
+    lengths, margins, counts = np.array(shape), np.array(halo), np.ones(len(shape), int)
+    while True:
+        cores = -(-lengths // counts)
+        # The axis on which one more cut adds the least overlap.
+        slack = np.where(cores > np.maximum(margins, 1), cores / (margins + 1e-3), 0)
+        if (cores + margins * np.minimum(counts - 1, 2)).prod() <= most_pixels or not slack.any():
+            break
+        counts[slack.argmax()] += 1
+
+    axes = []
+    for length, margin, count in zip(shape, halo, counts.tolist(), strict=True):
+        cuts = sorted({length * i // count for i in range(count + 1)})
+        spans = [(max(start - margin, 0), start, stop) for start, stop in itertools.pairwise(cuts)]
+        axes.append(
+            [
+                (
+                    slice(first, stop + margin),
+                    slice(start, stop),
+                    slice(start - first, stop - first),
+                )
+                for first, start, stop in spans
+            ]
+        )
+    return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*axes)]
+
+
+def box_within(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """The box nearest to a cube that fits in `shape` and has at most so many entries."""
+    size, room = list(shape), float(most)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        size[axis] = int(min(shape[axis], max(room ** (1 / (len(shape) - done)) + 1e-9, 1)))
+        room /= size[axis]
+    return tuple(size)
