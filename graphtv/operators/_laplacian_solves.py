@@ -9,8 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.sparse.linalg import cg, splu
+
+from graphtv.operators._spectrum import Waves
 
 # Each solve starts from the last answer, and need only remove this much of its residual.
 _REDUCTION = 0.01
@@ -26,20 +28,11 @@ class Spectral:
     def __init__(
         self, shape: tuple[int, ...], periodic: bool, diagonal: float, weight: float
     ) -> None:
-        self._shape, self._periodic, self._diagonal = shape, periodic, diagonal
-        angles = [np.arange(n) * (np.pi * (2 if periodic else 1) / n) for n in shape]
-        if periodic:
-            angles[-1] = angles[-1][: shape[-1] // 2 + 1]
-        self._eigenvalues = weight * sum(2 - 2 * np.cos(angle) for angle in np.ix_(*angles))
+        self._waves, self._diagonal = Waves(shape, periodic), diagonal
+        self._eigenvalues = weight * self._waves.laplacian()
 
     def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
-        grids, axes = b.reshape(-1, *self._shape), range(1, len(self._shape) + 1)
-        gains = 1 / (self._diagonal + step * self._eigenvalues)
-        if self._periodic:
-            x = fft.irfftn(fft.rfftn(grids, axes=axes) * gains, self._shape, axes=axes)
-        else:
-            x = fft.idctn(fft.dctn(grids, axes=axes) * gains, axes=axes)
-        return x.reshape(b.shape)
+        return self._waves.filter(b, 1 / (self._diagonal + step * self._eigenvalues))
 
 
 class Factorized:

@@ -1,12 +1,14 @@
 """Monotone + skew forward-backward-forward: Algorithm 2 of Couprie et al. (2013).
 
 It finds the saddle point of ``misfit(x) + sum_r support_r(a_r) + F·(D x - sum_r a_r)``, in which
-each set takes a share ``a_r`` of the gradient. It solves no linear system.
+each set takes a share ``a_r`` of the gradient. To denoise, it solves no linear system.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv.operators._normal_solves import QuadraticProx
+from graphtv.operators._quadratic import Quadratic
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._fbf import Blocks, forward_backward_forward
 from graphtv.tv._certificate import Certificate
@@ -22,14 +24,17 @@ class MSFBF(Solver):
     _name = "msfbf"
     _cost = 30
 
-    def _start(self, problem: Problem, model: Model, state: State) -> Run:
-        return _MSFBFRun(problem, model, state)
+    def _start(
+        self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
+    ) -> Run:
+        return _MSFBFRun(problem, Split(problem, model, state), misfit)
 
 
 class _MSFBFRun:
-    def __init__(self, problem: Problem, model: Model, state: State) -> None:
-        self._split = split = Split(problem, model, state)
-        self._bounds = problem.bounds
+    def __init__(self, problem: Problem, split: Split, misfit: Quadratic | None) -> None:
+        self._split, self._bounds, self._misfit = split, problem.bounds, misfit
+        if misfit is not None:
+            self._prox_misfit = QuadraticProx(misfit, reduction=0.01)
         x, flow = split.start()
         shares = np.array([split.gradient(x) / split.n_copies] * split.n_copies)
         self._point: Blocks = [x, shares, flow]
@@ -40,10 +45,16 @@ class _MSFBFRun:
         self._node_steps = 1 / np.where(loads > 0, loads, 1)
         self._edge_steps = 1 / (2 * roots + split.n_copies * self._share_step)
         self._ratio = problem.strength
+        if misfit is not None:  # its prox takes one step for all nodes
+            self._node_steps = self._node_steps.min()
         self._balance = Balance(*self._in_metric())
 
     def advance(self, count: int) -> None:
         primal, dual = _SAFETY * self._ratio, _SAFETY / self._ratio
+        if self._misfit is not None and self._bounds is not None:
+            # Beside bounds the misfit has no prox, so its gradient joins the skew part.
+            room = 1 / (1 + primal * self._node_steps * self._misfit.lipschitz)
+            primal, dual = primal * room, dual * room
         share_step = np.array(primal * self._share_step)
         steps = [primal * self._node_steps, share_step, dual * self._edge_steps]
         for _ in range(count):
@@ -59,11 +70,17 @@ class _MSFBFRun:
 
     def _skew(self, point: Blocks) -> Blocks:
         x, shares, flow = point
-        return [self._split.adjoint(flow), -flow, shares.sum(axis=0) - self._split.gradient(x)]
+        push = self._split.adjoint(flow)
+        if self._misfit is not None and self._bounds is not None:
+            push += self._misfit.gradient(x)
+        return [push, -flow, shares.sum(axis=0) - self._split.gradient(x)]
 
     def _resolvent(self, point: Blocks, steps: Blocks) -> Blocks:
         (x, shares, flow), split, step = point, self._split, float(steps[1])
-        x = (x + steps[0] * split.pull) / (1 + steps[0] * split.stiffness)
+        if self._misfit is None:
+            x = (x + steps[0] * split.pull) / (1 + steps[0] * split.stiffness)
+        elif self._bounds is None:
+            x = self._prox_misfit(x, float(steps[0]), self._estimate[0])
         x = x if self._bounds is None else x.clip(*self._bounds)
         # Moreau's identity gives the prox of a support function from the projection.
         return [x, shares - step * split.prox_sets(shares / step, 1 / step), flow]

@@ -13,6 +13,9 @@ from graphtv.operators._laplacian_solves import (
     LaplacianSolver,
     Spectral,
 )
+from graphtv.operators._normal_solves import Dense, Diagonalized, Iterative
+from graphtv.operators._quadratic import Quadratic
+from graphtv.operators._spectrum import Waves
 from graphtv.splitting._ppxa import ParallelProximal
 from graphtv.tv._certificate import Certificate
 from graphtv.tv._packed import Model, State
@@ -21,11 +24,12 @@ from graphtv.tv._solvers._base import Run, Solver
 from graphtv.tv._solvers._split import Split
 
 _LARGEST_FACTORIZED = 5000  # nodes; the factors of any such graph fit in memory
+_LARGEST_DENSE = 400
 
 
 @dataclass(frozen=True)
 class PPXA(Solver):
-    """The parallel proximal algorithm, as a `solver` for `denoise`.
+    """The parallel proximal algorithm, as a `solver` for `denoise` and `restore`.
 
     Each iteration solves a Laplacian system, which carries information across the whole graph.
     It takes every penalty, confidences and missing values, but not `bounds`.
@@ -33,9 +37,10 @@ class PPXA(Solver):
     Parameters
     ----------
     linear_solver : {"auto", "fft", "cg", "amg"}
-        "fft" needs a `grid_graph` and equal confidences; it uses the DCT unless the grid is
-        periodic. "cg" is conjugate gradients, and "amg" the same with algebraic multigrid. "auto"
-        is "fft" where that applies, a factorisation on small graphs, and otherwise "cg".
+        "fft" needs a `grid_graph`, equal confidences, and operators that are convolutions with the
+        grid's kind of border; it uses the DCT unless the grid is periodic. "cg" is conjugate
+        gradients, and "amg" the same with algebraic multigrid. "auto" is "fft" where that applies,
+        a factorisation on small graphs, and otherwise "cg".
 
     Examples
     --------
@@ -52,21 +57,28 @@ class PPXA(Solver):
     def __post_init__(self) -> None:
         _checks.check_choice(self.linear_solver, "linear_solver", ("auto", "fft", "cg", "amg"))
 
-    def _start(self, problem: Problem, model: Model, state: State) -> Run:
+    def _start(
+        self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
+    ) -> Run:
         if problem.bounds is not None:
             raise ValueError(
                 "PPXA cannot hold bounds, nor readings fixed by strength 0; "
-                'pass solver="auto", "dual" or "msfbf"'
+                'pass solver="auto" or "msfbf"'
             )
-        return _PPXARun(problem, model, state, self.linear_solver)
+        split, name, step = Split(problem, model, state), self.linear_solver, 1 / problem.strength
+        if misfit is None:
+            solves = [_linear_solver(name, problem, split, d) for d in split.stiffness]
+            return _PPXARun(split, split.pull, solves, step)
+        return _PPXARun(split, misfit.pull, [_normal_solver(name, split, misfit)], step)
 
 
 class _PPXARun:
-    def __init__(self, problem: Problem, model: Model, state: State, linear_solver: str) -> None:
-        self._split = split = Split(problem, model, state)
-        self._solves = [_linear_solver(linear_solver, problem, split, d) for d in split.stiffness]
+    def __init__(
+        self, split: Split, pull: NDArray, solves: list[LaplacianSolver], step: float
+    ) -> None:
+        """There is one of `solves` for all channels, or one for each."""
+        self._split, self._pull, self._solves = split, pull, solves
         self._x, flow = split.start()
-        step = 1 / problem.strength
         # At the optimum the sets' normals add up to D x, and the misfit's gradient is its opposite.
         lead = step * split.gradient(self._x) * flow.any()
         copies = np.array([flow + lead / split.n_copies] * split.n_copies + [flow - lead])
@@ -85,7 +97,7 @@ class _PPXARun:
     def _prox(self, copies: NDArray, step: float) -> NDArray:
         """Equation 2.23. By the Woodbury identity its system moves to the nodes, and yields x."""
         split = self._split
-        sides = np.split(split.pull - split.adjoint(copies[-1]), len(self._solves))
+        sides = np.split(self._pull - split.adjoint(copies[-1]), len(self._solves))
         systems = zip(self._solves, sides, np.split(self._x, len(self._solves)), strict=True)
         self._x = np.vstack([solve(step, b, guess) for solve, b, guess in systems])
         fitted = copies[-1] + step * split.gradient(self._x)
@@ -104,3 +116,20 @@ def _linear_solver(name: str, problem: Problem, split: Split, diagonal: NDArray)
     if name == "auto" and problem.graph.n_nodes <= _LARGEST_FACTORIZED:
         return Factorized(split.laplacian(), diagonal)
     return ConjugateGradient(split.laplacian(), diagonal, multigrid=name == "amg")
+
+
+def _normal_solver(name: str, split: Split, misfit: Quadratic) -> LaplacianSolver:
+    grid = split.graph._grid
+    if name in ("auto", "fft") and grid is not None:
+        waves, (basis, values, exact) = Waves(*grid), misfit.spectrum
+        if exact and (basis == waves or not values.ndim):
+            return Diagonalized(waves, values, split.flows_per_edge * waves.laplacian())
+    if name == "fft":
+        raise ValueError(
+            'linear_solver is "fft", which needs even noise and no missing data, and either a '
+            "periodic grid_graph with periodic Convolutions, or a plain one with reflected, "
+            'symmetric ones; pass "auto", "cg" or "amg"'
+        )
+    if name == "auto" and misfit.size <= _LARGEST_DENSE:
+        return Dense(misfit, split.laplacian())
+    return Iterative(misfit, split.laplacian(), multigrid=name == "amg")

@@ -1,0 +1,315 @@
+"""What every linear operator offers, and how operators combine."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.operators._spectrum import Entries, Spectrum, largest_eigenvalue
+
+Shape = tuple[int, ...]
+
+
+class Operator(ABC):
+    """A linear map between arrays, and the base of the classes in this package.
+
+    ``A @ x`` applies it, ``A.T @ y`` applies its adjoint, ``A @ B`` is a product and ``2 * A`` a
+    multiple. `x` has `input_shape` or is flat, and may have a last axis of channels, each of which
+    is mapped alike. SciPy's ``aslinearoperator`` accepts it. For a map of your own, see `Matrix`.
+
+    Attributes
+    ----------
+    input_shape, output_shape : tuple of int
+    shape : (int, int)
+        That of its matrix.
+    norm : float
+        Its largest singular value. Where that must be estimated, it errs upwards by about 1%.
+
+    Examples
+    --------
+    >>> from graphtv.operators import Convolution, Decimation
+    >>> camera = Decimation((6,), 2) @ Convolution([1, 1, 1], (6,))
+    >>> (camera @ [1, 2, 3, 4, 5, 6]).round(6)
+    array([ 4.,  9., 15.])
+    """
+
+    input_shape: Shape
+    output_shape: Shape
+    dtype = np.dtype(np.float64)
+    __array_ufunc__ = None  # so that NumPy leaves ``array @ operator`` to this class
+
+    @abstractmethod
+    def _forward(self, rows: NDArray) -> NDArray:
+        """Map flat rows, keeping their dtype. The result may share their memory."""
+
+    @abstractmethod
+    def _adjoint(self, rows: NDArray) -> NDArray: ...
+
+    def _gram(self) -> Spectrum:
+        """``A.T @ A``, or a bound on it."""
+        return Spectrum(Entries(), np.array(self._squared_norm), exact=False)
+
+    def _gram_on(self, shape: Shape) -> Spectrum:
+        """The same, knowing that the input lies on a grid of this shape."""
+        return self._gram()
+
+    def _square(self, rows: NDArray) -> NDArray:
+        return self._adjoint(self._forward(rows))
+
+    def _sparse(self) -> Any:
+        """The matrix, if one is at hand."""
+        return None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.output_shape), math.prod(self.input_shape)
+
+    @property
+    def T(self) -> "Operator":
+        """The adjoint."""
+        return _Adjoint(self)
+
+    @cached_property
+    def norm(self) -> float:
+        gram = self._gram()
+        return math.sqrt(gram.values.max(initial=0) if gram.exact else self._squared_norm)
+
+    @cached_property
+    def _squared_norm(self) -> float:
+        return largest_eigenvalue(self._square, self.shape[1])
+
+    def matvec(self, x: ArrayLike) -> NDArray:
+        """``A @ x`` for a flat vector, as SciPy calls it."""
+        return self._map(np.ravel(x)).ravel()
+
+    def rmatvec(self, y: ArrayLike) -> NDArray:
+        """``A.T @ y`` for a flat vector, as SciPy calls it."""
+        return self.T.matvec(y)
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Operator) or hasattr(other, "tocsr") or hasattr(other, "matvec"):
+            return _Product(self, as_operator(other))
+        return self._map(other)
+
+    def __rmatmul__(self, other: Any) -> "Operator":
+        return _Product(as_operator(other), self)
+
+    def __mul__(self, factor: float) -> "Operator":
+        if not isinstance(factor, numbers.Real) or not math.isfinite(factor):
+            raise TypeError("an operator's factor must be a finite number; use @ to apply it")
+        return _Product(Diagonal(np.array(float(factor)), self.output_shape), self)
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__.lstrip('_')}: {self.input_shape} to {self.output_shape}>"
+
+    def _map(self, x: ArrayLike) -> NDArray:
+        array = _checks.as_real_array(x, "x")
+        rows, channels = as_rows(array, self.input_shape, "x")
+        mapped = self._forward(rows).T.reshape(*self.output_shape, *channels)
+        return mapped.copy() if np.may_share_memory(mapped, array) else mapped
+
+
+class Matrix(Operator):
+    """A dense or sparse matrix, or a SciPy ``LinearOperator``, as a map between arrays.
+
+    Whatever takes an operator takes those as they are. Wrap one to give it shapes.
+
+    Parameters
+    ----------
+    matrix : array_like, sparse array or LinearOperator
+        It acts on arrays flattened in C order. A ``LinearOperator`` needs ``rmatvec``.
+    input_shape, output_shape : tuple of int, optional
+        Flat by default.
+
+    Examples
+    --------
+    >>> from graphtv.operators import Matrix
+    >>> Matrix([[1, 0, 0, 1]], input_shape=(2, 2)) @ [[1, 2], [3, 4]]
+    array([5.])
+    """
+
+    def __init__(
+        self, matrix: Any, input_shape: Shape | None = None, output_shape: Shape | None = None
+    ) -> None:
+        self._matrix, self._transpose = _read_matrix(matrix)
+        height, width = self._matrix.shape
+        self.input_shape = as_shape(width if input_shape is None else input_shape, "input_shape")
+        self.output_shape = as_shape(
+            height if output_shape is None else output_shape, "output_shape", minimum=0
+        )
+        if self.shape != (height, width):
+            raise ValueError(
+                f"matrix has shape {(height, width)}; pass an input_shape of {width} entries and "
+                f"an output_shape of {height}"
+            )
+
+    def _forward(self, rows: NDArray) -> NDArray:
+        return _multiply(self._matrix, rows)
+
+    def _adjoint(self, rows: NDArray) -> NDArray:
+        return _multiply(self._transpose, rows)
+
+    def _gram(self) -> Spectrum:
+        matrix = self._sparse()
+        if matrix is not None and np.diff(matrix.indptr).max(initial=0) <= 1:
+            return Spectrum(Entries(), matrix.power(2).sum(axis=0))
+        return super()._gram()
+
+    def _gram_on(self, shape: Shape) -> Spectrum:
+        return Spectrum.recognize(self._square, shape) or self._gram()
+
+    def _sparse(self) -> Any:
+        return self._matrix if hasattr(self._matrix, "tocsr") else None
+
+
+class Diagonal(Operator):
+    """Multiplies by one number, or by one for each entry."""
+
+    def __init__(self, factors: NDArray, shape: Shape) -> None:
+        self._factors = factors
+        self.input_shape = self.output_shape = shape
+
+    def _forward(self, rows: NDArray) -> NDArray:
+        return Entries().filter(rows, self._factors)
+
+    _adjoint = _forward
+
+    def _gram(self) -> Spectrum:
+        return Spectrum(Entries(), np.asarray(self._factors**2))
+
+    def _sparse(self) -> Any:
+        from scipy.sparse import diags_array
+
+        return diags_array(np.broadcast_to(self._factors, self.shape[0]), format="csr")
+
+
+class _Adjoint(Operator):
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self.input_shape, self.output_shape = operator.output_shape, operator.input_shape
+
+    @property
+    def T(self) -> Operator:
+        return self._operator
+
+    def _forward(self, rows: NDArray) -> NDArray:
+        return self._operator._adjoint(rows)
+
+    def _adjoint(self, rows: NDArray) -> NDArray:
+        return self._operator._forward(rows)
+
+
+class _Product(Operator):
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        shapes = outer.input_shape, inner.output_shape
+        is_flat = min(map(len, shapes)) == 1
+        if outer.shape[1] != inner.shape[0] or not (is_flat or shapes[0] == shapes[1]):
+            raise ValueError(
+                f"the left operator takes shape {shapes[0]} but the right one gives {shapes[1]}; "
+                "in A @ B, B acts first"
+            )
+        self._outer, self._inner = outer, inner
+        self.input_shape, self.output_shape = inner.input_shape, outer.output_shape
+
+    def _forward(self, rows: NDArray) -> NDArray:
+        return self._outer._forward(self._inner._forward(rows))
+
+    def _adjoint(self, rows: NDArray) -> NDArray:
+        return self._inner._adjoint(self._outer._adjoint(rows))
+
+    def _gram(self) -> Spectrum:
+        outer = self._outer._gram()
+        is_uniform = outer.exact and not outer.values.ndim
+        return self._inner._gram().scaled(outer.values.max(initial=0), exact=is_uniform)
+
+    def _gram_on(self, shape: Shape) -> Spectrum:
+        outer, inner = self._outer._gram(), self._inner._gram_on(shape)
+        is_exact = inner.exact and outer.exact and not outer.values.ndim
+        may_be_filter = not is_exact and not (outer.exact and outer.basis == Entries())
+        found = Spectrum.recognize(self._square, shape) if may_be_filter else None
+        return found or inner.scaled(outer.values.max(initial=0), exact=is_exact)
+
+    def _sparse(self) -> Any:
+        outer, inner = self._outer._sparse(), self._inner._sparse()
+        return None if outer is None or inner is None else outer @ inner
+
+
+def as_operator(operator: Any) -> Operator:
+    return operator if isinstance(operator, Operator) else Matrix(operator)
+
+
+def identity(shape: Shape) -> Operator:
+    return Diagonal(np.array(1.0), shape)
+
+
+def as_shape(shape: Any, name: str = "shape", minimum: int = 1) -> Shape:
+    lengths = shape if np.ndim(shape) else [shape]
+    if not len(lengths):
+        raise ValueError(f"{name} is empty; pass the length of each axis")
+    return tuple(_checks.check_integer(n, f"a length in {name}", minimum=minimum) for n in lengths)
+
+
+def as_rows(array: NDArray, shape: Shape, name: str) -> tuple[NDArray, Shape]:
+    """One flat row a channel, and the shape of the last axis of channels, which may be none."""
+    size = math.prod(shape)
+    for leading, channels in (array.shape, ()), (array.shape[:-1], array.shape[-1:]):
+        fits = leading in (shape, (size,)) or (len(shape) == 1 and math.prod(leading) == size)
+        if fits and leading and channels != (0,):
+            return array.reshape(size, math.prod(channels)).T, channels
+    raise ValueError(
+        f"{name} has shape {array.shape}; pass shape {shape}, with any channels on a last axis"
+    )
+
+
+def _read_matrix(matrix: Any) -> tuple[Any, Any]:
+    """A checked copy of a matrix, and its transpose."""
+    if hasattr(matrix, "matvec"):
+        return _read_linear_operator(matrix)
+    if callable(matrix):
+        raise TypeError(
+            "operator is a function; pass a SciPy LinearOperator with its matvec and rmatvec"
+        )
+    is_sparse = hasattr(matrix, "tocsr")
+    if not is_sparse:
+        matrix = _checks.as_real_array(matrix, "operator").astype(np.float64)
+    if matrix.ndim != 2:
+        raise ValueError(f"operator has shape {matrix.shape}; pass a matrix, with two axes")
+    if not is_sparse:
+        _checks.check_finite(matrix, "operator")
+        return matrix, matrix.T
+    from scipy.sparse import csr_array
+
+    matrix = csr_array(matrix, copy=True)
+    _checks.check_finite(_checks.as_real_array(matrix.data, "operator"), "operator.data")
+    matrix = matrix.astype(np.float64)
+    matrix.sum_duplicates()
+    return matrix, matrix.T.tocsr()
+
+
+def _read_linear_operator(matrix: Any) -> tuple[Any, Any]:
+    from scipy.sparse.linalg import aslinearoperator
+
+    matrix = aslinearoperator(matrix)
+    y, x = map(np.random.default_rng(0).standard_normal, matrix.shape)
+    try:
+        there, back = matrix.matvec(x.copy()), matrix.rmatvec(y.copy())
+    except NotImplementedError:
+        raise ValueError("operator has no adjoint; give the LinearOperator an rmatvec") from None
+    for image in there, back:
+        _checks.check_finite(_checks.as_real_array(image, "operator's output"), "operator's output")
+    if abs(there @ y - x @ back) > 1e-4 * (np.linalg.norm(there) + np.linalg.norm(back)):
+        raise ValueError("operator's rmatvec is not the adjoint of its matvec; correct either one")
+    return matrix, matrix.H
+
+
+def _multiply(matrix: Any, rows: NDArray) -> NDArray:
+    if hasattr(matrix, "matvec"):  # it may expect flat vectors, or write to them
+        return np.array([matrix.matvec(row.astype(np.float64)) for row in rows], rows.dtype)
+    return (matrix @ rows.T).T.astype(rows.dtype, copy=False)

@@ -1,0 +1,1 @@
+"""Restoring a signal that was seen through linear operators."""

@@ -1,0 +1,41 @@
+"""The proximity operator of a penalty, by the compiled kernel of the dual solver."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.tv._packed import Model, State
+from graphtv.tv._problem import Problem
+from graphtv.tv._solvers._dual import _run, _schedule
+
+_MOST_ITERATIONS = 256
+
+
+class PenaltyProx:
+    """Inexact: each call takes `count` iterations, from where the last call left the state.
+
+    As the outer algorithm settles, so does the flow, and the fixed points are the exact ones.
+    An iteration moves x by about `pace` of its way, so their product must stay above 2 or so.
+    """
+
+    def __init__(self, problem: Problem, model: Model, state: State, count: int, pace: float):
+        self._layout, self._model, self._state = problem.layout, model, state
+        self._count, self._pace, self._sweeps = count, pace, 1
+        self._tasks = _schedule(self._layout, model.kind, self._sweeps)
+
+    def __call__(self, point: NDArray, step: float) -> NDArray:
+        packed = self._layout.pack(point, self._state.x.dtype, 0)
+        steps = np.tile([1 / (step * self._pace), self._pace, 1.0], (self._count, 1))
+        model = self._model._replace(data=packed, strength=step)
+        _run(self._layout, self._tasks, steps, model, self._state)
+        return self._layout.unpack(self._state.x)
+
+    def sharpen(self) -> None:
+        """Take more and shorter steps, which carry the flow further across flat regions."""
+        if self._count < _MOST_ITERATIONS / 4:
+            self._count, self._pace = round(1.5 * self._count), self._pace / 1.4
+
+    def steady(self) -> None:
+        """Approach the exact operator, for which convergence is proven."""
+        if self._count < _MOST_ITERATIONS:
+            self._count, self._sweeps = 2 * self._count, self._sweeps + 1
+            self._tasks = _schedule(self._layout, self._model.kind, self._sweeps)

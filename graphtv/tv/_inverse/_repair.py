@@ -1,0 +1,89 @@
+"""Making a dual point feasible, so that it proves a lower bound.
+
+A flow F and data-space multipliers y bound the optimum only if ``Hᵀy + DᵀF = 0`` exactly. At an
+approximate answer a remainder is left. The multipliers take what H sees well, at a cost that is
+quadratic; the flow takes the rest, through one Laplacian solve, and must then shrink to fit.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.operators._quadratic import Quadratic
+from graphtv.operators._spectrum import Waves
+from graphtv.tv._flows import Flows
+
+_LARGEST_FACTORIZED, _MOST_COMPONENTS = 5000, 32
+
+
+class Repaired(NamedTuple):
+    multipliers: list[NDArray]  # y, over the fits' weights
+    flow: NDArray
+    change: float  # the squared norm of what was added to the flow
+
+
+class Repair:
+    """`is_possible` where the graph's Laplacian can be inverted quickly and exactly."""
+
+    def __init__(self, flows: Flows, misfit: Quadratic, *, is_bounded: bool) -> None:
+        self._flows, self._misfit = flows, misfit
+        graph = flows.graph
+        self._components = graph._components()
+        count = int(self._components.max()) + 1
+        is_small = graph.n_nodes <= _LARGEST_FACTORIZED and count <= _MOST_COMPONENTS
+        self.is_possible = (graph._grid is not None or is_small) and bool(flows.radii.all())
+        if not self.is_possible:
+            return
+        # No flow leaves a component, so the multipliers alone must take each one's total.
+        indicators = self._components == np.arange(count)[:, None]
+        levels = [misfit.forward(np.ones(misfit.pull.shape) * row) for row in indicators]
+        overlaps = np.array([[misfit.dot(a, b) for a in levels] for b in levels]).T
+        values, vectors = np.linalg.eigh(overlaps)
+        seen = values > 1e-24 * misfit.size * misfit.spectrum.values.max()
+        seen &= values > 1e-14 * values[:, -1:]
+        inverses = np.divide(1, values, np.zeros_like(values), where=seen)
+        self._leveler = (vectors * inverses[:, None]) @ vectors.swapaxes(1, 2)
+        self._indicators, self._levels = indicators, levels
+        self._pulls = [misfit.adjoint(level) for level in levels]
+        self.is_possible = bool(seen.all()) or not is_bounded
+        self._invert = _laplacian_inverse(flows)
+        basis = misfit.spectrum.basis
+        degree = 2 * graph.n_edges / graph.n_nodes or 1.0
+        self._roughness = basis.laplacian() + 1e-9 if isinstance(basis, Waves) else degree
+
+    def __call__(
+        self, residuals: list[NDArray], flow: NDArray, remainder: NDArray, share: float
+    ) -> Repaired:
+        """`remainder` is ``Hᵀ residuals + Dᵀ flow``. The flow takes more of it as `share` grows."""
+        misfit = self._misfit
+        basis, values, _ = misfit.spectrum
+        shifts = misfit.forward(basis.filter(remainder, 1 / (values + share * self._roughness)))
+        multipliers = [residual - shift for residual, shift in zip(residuals, shifts, strict=True)]
+        remainder = remainder - misfit.adjoint(shifts)
+        totals = np.array([np.bincount(self._components, row) for row in remainder])
+        heights = np.einsum("cij,cj->ic", self._leveler, totals)[..., None]
+        for height, level, pull in zip(heights, self._levels, self._pulls, strict=True):
+            multipliers = [y - height * part for y, part in zip(multipliers, level, strict=True)]
+            remainder -= height * pull
+        change = self._flows.gradient(self._invert(remainder))
+        return Repaired(multipliers, flow - change, float(np.square(change).sum()))
+
+
+def _laplacian_inverse(flows: Flows) -> Callable[[NDArray], NDArray]:
+    """For rows that sum to zero over each component."""
+    graph = flows.graph
+    if graph._grid is not None:
+        waves = Waves(*graph._grid)
+        values = flows.flows_per_edge * waves.laplacian()
+        gains = np.divide(1, values, np.zeros_like(values), where=values > 0)
+        return lambda rows: waves.filter(rows, gains)
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    # Tying one node of each component to the ground changes no difference.
+    ties = np.zeros(graph.n_nodes)
+    ties[np.unique(graph._components(), return_index=True)[1]] = 1
+    factors = splu((flows.laplacian() + diags_array(ties)).tocsc(), permc_spec="MMD_AT_PLUS_A")
+    return lambda rows: factors.solve(rows.T).T
