@@ -1,7 +1,6 @@
-"""Before-and-after pictures, drawn without a display. Not part of the public interface."""
+"""Drawings of a signal on a graph, a colouring and a convergence curve. They need Matplotlib."""
 
-from graphtv.plot._figure import require_matplotlib
-from graphtv.plot._image import image_before_after
-from graphtv.plot._mesh import mesh_before_after
+from graphtv.plot._convergence import convergence
+from graphtv.plot._graph import coloring, signal
 
-__all__ = ["image_before_after", "mesh_before_after", "require_matplotlib"]
+__all__ = ["coloring", "convergence", "signal"]

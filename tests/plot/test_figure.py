@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from graphtv.plot import image_before_after, require_matplotlib
+from graphtv.plot._figure import require_matplotlib
+from graphtv.plot._image import image_before_after
 
 
 def test_a_missing_matplotlib_names_the_extra(monkeypatch):
@@ -16,9 +17,9 @@ def test_a_missing_matplotlib_names_the_extra(monkeypatch):
 
 def test_heavy_modules_load_late_and_pyplot_never(tmp_path):
     script = """
-import sys, numpy, graphtv.plot
+import sys, numpy, graphtv.plot._image
 assert not {"matplotlib", "numba", "graphtv.io"} & set(sys.modules)
-graphtv.plot.image_before_after(numpy.eye(4), numpy.eye(4), None).savefig(sys.argv[1])
+graphtv.plot._image.image_before_after(numpy.eye(4), numpy.eye(4), None).savefig(sys.argv[1])
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], check=True)

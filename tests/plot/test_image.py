@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
-from graphtv.plot import image_before_after
+from graphtv.plot._image import image_before_after
 
 BITS = np.random.default_rng(0).integers(0, 2, (5, 20, 30, 7))
 

@@ -1,0 +1,90 @@
+"""Filters that move each node towards the weighted mean of its neighbours."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.filters._signal import Signal
+from graphtv.graph import Graph
+
+
+def laplacian(
+    graph: Graph, signal: ArrayLike, n_iter: int = 1, *, step: float = 0.5
+) -> NDArray[np.floating]:
+    """Move each node part of the way to the weighted mean of its neighbours, repeatedly.
+
+    Parameters
+    ----------
+    graph : Graph
+    signal : array_like, shape (n_nodes,) or (n_nodes, channels)
+        On a grid it may also have the grid's shape. It must have no gaps.
+    n_iter : int
+        More is smoother.
+    step : float
+        The part of the way, from 0 to 1.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.filters.laplacian(gt.grid_graph(3), [0, 4, 0])
+    array([2., 2., 2.])
+    """
+    return _average(graph, signal, n_iter, [_check_step(step)])
+
+
+def taubin(
+    graph: Graph, signal: ArrayLike, n_iter: int = 10, *, step: float = 0.5, passband: float = 0.1
+) -> NDArray[np.floating]:
+    """Smooth without shrinking: each Laplacian step is followed by one back (Taubin, 1995).
+
+    Parameters
+    ----------
+    graph : Graph
+    signal : array_like, shape (n_nodes,) or (n_nodes, channels)
+        On a grid it may also have the grid's shape. It must have no gaps.
+    n_iter : int
+        The number of pairs of steps. More is smoother.
+    step : float
+        Taubin's λ. The step back is μ, with ``1 / λ + 1 / μ = passband``.
+    passband : float
+        The frequency that passes unchanged, where frequencies run from 0 to 2.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.filters.taubin(gt.grid_graph(4), [1, 3, 1, 3]).round(2)
+    array([2., 2., 2., 2.])
+    """
+    step = _check_step(step)
+    passband = _checks.check_positive(passband, "passband", allow_zero=True)
+    shrink = 1 - step * passband
+    if shrink <= 0 or (2 * step - 1) * (1 + 2 * step / shrink) > 1:
+        raise ValueError(f"step {step} with passband {passband} amplifies noise; lower either")
+    return _average(graph, signal, n_iter, [step, -step / shrink])
+
+
+def _check_step(step: float) -> float:
+    if _checks.check_positive(step, "step", allow_zero=True) > 1:
+        raise ValueError(f"step is {step}; pass a number from 0 to 1")
+    return float(step)
+
+
+def _average(graph: Graph, signal: ArrayLike, n_iter: int, steps: Sequence[float]) -> NDArray:
+    given = Signal(graph, signal)
+    matrix, x = graph.laplacian(), given.columns
+    degrees = matrix.diagonal()[:, None]
+    degrees[degrees == 0] = 1
+    for _ in range(_checks.check_integer(n_iter, "n_iter")):
+        for step in steps:
+            x -= step * (matrix @ x) / degrees
+    return given.like_given(x)

@@ -1,0 +1,36 @@
+"""A user's signal as columns of float64, and back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.graph import Graph
+
+
+def check_graph(graph: Any) -> None:
+    if not isinstance(graph, Graph):
+        raise TypeError(f"graph is of type {type(graph).__name__}; pass a graphtv.Graph")
+
+
+class Signal:
+    """A complete signal, whose `columns` are a copy with one column a channel."""
+
+    def __init__(self, graph: Graph, signal: ArrayLike, *, allow_gaps: bool = False) -> None:
+        check_graph(graph)
+        self._given = given = _checks.as_real_array(signal, "signal")
+        self.columns = graph._as_columns(given, "signal").astype(np.float64)
+        _checks.check_finite(given, "signal", allow_nan=True)
+        if not allow_gaps:
+            remedy = "fill the gaps first, with filters.tikhonov(graph, signal, 0)"
+            _checks.refuse_entries(given, np.isnan(given), "signal", remedy)
+
+    def like_given(self, columns: NDArray) -> NDArray[np.floating]:
+        return columns.astype(self._given.dtype, copy=False).reshape(self._given.shape)
+
+
+def reaches(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether each node has a path to an observed one."""
+    components = graph._components()
+    return np.isin(components, components[observed])

@@ -1,0 +1,86 @@
+"""Quadratic smoothing, by one linear solve."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv._errors import ConvergenceWarning, warn
+from graphtv.filters._signal import Signal, reaches
+from graphtv.graph import Graph
+
+_MOST_ROUNDS = 12  # each removes 99% of the residual
+# Above this ratio of smoothing to confidence, multigrid repays its set-up.
+_STIFF = 1000
+
+
+def tikhonov(
+    graph: Graph, signal: ArrayLike, strength: float, *, solver: str = "auto", tol: float = 1e-8
+) -> NDArray[np.floating]:
+    """Minimise ``strength * |D x|² + |x - signal|²``, which also fills gaps.
+
+    Parameters
+    ----------
+    graph : Graph
+    signal : array_like, shape (n_nodes,) or (n_nodes, channels)
+        On a grid it may also have the grid's shape. NaN is missing.
+    strength : float
+        More is smoother; it has no units. At 0 the readings are kept, and each gap becomes the
+        weighted mean of its neighbours.
+    solver : {"auto", "cg", "amg"}
+        Conjugate gradients, preconditioned by the diagonal or by algebraic multigrid. "auto"
+        takes multigrid for very strong smoothing or very few readings.
+    tol : float
+        The relative residual at which to stop.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.filters.tikhonov(gt.grid_graph(4), [0, float("nan"), float("nan"), 6], 0).round(6)
+    array([0., 2., 4., 6.])
+    """
+    given = Signal(graph, signal, allow_gaps=True)
+    strength = _checks.check_positive(strength, "strength", allow_zero=True)
+    _checks.check_choice(solver, "solver", ("auto", "cg", "amg"))
+    tol = _checks.check_positive(tol, "tol")
+    x, gaps = given.columns, np.isnan(given.columns)
+    # Channels with the same gaps share one matrix.
+    groups = [slice(None)] if (gaps == gaps[:, :1]).all() else [[c] for c in range(x.shape[1])]
+    for group in groups:
+        x[:, group] = _smooth(graph, x[:, group], strength, solver, tol)
+    if lost := np.isnan(x).any(axis=1).sum():
+        warn(
+            f"{lost:,} of {graph.n_nodes:,} nodes have no path to a reading, and stay NaN; "
+            "connect them to the rest of the graph to fill them"
+        )
+    return given.like_given(x)
+
+
+def _smooth(graph: Graph, x: NDArray, strength: float, solver: str, tol: float) -> NDArray:
+    from graphtv.operators._laplacian_solves import ConjugateGradient
+
+    observed = ~np.isnan(x[:, 0])
+    free = reaches(graph, observed) & (~observed | (strength > 0))
+    if not free.any():
+        return x
+    mean = x[observed].mean(axis=0)  # removed, so that `tol` is relative to the variation
+    data, rows = np.nan_to_num(x - mean), graph.laplacian()[free]
+    matrix, trust, step = rows[:, free], observed[free].astype(float), strength or 1.0
+    b = (data[free] if strength else -(rows @ data)).T
+    stiffness = (1 + strength * matrix.diagonal().mean()) / observed.mean()
+    multigrid = solver == "amg" or (solver == "auto" and stiffness > _STIFF)
+    solve, answer = ConjugateGradient(matrix, trust, multigrid=multigrid), np.zeros_like(b)
+    # Row by row, so that the gaps count however small the strength is.
+    scale = 1 / (trust + step * matrix.diagonal())
+    for _ in range(_MOST_ROUNDS):
+        residual = b - trust * answer - step * (matrix @ answer.T).T
+        if np.linalg.norm(scale * residual) <= tol * np.linalg.norm(scale * b):
+            break
+        answer = solve(step, b, answer)
+    else:
+        warn(f"the residual stopped falling above tol={tol:g}; raise tol", ConvergenceWarning)
+    x[free] = answer.T + mean
+    return x

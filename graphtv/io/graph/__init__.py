@@ -1,0 +1,1 @@
+"""Graphs, and signals on them, in files. Not part of the public interface."""

@@ -1,0 +1,129 @@
+"""A value or several for each node: in a table, or in a NumPy array."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks
+from graphtv._atomic import atomic_write
+from graphtv._errors import FileFormatError
+from graphtv.graph._names import COORDINATES, find_coordinates, find_named, has_coordinates
+from graphtv.io.table._numbers import is_number
+from graphtv.io.table._sensors import VALUES
+from graphtv.io.table._stations import IDS, Columns, read_places
+from graphtv.io.table._table import Dialect, Table, check_table_suffix
+
+_NODES = IDS | {"vertex", "vertexid", "label", "index", ""}
+
+
+class TableSignal:
+    """`values` has one row a node, and `nodes` their names, if the table has a column of them."""
+
+    def __init__(
+        self, path: Path, node: str | None, value: Sequence[str], dialect: Dialect
+    ) -> None:
+        named = Columns(time=tuple(value), id=node).names
+        self._table = table = Table(path, (_NODES | VALUES | COORDINATES | named) - {""}, dialect)
+        last = table.body[0][-1]
+        if (
+            table.header is None
+            and table.body[1:]
+            and not (is_number(last) or table.is_missing(last))
+        ):
+            table.drop_first_row()
+        columns = [column for name in value if (column := table.find(name)) is not None]
+        key = table.find(node, _NODES)
+        if key is None and len(table.names) > 1 and 0 not in columns and self._begins_with_ids():
+            key = 0
+        self.nodes = None if key is None else self._distinct(key)
+        self._places = find_named(table.names, COORDINATES) * has_coordinates(table.names)
+        free = [c for c in range(len(table.names)) if c != key and table.is_numeric(c)]
+        self._columns = columns or find_named(table.names, VALUES)
+        self._columns = self._columns or [c for c in free if c not in self._places] or free
+        if not self._columns:
+            raise FileFormatError(
+                f"{path} has no column of numbers among {table.listed()}; name one with --value"
+            )
+        self.values, self.notes = table.readings(self._columns), table.notes
+        if len(self._columns) > 1 and not columns:
+            self.notes.append(f"{table.listed(self._columns)} are channels; --value picks others")
+        if self.nodes is None:
+            self._refuse_blank_rows()
+
+    def coordinates(self) -> NDArray | None:
+        """Where to draw the nodes, if the table says."""
+        try:
+            if set(find_coordinates(self._table.names, "")[0]) & set(self._columns):
+                return None
+            points, on_globe, _ = read_places(self._table, Columns())
+        except ValueError:
+            return None
+        return None if np.isnan(points).any() else points[:, ::-1] if on_globe else points
+
+    def check_writable_as(self, path: Path) -> None:
+        check_table_suffix(path, self._table.path)
+
+    def write(self, path: Path, values: NDArray) -> list[str]:
+        return self._table.write(path, self._table.changes(self._columns, self.values, values))
+
+    def _begins_with_ids(self) -> bool:
+        table, texts = self._table, self._table.texts(0)
+        if not table.is_numeric(0):
+            return True
+        is_free = table.header is None or len(set(texts)) == len(texts)
+        return (
+            is_free
+            and all(map(str.isdecimal, texts))
+            and 0 not in find_named(table.names, VALUES | COORDINATES)
+        )
+
+    def _distinct(self, column: int) -> list[str]:
+        table, first = self._table, dict[str, int]()
+        for row, name in enumerate(table.ids(column)):
+            if (earlier := first.setdefault(name, row)) != row:
+                message = f"node {name!r} is also in row {table.lines[earlier] + 1}; keep one"
+                raise table.error(row, message)
+        return list(first)
+
+    def _refuse_blank_rows(self) -> None:
+        """Where the row is the node, a blank one could be a gap or mere spacing."""
+        table = self._table
+        for row, (line, following) in enumerate(zip(table.lines, table.lines[1:], strict=False)):
+            if not all(map(any, table.sheet.rows[line:following])):
+                raise table.error(row, "a blank row follows; write NA for a gap, or delete it")
+
+
+class ArraySignal:
+    nodes = None
+
+    def __init__(self, path: Path) -> None:
+        try:
+            array = np.load(path)
+        except (ValueError, EOFError):
+            raise FileFormatError(f"{path} is not an array of numbers; save it again") from None
+        self._array = _checks.as_real_array(array, str(path))
+        if self._array.ndim not in (1, 2) or not self._array.size:
+            raise FileFormatError(f"{path} has shape {self._array.shape}; save one row a node")
+        self.values = self._array.reshape(len(array), -1)
+        self.notes: list[str] = []
+
+    def coordinates(self) -> None:
+        return None
+
+    def check_writable_as(self, path: Path) -> None:
+        if path.suffix.lower() != ".npy":
+            raise ValueError(f"cannot write {path}; the signal is a .npy file, so name another")
+
+    def write(self, path: Path, values: NDArray) -> list[str]:
+        with atomic_write(path) as file:
+            np.save(file, values.reshape(self._array.shape))
+        return []
+
+
+def read_signal(
+    path: Path, node: str | None, value: Sequence[str], dialect: Dialect
+) -> TableSignal | ArraySignal:
+    is_array = path.suffix.lower() == ".npy"
+    return ArraySignal(path) if is_array else TableSignal(path, node, value, dialect)

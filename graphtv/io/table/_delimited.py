@@ -1,0 +1,177 @@
+"""CSV, TSV and space-separated text. Whatever is not edited is written back byte for byte."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+from graphtv._errors import FileFormatError
+from graphtv.io.table._decode import decode
+from graphtv.io.table._sheet import Edits, Number, Sheet, looks_like_formula
+
+_LINE = re.compile(r"([^\r\n]*)(\r*\n|\r|$)")
+_DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
+_QUOTED = r'"(?:[^"]|"")*+"'
+# Between spaces, a date and its time are one cell, and so are their two names in a header.
+_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: [ap]m\b)?|date\s+(?:time|hour)(?!\S)"
+_WORD = re.compile(rf"[ \t]*(?:#[ \t]*)?(?:{_QUOTED}(?!\S)|{_STAMP}|[^ \t\r\n]+)", re.IGNORECASE)
+_ESCAPED = re.compile(r"""="([\w .-]*)"$|'([=+@-].+)""", re.DOTALL)
+_SAMPLE_ROWS = 300
+
+
+class Delimited(Sheet):
+    def __init__(self, path: Path, data: bytes, encoding: str | None) -> None:
+        self.path = path
+        text, self._encoding, self.notes = decode(data, path, encoding)
+        body = text.lstrip("\ufeff")
+        self._start, stripped = text[: len(text) - len(body)], body.rstrip("\x1a")
+        declared = _DECLARED.match(body)
+        self.delimiter = declared[1] if declared else _find_delimiter(stripped)
+        self._raw, self._ends, self.rows = [], [], []
+        for cells, end in _records(stripped, self.delimiter):
+            self._raw.append(cells)
+            self._ends.append(end)
+            self.rows.append([_content(cell) for cell in cells])
+        if declared:
+            self.rows[0] = []
+        for index, cells in enumerate(self._raw if '"' in body else []):
+            if any(cell.lstrip().startswith('"') and cell.count('"') == 1 for cell in cells):
+                raise FileFormatError(f"{path}, row {index + 1}: a quote is never closed; close it")
+
+    def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
+        spaced, newline = self.delimiter == " ", self._ends[0].lstrip(" \t") or "\n"
+        rows, lines, disarmed = self.edited(edits), [self._start], 0
+        for index, row in enumerate(rows):
+            is_old = index < len(self._raw)
+            raw = list(self._raw[index]) if is_old else []
+            raw += [" NA" if spaced else ""] * (len(row) - len(raw))
+            changed = edits.get(index, {})
+            for column, text in enumerate(row):
+                armed = is_armed(text) and raw[column].lstrip(' \t"')[:1] != "'"
+                if armed or column in changed:
+                    disarmed += armed
+                    indent = raw[column][: len(raw[column]) - len(raw[column].lstrip())]
+                    raw[column] = indent + _cell(text, self.delimiter, decimal)
+            end = self._ends[index] if is_old else newline
+            if index + 1 < len(rows) and not end.endswith(("\n", "\r")):
+                end += newline
+            lines.append(("" if spaced else self.delimiter).join(raw) + end)
+        try:
+            file.write("".join(lines).encode(self._encoding))
+        except UnicodeEncodeError as error:
+            raise FileFormatError(
+                f"{self.path} is in {self._encoding}, which has no "
+                f"{error.object[error.start]!r}; save it as UTF-8"
+            ) from None
+        return _disarmed_note(disarmed)
+
+
+def write_delimited(
+    file: BinaryIO, rows: list[list[str]], delimiter: str, decimal: str
+) -> list[str]:
+    """Write a new file in UTF-8, with a byte-order mark where Excel would need one."""
+    text = "".join(delimiter.join(_cell(c, delimiter, decimal) for c in row) + "\n" for row in rows)
+    file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return _disarmed_note(sum(is_armed(cell) for row in rows for cell in row))
+
+
+def is_armed(text: str) -> bool:
+    return text[:1] in "=+-@" and looks_like_formula(text)
+
+
+def _disarmed_note(count: int) -> list[str]:
+    note = f"{count:,} text cells would be formulas in a spreadsheet, and now begin with '"
+    return [note] if count else []
+
+
+def _cell(text: str, delimiter: str, decimal: str) -> str:
+    if isinstance(text, Number):
+        text = text.replace(".", decimal)
+    elif is_armed(text):
+        text = "'" + text
+    if delimiter in text or '"' in text or "\n" in text or "\r" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _content(raw: str) -> str:
+    text = raw.strip().strip("\ufeff\u200b")
+    if text[:1] not in "\"'=":
+        return text
+    if len(text) > 1 and text[0] == text[-1] == '"':
+        text = text[1:-1].replace('""', '"').strip()
+    escaped = _ESCAPED.match(text)
+    return escaped[1] or escaped[2] or "" if escaped else text
+
+
+@cache
+def _field(delimiter: str) -> re.Pattern[str]:
+    if delimiter == " ":
+        return _WORD
+    mark = re.escape(delimiter)
+    return re.compile(rf" *{_QUOTED} *(?=[{mark}\r\n]|$)|[^{mark}\r\n]*")
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[list[str], str]]:
+    """Each row's cells exactly as written, and what ends the row."""
+    position, field = 0, _field(delimiter)
+    while position < len(text):
+        line = _LINE.match(text, position)
+        assert line is not None
+        if delimiter != " " and '"' not in line[1]:
+            yield line[1].split(delimiter), line[2]
+        else:
+            cells = []
+            while match := field.match(text, position):
+                cells.append(match[0])
+                position = match.end()
+                if delimiter != " ":
+                    if not text.startswith(delimiter, position):
+                        break
+                    position += 1
+            line = _LINE.match(text, position)
+            assert line is not None
+            yield cells, line[0]
+        position = line.end()
+
+
+def _find_delimiter(text: str) -> str:
+    """The mark that cuts the most rows into the same number of cells."""
+    samples = {
+        mark: [
+            cells
+            for cells, _ in islice(_records(text, mark), _SAMPLE_ROWS)
+            if any(map(str.strip, cells)) and not cells[0].lstrip().startswith(("# ", "%"))
+        ]
+        for mark in "\t;|, "
+    }
+
+    def agreement(mark: str) -> int:
+        widths = Counter(len(cells) for cells in samples[mark] if len(cells) > 1)
+        return max(widths.values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    if best == ",":
+        # Decimal commas cut rows evenly too, but leave the true delimiter inside the cells.
+        for mark in "\t;|":
+            if _cut(samples[mark]) >= _cut(samples[","]) > 0 and all(
+                _has_only_decimal_commas(cells) for cells in samples[mark][-3:]
+            ):
+                return mark
+        decimals = all(_has_only_decimal_commas(cells) for cells in samples[" "][-3:])
+        if decimals and agreement(" ") >= agreement(","):
+            return " "
+    return (
+        best if _cut(samples[best]) >= max(_cut(samples[" "]) / 2, 1) or not agreement(" ") else " "
+    )
+
+
+def _cut(rows: list[list[str]]) -> int:
+    return sum(len(cells) > 1 for cells in rows)
+
+
+def _has_only_decimal_commas(cells: list[str]) -> bool:
+    return all(re.fullmatch(r"\s*[-+]?[\d.]+,\d+\s*", cell) for cell in cells if "," in cell)

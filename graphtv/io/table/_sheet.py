@@ -1,0 +1,41 @@
+"""Rows of cells, from delimited text or a workbook, which can be written back with edits."""
+
+import re
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import BinaryIO
+
+Edits = dict[int, dict[int, str]]  # by row, then by column; rows beyond the last are appended
+
+_FORMULA = re.compile(r"""\s*(?:=(?!"[\w .-]*"$).|@.|[+-].*[(|!=]|[+-][A-Za-z$]|[+-][\d.]+[+*^])""")
+
+
+class Number(str):
+    """The text of a cell that is known to be a number, with a decimal point."""
+
+    __slots__ = ()
+
+
+class Sheet(ABC):
+    path: Path
+    rows: list[list[str]]  # without quotes or outer spaces; row i is the user's row i + 1
+    delimiter: str = ""  # a space stands for any white space
+    notes: list[str]
+
+    @abstractmethod
+    def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
+        """Write in the format that was read, and return notes on anything else that changed."""
+
+    def edited(self, edits: Edits) -> list[list[str]]:
+        rows = [list(row) for row in self.rows]
+        rows += [[] for _ in range(len(rows), max(edits, default=0) + 1)]
+        for index, cells in edits.items():
+            rows[index] += [""] * (max(cells) + 1 - len(rows[index]))
+            for column, text in cells.items():
+                rows[index][column] = text
+        return rows
+
+
+def looks_like_formula(text: str) -> bool:
+    """Whether a spreadsheet would evaluate this cell of a text file."""
+    return bool(_FORMULA.match(text)) and text.lower() not in ("-nan", "-inf", "+inf")

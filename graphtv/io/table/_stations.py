@@ -1,0 +1,96 @@
+"""The coordinates of stations, from a table of their own or from the readings' table."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._errors import FileFormatError
+from graphtv.graph._names import COORDINATES, find_coordinates, find_named
+from graphtv.io.table._ids import Directory
+from graphtv.io.table._table import Table
+
+IDS = {"station", "sensor", "site", "node", "location", "device", "logger", "monitor", "stn"}
+IDS |= {name + tail for name in IDS for tail in ("id", "code", "no", "number", "name")}
+IDS |= {"id", "code", "name", "numero", "nom", "numersta", "stationsid", "estacion", "capteur"}
+USUAL = IDS | COORDINATES
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that the user named."""
+
+    time: tuple[str, ...] = ()
+    station: str | None = None
+    value: str | None = None
+    id: str | None = None
+    latitude: str | None = None
+    longitude: str | None = None
+    x: str | None = None
+    y: str | None = None
+    keep: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> set[str]:
+        """As `find_named` spells them, so that they too mark the header."""
+        single = self.station, self.value, self.id, self.latitude, self.longitude, self.x, self.y
+        return {
+            "".join(filter(str.isalnum, name.lower())) for name in (*self.time, *single) if name
+        }
+
+
+class Places(NamedTuple):
+    points: NDArray[np.float64]  # one for each row; NaN where it has none
+    on_globe: bool
+    columns: list[int]
+
+
+def read_places(table: Table, chosen: Columns) -> Places:
+    on_globe = not (chosen.x or chosen.y)
+    pair = (chosen.latitude, chosen.longitude) if on_globe else (chosen.x, chosen.y)
+    if any(pair) != all(pair) or (not on_globe and (chosen.latitude or chosen.longitude)):
+        raise ValueError("pass --latitude with --longitude, or --x with --y")
+    columns = [column for name in pair if (column := table.find(name)) is not None]
+    if not columns:
+        try:
+            columns, on_globe = find_coordinates(table.names, str(table.path))
+        except ValueError as error:
+            raise FileFormatError(f"{error}, or pass --latitude and --longitude") from None
+    if not on_globe:
+        return Places(table.numbers(columns), False, columns)
+    points = np.column_stack([table.degrees(columns[0], "NS"), table.degrees(columns[1], "EW")])
+    return Places(points, True, columns)
+
+
+class Stations:
+    """A table of stations, known by whichever of its columns has the most of the `wanted` ids."""
+
+    def __init__(self, table: Table, chosen: Columns, wanted: list[str]) -> None:
+        self.table, self.places = table, read_places(table, chosen)
+        given, usual = table.find(chosen.id), find_named(table.names, IDS)
+        others = [c for c in range(len(table.names)) if c not in (*usual, *self.places.columns)]
+        candidates = [given] if given is not None else [*usual, *others]
+        if not candidates:
+            raise FileFormatError(f"{table.path} has only coordinates; add a column of station ids")
+        directories = {column: Directory(table.texts(column)) for column in candidates}
+        column = max(candidates, key=lambda c: sum(bool(directories[c].rows(id)) for id in wanted))
+        self.ids, self._directory = table.texts(column), directories[column]
+
+    def find(self, name: str) -> int | None:
+        """The row of a station, which must have one place."""
+        rows, points = self._directory.rows(name), self.places.points
+        for row in rows:
+            if np.isnan(points[row]).any():
+                raise self.table.error(row, f"station {name!r} has no coordinates; fill them in")
+            if (points[row] != points[rows[0]]).any():
+                first = self.table.lines[rows[0]] + 1
+                message = f"station {name!r} is also in row {first}, at another place; keep one"
+                raise self.table.error(row, message)
+        return rows[0] if rows else None
+
+    def unused(self, used: list[int]) -> list[int]:
+        """The rows of the other stations that have a place."""
+        placed = np.flatnonzero(np.isfinite(self.places.points).all(axis=1)).tolist()
+        rows = {self.find(self.ids[row]) for row in placed if self.ids[row]} - set(used)
+        return sorted(row for row in rows if row is not None)

@@ -1,0 +1,274 @@
+"""A sheet's header and body, read as columns of numbers, angles, times or names."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._atomic import atomic_write
+from graphtv._errors import FileFormatError
+from graphtv.graph._names import find_named
+from graphtv.io.table import _numbers, _times
+from graphtv.io.table._delimited import Delimited, write_delimited
+from graphtv.io.table._header import find_header, is_comment
+from graphtv.io.table._sheet import Edits, Number, Sheet
+from graphtv.io.table._workbook import Workbook, write_workbook
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
+_SUFFIXES = (*_DELIMITERS, ".txt", ".dat", ".xlsx")
+_SENTINELS = (-99, -99.9, -999, -999.9, -9999, -99999, 999, 999.9, 9999, 9999.9, 99999, -32768)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user says of their files, where the files themselves cannot."""
+
+    missing: Sequence[str] = ()
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"--decimal is {self.decimal!r}; pass . or ,")
+        if self.date_order not in (None, *_times.ORDERS):
+            raise ValueError(f"--date-order is {self.date_order!r}; pass dmy, mdy or ymd")
+
+
+def check_table_suffix(output: Path, source: Path) -> None:
+    if output.suffix.lower() not in (*_SUFFIXES, source.suffix.lower()):
+        raise ValueError(f"cannot write {output}; name a {', '.join(_SUFFIXES)} file")
+
+
+class Table:
+    """Rows are counted within the body. `usual` holds names by which to recognise the header."""
+
+    def __init__(
+        self, path: Path, usual: Collection[str], dialect: Dialect, sheet: str | None = None
+    ) -> None:
+        data = path.read_bytes()
+        self.sheet: Sheet = (
+            Workbook(path, data, sheet)
+            if data.startswith(b"PK\3\4")
+            else Delimited(path, data, dialect.encoding)
+        )
+        self.path, self.notes, self._dialect = path, self.sheet.notes, dialect
+        self._decimal = dialect.decimal
+        self._missing = _numbers.MISSING | {text.strip().lower() for text in dialect.missing}
+        rows = self.sheet.rows
+        self.header, start, self.names = find_header(rows, usual)
+        width = len(self.names)
+        self.lines = [
+            index
+            for index in range(start, len(rows))
+            if any(row := rows[index])
+            and not is_comment(row, width)
+            and (self.header is None or row != rows[self.header])
+        ]
+        if not self.lines:
+            raise FileFormatError(
+                f"{path} has no rows of data; pass a table with a header and rows"
+            )
+        self.body = [self._fit(row, rows[index]) for row, index in enumerate(self.lines)]
+
+    def drop_first_row(self) -> None:
+        """Take it for the header that it is."""
+        self.header, self.names = self.lines.pop(0), self.body.pop(0)
+
+    def error(self, row: int, message: str) -> FileFormatError:
+        return FileFormatError(f"{self.path}, row {self.lines[row] + 1}: {message}")
+
+    def find(self, chosen: str | None, usual: Collection[str] = ()) -> int | None:
+        """The column that the user chose, by name or by number, or else the first usual one."""
+        if chosen is None:
+            return next(iter(find_named(self.names, usual)), None)
+        for names, wanted in (
+            (self.names, chosen),
+            ([n.lower() for n in self.names], chosen.lower()),
+        ):
+            if wanted in names:
+                return names.index(wanted)
+        if chosen.isdecimal() and 0 < int(chosen) <= len(self.names):
+            return int(chosen) - 1
+        raise FileFormatError(f"{self.path} has no column {chosen!r}; choose from {self.listed()}")
+
+    def listed(self, columns: Sequence[int] | None = None) -> str:
+        names = self.names if columns is None else [self.names[column] for column in columns]
+        return ", ".join(map(repr, names[:8])) + ", …" * (len(names) > 8)
+
+    def texts(self, column: int) -> list[str]:
+        return [row[column] for row in self.body]
+
+    def ids(self, column: int) -> list[str]:
+        texts = self.texts(column)
+        if "" in texts:
+            raise self.error(texts.index(""), f"{self.names[column]!r} is empty; fill it in")
+        return texts
+
+    def is_missing(self, text: str) -> bool:
+        return text.lower() in self._missing
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of what the column holds is numbers."""
+        texts = [text for text in self.texts(column) if not self.is_missing(text)][:200]
+        return 2 * sum(map(_numbers.is_number, texts)) >= len(texts) > 0
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
+        """Shape (rows, columns), with NaN where a value is missing."""
+        cells = [row[column] for row in self.body for column in columns]
+        typed = dict.fromkeys(text for text in cells if not isinstance(text, Number))
+        decimal = self._find_decimal([text for text in typed if not self.is_missing(text)], cells)
+        known = {
+            t: math.nan if self.is_missing(t) else _numbers.to_number(t, decimal) for t in typed
+        }
+        values = [float(text) if isinstance(text, Number) else known[text] for text in cells]
+        if None in values:
+            row, place = divmod(index := values.index(None), len(columns))
+            remedy = "correct it, or pass it to --missing if it marks a gap"
+            if _numbers.is_number(cells[index]):
+                remedy = f"other rows have {decimal!r} as the decimal mark, so write it that way"
+            name = self.names[columns[place]]
+            raise self.error(row, f"{cells[index][:40]!r} under {name!r} is not a number; {remedy}")
+        array = np.array(values, np.float64).reshape(len(self.body), len(columns))
+        marks = [_numbers.to_number(text.replace(",", "."), ".") for text in self._dialect.missing]
+        array[np.isin(array, [mark for mark in marks if mark is not None])] = np.nan
+        return array
+
+    def readings(self, columns: Sequence[int]) -> NDArray[np.float64]:
+        """Like `numbers`, but point out a code for a gap that would pass for a wild reading."""
+        values = self.numbers(columns)
+        if np.isnan(values).all():
+            raise FileFormatError(f"{self.path} has no numbers under {self.listed(columns)}")
+        suspect = np.isin(values, _SENTINELS)
+        others = values[~suspect & ~np.isnan(values)]
+        if others.size:
+            reach = 3 * np.ptp(others) + np.abs(others).max()
+            for row, place in np.argwhere(suspect & (np.abs(values) > reach))[:1]:
+                code = f"{values[row, place]:g}"
+                message = f"{code} is used as a reading; if it marks a gap, pass --missing={code}"
+                self.notes.append(str(self.error(row, message)))
+        return values
+
+    def degrees(self, column: int, hemispheres: str) -> NDArray[np.float64]:
+        kind, limit = ("latitude", 90) if hemispheres == "NS" else ("longitude", 360)
+        angles = []
+        for row, text in enumerate(self.texts(column)):
+            angle = math.nan if self.is_missing(text) else _numbers.to_degrees(text, hemispheres)
+            if angle is None or abs(angle) > limit:
+                example = f"48.85 or 48°51'18{hemispheres[0]}"
+                raise self.error(row, f"{text[:40]!r} is not a {kind}; write it like {example}")
+            angles.append(angle)
+        return np.array(angles)
+
+    def times(self, columns: Sequence[int]) -> NDArray[np.float64] | NDArray[np.datetime64]:
+        """From one column, from a date and a time, or from year, month, day, hour and minute."""
+        texts = [_join_time(parts) for parts in zip(*map(self.ids, columns), strict=True)]
+        distinct = list(dict.fromkeys(texts))
+        if (
+            len(columns) == 1
+            and self.is_numeric(columns[0])
+            and not all(map(_times.is_date, distinct))
+        ):
+            numbers = self.numbers(columns)[:, 0]
+            for row in np.flatnonzero(np.isnan(numbers))[:1]:
+                raise self.error(row, "the time is missing; fill it in, or delete the row")
+            return numbers
+        try:
+            seconds = _times.read_dates(distinct, self._dialect.date_order)
+        except _times.AmbiguousDates as doubt:
+            text = distinct[doubt.args[0]]
+            message = (
+                f"{text!r} could have the day or the month first; pass --date-order dmy or mdy"
+            )
+            raise self.error(texts.index(text), message) from None
+        if None in seconds:
+            text = distinct[seconds.index(None)]
+            message = f"{text[:40]!r} is not a date like the others; write it like 2024-01-31 13:00"
+            raise self.error(texts.index(text), message)
+        known = dict(zip(distinct, seconds, strict=True))
+        return (np.array([known[text] for text in texts]) * 1e6).round().astype("datetime64[us]")
+
+    def changes(self, columns: Sequence[int], old: NDArray, new: NDArray) -> Edits:
+        """Edits for the values that differ."""
+        edits: Edits = {}
+        rows, places = np.nonzero((old != new) & ~np.isnan(new))
+        texts = spell(new[rows, places], like=old)
+        for row, place, text in zip(rows.tolist(), places.tolist(), texts, strict=True):
+            edits.setdefault(self.lines[row], {})[columns[place]] = text
+        return edits
+
+    def write(self, path: Path, edits: Edits) -> list[str]:
+        """Write a copy with these edits, in the format of the suffix, and return notes."""
+        suffix, is_workbook = path.suffix.lower(), isinstance(self.sheet, Workbook)
+        decimal = self._decimal or ("," if self.sheet.delimiter == ";" else ".")
+        with atomic_write(path) as file:
+            if suffix == ".xlsx" and not is_workbook:
+                write_workbook(file, self.sheet.edited(edits), decimal)
+                return []
+            if suffix == ".xlsx" or (not is_workbook and self._keeps_delimiter(suffix)):
+                return self.sheet.write(file, edits, decimal)
+            delimiter = _DELIMITERS.get(suffix, "\t")
+            delimiter = ";" if delimiter == decimal else delimiter
+            return write_delimited(file, self.sheet.edited(edits), delimiter, decimal)
+
+    def _keeps_delimiter(self, suffix: str) -> bool:
+        if suffix == self.path.suffix.lower() or suffix not in _DELIMITERS:
+            return True
+        return self.sheet.delimiter in (",;" if suffix == ".csv" else "\t")
+
+    def _fit(self, row: int, cells: list[str]) -> list[str]:
+        width, spaced = len(self.names), self.sheet.delimiter == " "
+        if len(cells) == width:
+            return cells
+        if any(cells[width:]) or spaced:
+            remedy = "write NA in gaps"
+            if len(cells) > width:
+                remedy = (
+                    f"name every column, and quote any cell that holds a {self.sheet.delimiter!r}"
+                )
+            raise self.error(row, f"{len(cells)} cells where the table has {width}; {remedy}")
+        return (cells + [""] * width)[:width]
+
+    def _find_decimal(self, texts: list[str], cells: list[str]) -> str:
+        if self._dialect.decimal:
+            return self._dialect.decimal
+        mark, doubtful = _numbers.decimal_evidence(texts)
+        if doubtful and not mark:
+            others = {text for row in self.body for text in row if not isinstance(text, Number)}
+            mark = _numbers.decimal_evidence(others)[0]
+        if doubtful and not mark:
+            if "," in doubtful or self.sheet.delimiter == ";":
+                row = cells.index(doubtful) * len(self.body) // len(cells)
+                message = f"{doubtful!r} could hold decimals or thousands; pass --decimal . or ,"
+                raise self.error(row, message)
+            mark = "."
+        self._decimal = self._decimal or mark
+        return mark or "."
+
+
+def spell(values: NDArray, like: NDArray) -> list[Number]:
+    """Write values one decimal finer than the readings, and to a thousandth of their spread."""
+    known = like[~np.isnan(like)]
+    size = np.abs(known).max() or 1.0
+    if not 1e-4 < size < 1e12:
+        return [Number(f"{value:.10g}") for value in values.tolist()]
+    most = 13 - math.ceil(math.log10(size))
+    given = next((n for n in range(most) if (known.round(n) == known).all()), most)
+    decimals = min(max(given + 1, math.ceil(3 - math.log10(known.std() or size))), most)
+    return [Number(f"{value:z.{decimals}f}") for value in values.tolist()]
+
+
+def _join_time(parts: tuple[str, ...]) -> str:
+    if len(parts) == 1:
+        return parts[0]
+    if len(parts[0]) == 4:  # a year
+        parts = "-".join(parts[:3]), ":".join(part.zfill(2) for part in parts[3:])
+    date, clock = parts[0].removesuffix(" 00:00:00"), ":".join(parts[1:])
+    if re.fullmatch(r"\d{1,4}", clock):  # 7 or 0730
+        clock = f"{clock[:-2]}:{clock[-2:]}" if len(clock) > 2 else f"{clock}:00"
+    date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date)
+    return f"{date} {clock}".strip()

@@ -1,0 +1,110 @@
+"""Excel workbooks, through openpyxl."""
+
+import datetime
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from graphtv._errors import FileFormatError
+from graphtv.io.table._sheet import Edits, Number, Sheet
+
+# Leading zeros and long runs of digits mark an id, which must stay text.
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?")
+
+
+class Workbook(Sheet):
+    """One sheet of a workbook. Writing keeps the other sheets, the styles and the formulas."""
+
+    def __init__(self, path: Path, data: bytes, sheet: str | None) -> None:
+        self.path, self._data = path, data
+        book = self._load(read_only=True, data_only=True)
+        names = [page.title for page in book.worksheets]
+        if sheet is not None and sheet not in names:
+            raise FileFormatError(f"{path} has no sheet {sheet!r}; choose from {', '.join(names)}")
+        for self._title in names if sheet is None else [sheet]:
+            page = book[self._title]
+            page.reset_dimensions()  # some programs record them wrongly
+            with warnings.catch_warnings(action="ignore"):
+                self.rows = [[_text(cell) for cell in row] for row in page.iter_rows()]
+            if sum(any(row) for row in self.rows) > 1:
+                break
+        unasked = sheet is None and len(names) > 1
+        self.notes = [f"{path} has {len(names)} sheets, and {self._title!r} was read"] * unasked
+        if not all(map(all, self.rows)):
+            self._refuse_uncomputed()
+
+    def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
+        book = self._load()
+        page = book[self._title]
+        for row, cells in edits.items():
+            for column, text in cells.items():
+                _put(page.cell(row + 1, column + 1), text, isinstance(text, Number))
+        book.save(file)
+        has_charts = b"xl/charts/" in self._data or b"xl/drawings/drawing" in self._data
+        return ["charts and drawings in the workbook may be lost or changed"] * has_charts
+
+    def _load(self, **options: bool) -> Any:
+        import openpyxl
+
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return openpyxl.load_workbook(io.BytesIO(self._data), **options)
+        except Exception as error:  # a damaged archive fails in a dozen ways
+            raise FileFormatError(
+                f"{self.path} is not a readable .xlsx workbook ({error}); save it as .xlsx or .csv"
+            ) from None
+
+    def _refuse_uncomputed(self) -> None:
+        """A formula that no spreadsheet has yet computed would pass for a gap."""
+        page = self._load(read_only=True)[self._title]
+        page.reset_dimensions()
+        with warnings.catch_warnings(action="ignore"):
+            for texts, cells in zip(self.rows, page.iter_rows(), strict=False):
+                for column, cell in enumerate(cells):
+                    if cell.data_type == "f" and not texts[column] and '""' not in str(cell.value):
+                        texts[column] = "(a formula with no saved value)"
+
+
+def write_workbook(file: BinaryIO, rows: list[list[str]], decimal: str) -> None:
+    import openpyxl
+
+    if len(rows) > 2**20 or max(map(len, rows)) > 2**14:
+        raise FileFormatError("the table is too large for a workbook; write a .csv file")
+    book = openpyxl.Workbook()
+    for row, cells in enumerate(rows, 1):
+        for column, text in enumerate(cells, 1):
+            number = text.replace(decimal, ".")
+            is_number = isinstance(text, Number) or bool(_PLAIN_NUMBER.fullmatch(number))
+            if text:
+                _put(book.worksheets[0].cell(row, column), number if is_number else text, is_number)
+    book.save(file)
+
+
+def _put(cell: Any, text: str, is_number: bool) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, MergedCell
+
+    if isinstance(cell, MergedCell):
+        raise FileFormatError(f"cell {cell.coordinate} is merged with another; unmerge them")
+    if is_number:
+        cell.value = float(text)
+    else:
+        cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", text)
+        cell.data_type = "s"  # or a leading = would make it a formula
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime):
+        # Dates are stored as fractions of a day, whose rounding can leave them a hair short.
+        seconds = round((value - datetime.datetime.min).total_seconds(), 2)
+        value = datetime.datetime.min + datetime.timedelta(milliseconds=round(1000 * seconds))
+        return value.isoformat(" ")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if value == int(value) and re.fullmatch("00+", cell.number_format or ""):
+            return Number(f"{int(value):0{len(cell.number_format)}d}")
+        return Number(repr(value).removesuffix(".0"))
+    return str(value).strip()

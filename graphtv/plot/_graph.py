@@ -1,0 +1,161 @@
+"""Drawings of a graph: a signal on it, and its colouring."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.graph import Graph
+from graphtv.plot._canvas import axes_or_new, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_EDGES = 100_000  # more would only paint the background grey
+_MOST_SPRUNG = 400
+
+
+def signal(
+    graph: Graph,
+    values: ArrayLike,
+    *,
+    coords: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+    **style: Any,
+) -> "Figure":
+    """Draw a graph with its nodes coloured by a signal. Missing values are hollow.
+
+    Parameters
+    ----------
+    graph : Graph
+    values : array_like, one a node
+    coords : array_like, shape (n_nodes, 2), optional
+        Where to draw each node, as (x, y). By default the graph's first two coordinates, its
+        grid, or else a layout computed from its edges.
+    ax : matplotlib.axes.Axes, optional
+        By default a new figure, which pyplot does not know of.
+    **style
+        For Matplotlib's ``scatter``, such as `cmap`, `vmin`, `vmax` and `s`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> figure = gt.plot.signal(gt.grid_graph((2, 2)), [1, 2, 3, 4], cmap="magma")
+    """
+    points = _positions(graph, coords)
+    columns = graph._as_columns(values, "values")
+    if columns.shape[1] != 1:
+        raise ValueError(f"values has {columns.shape[1]} channels; pass one of them")
+    figure, ax = axes_or_new(ax)
+    figure.colorbar(_draw(ax, graph, points, columns[:, 0], style), ax=ax, shrink=0.8)
+    return figure
+
+
+def coloring(
+    graph: Graph, *, coords: ArrayLike | None = None, ax: "Axes | None" = None, **style: Any
+) -> "Figure":
+    """Draw ``graph.coloring()``, in which no edge joins two nodes of one colour.
+
+    Parameters
+    ----------
+    graph : Graph
+    coords, ax, **style
+        As in `signal`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.plot.coloring(gt.grid_graph((3, 3))).axes[0].get_title()
+    '2 colours'
+    """
+    points, colors = _positions(graph, coords), graph.coloring()
+    count = int(colors.max(initial=-1)) + 1
+    figure, ax = axes_or_new(ax)
+    palette, size = ("tab10", 10) if count <= 10 else ("turbo", count)
+    _draw(ax, graph, points, colors, {"cmap": palette, "vmin": -0.5, "vmax": size - 0.5, **style})
+    ax.set_title(f"{count} colour{'s' * (count != 1)}")
+    return figure
+
+
+def graph_before_after(
+    graph: Graph, before: NDArray, after: NDArray, coords: NDArray | None
+) -> "Figure":
+    """Show the first channel of two signals on one scale."""
+    figure, points = new_figure(12, 5.5), _positions(graph, coords)
+    pair = np.array([before[:, 0], after[:, 0]])
+    known = pair[np.isfinite(pair)]
+    style = {"vmin": known.min(), "vmax": known.max()} if known.size else {}
+    for ax, values, title in zip(figure.subplots(1, 2), pair, ("Before", "After"), strict=True):
+        dots = _draw(ax, graph, points, values, style)
+        ax.set_title(title)
+    figure.colorbar(dots, ax=figure.axes, shrink=0.8)
+    return figure
+
+
+def draw_nodes(ax: "Axes", points: NDArray, values: NDArray, style: dict[str, Any]) -> Any:
+    style = {"s": np.clip(25_000 / max(len(points), 1), 1, 120), "linewidths": 0, **style}
+    (x, y), gaps = points.T, ~np.isfinite(values)
+    dots = ax.scatter(x[~gaps], y[~gaps], c=values[~gaps], zorder=2, **style)
+    if gaps.any():
+        size = np.mean(style["s"])
+        ax.scatter(x[gaps], y[gaps], s=size, c="white", edgecolors="0.4", linewidths=0.6, zorder=2)
+    return dots
+
+
+def _draw(ax: "Axes", graph: Graph, points: NDArray, values: NDArray, style: dict) -> Any:
+    from matplotlib.collections import LineCollection
+
+    if graph.n_edges <= _MOST_EDGES:
+        lines: Any = points[graph.edges]
+        ax.add_collection(LineCollection(lines, colors="0.8", linewidths=0.5, zorder=1))
+    ax.set_aspect("equal", "datalim")
+    ax.set_axis_off()
+    return draw_nodes(ax, points, values, style)
+
+
+def _positions(graph: Graph, coords: ArrayLike | None) -> NDArray:
+    if not isinstance(graph, Graph):
+        raise TypeError(f"graph is of type {type(graph).__name__}; pass a graphtv.Graph")
+    if coords is not None:
+        points = _checks.as_real_array(coords, "coords")
+        if points.shape != (graph.n_nodes, 2):
+            raise ValueError(f"coords has shape {points.shape}; pass ({graph.n_nodes}, 2)")
+        return points
+    if graph.coords is not None:
+        return np.column_stack([graph.coords, np.zeros(graph.n_nodes)])[:, :2]
+    if len(graph._signal_shape) == 2 or (graph._grid and len(graph._signal_shape) == 1):
+        rows, columns = np.divmod(np.arange(graph.n_nodes), graph._signal_shape[-1] or 1)
+        return np.column_stack([columns, -rows])
+    return graph._cached("drawing", lambda: _lay_out(graph))
+
+
+def _lay_out(graph: Graph) -> NDArray:
+    if graph.n_nodes <= _MOST_SPRUNG:
+        import networkx as nx
+
+        plain = nx.empty_graph(graph.n_nodes)
+        plain.add_edges_from(graph.edges.tolist())
+        return np.reshape(list(nx.spring_layout(plain, seed=0).values()), (-1, 2))
+
+    # Classical scaling of the distances to a few pivots (Brandes and Pich, 2006).
+    from scipy.sparse.csgraph import dijkstra
+
+    rng = np.random.default_rng(0)
+    pivots = rng.choice(graph.n_nodes, 30, replace=False)
+    hops = dijkstra(graph.adjacency(), directed=False, indices=pivots, unweighted=True).T
+    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    left, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    points = left[:, :2] * np.sqrt(sizes[:2])
+    return points + 0.02 * points.std() * rng.standard_normal(points.shape)  # parts ties

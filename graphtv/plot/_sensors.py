@@ -1,0 +1,70 @@
+"""Before-and-after pictures of a sensor network: two maps, and some time series."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.plot._canvas import new_figure
+from graphtv.plot._graph import draw_nodes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SERIES, _STEPS = 3, 300
+
+
+def sensors_before_after(
+    before: NDArray,
+    after: NDArray,
+    times: NDArray | None,
+    ids: list[str],
+    points: NDArray,
+    on_globe: bool,
+) -> "Figure":
+    """Show a moment, and the stations around it, where there was something to do."""
+    from matplotlib.dates import ConciseDateFormatter
+
+    gaps = np.isnan(before)
+    # The moment whose share of gaps is nearest a quarter shows both readings and filling.
+    moment = int(np.abs(gaps.mean(axis=1) - 0.25).argmin()) if gaps.any() else len(before) // 2
+    n_series = min(_SERIES, len(ids)) if len(before) > 1 else 0
+    figure = new_figure(12, 5 + 1.7 * n_series)
+    grid = figure.add_gridspec(1 + n_series, 2, height_ratios=[3] + [1] * n_series)
+    times = np.arange(len(before)) if times is None else times
+    when = times[moment].astype("datetime64[m]") if times.dtype.kind == "M" else times[moment]
+
+    points, aspect = _flatten(points) if on_globe else (points, 1.0)
+    pair = np.array([before[moment], after[moment]])
+    style = {"vmin": np.nanmin(pair), "vmax": np.nanmax(pair)}
+    labels: Any = ("Longitude", "Latitude") if on_globe else ("x", "y")
+    for side, title in enumerate(("Before", "After")):
+        ax = figure.add_subplot(grid[0, side])
+        dots = draw_nodes(ax, points, pair[side], style)
+        ax.set(title=title + f", at {when}" * bool(n_series), xlabel=labels[0], ylabel=labels[1])
+        ax.set_aspect(aspect, "datalim")
+    figure.colorbar(dots, ax=figure.axes, shrink=0.8)
+
+    start = max(min(moment - _STEPS // 2, len(before) - _STEPS), 0)
+    shown = slice(start, start + _STEPS)
+    ranked = np.argsort(np.abs(gaps[shown].mean(axis=0) - 0.25), kind="stable")
+    for row, station in enumerate(ranked[:n_series], 1):
+        ax = figure.add_subplot(grid[row, :])
+        ax.plot(times[shown], before[shown, station], ".", color="0.55", ms=4, label="readings")
+        ax.plot(times[shown], after[shown, station], color="tab:blue", lw=1.2, label="result")
+        ax.set_ylabel(ids[station][:20], parse_math=False)
+        if times.dtype.kind == "M":
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        if row == 1:
+            ax.legend(loc="upper right", ncols=2)
+    return figure
+
+
+def _flatten(places: NDArray) -> tuple[NDArray, float]:
+    """(Longitude, latitude), cut at the widest empty stretch so that the date line splits none."""
+    latitudes, longitudes = places[:, 0], places[:, 1] % 360
+    ordered = np.sort(longitudes)
+    west = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
+    longitudes = (longitudes - west) % 360 + (west + 180) % 360 - 180
+    aspect = 1 / max(np.cos(np.radians(latitudes.mean())), 0.2)
+    return np.column_stack([longitudes, latitudes]), aspect

@@ -1,0 +1,88 @@
+"""A sample of the readings, some of them hidden so that settings can be tried against them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.sensors._network import Network
+
+_SAMPLE_NODES = 36_000
+_FEWEST_STEPS = 48
+_CONTEXT_STEPS = 1500  # from which the shared patterns are learnt
+_STEPS_PER_WINDOW, _MOST_WINDOWS = 120, 8
+_MOST_FOLDS = 10
+_HIDDEN_SHARE = 0.1
+_MOST_SHIFTS = 200
+
+
+class Holdout(NamedTuple):
+    context: Network  # stretches of the series
+    rows: NDArray[np.integer]  # the middle of each stretch, where settings are tried
+    # Shape (folds, rows, stations): how much each hidden reading counts, and 0 for the others.
+    weights: NDArray[np.float64]
+
+
+def hold_out(network: Network, fill_only: bool, rng: np.random.Generator) -> Holdout:
+    """Hide readings in the pattern of the real gaps, and also singly if readings are to change.
+
+    Each kind counts in proportion to the entries of the answer that it stands for.
+    """
+    n_times, n_stations = network.values.shape
+    n_steps = max(_SAMPLE_NODES // n_stations, _FEWEST_STEPS)
+    n_windows = min(max(n_steps // _STEPS_PER_WINDOW, 1), _MOST_WINDOWS)
+    gaps = np.isnan(network.values)
+    centers = _centers(~gaps, n_windows)
+    sample = _windows(n_times, centers, n_steps)
+    context = np.union1d(sample, _windows(n_times, centers, _CONTEXT_STEPS))
+    observed = ~gaps[sample]
+    n_folds = min(max(_SAMPLE_NODES // observed.size, 1), _MOST_FOLDS)
+
+    gap_share = 1.0 if fill_only and gaps.any() else gaps.mean()
+    turns = rng.permutation(observed.size).reshape(observed.shape) % round(1 / _HIDDEN_SHARE)
+    weights = np.zeros((n_folds, *observed.shape))
+    for fold in range(n_folds):
+        like_gaps = np.zeros_like(observed)
+        if gaps.any() and not network.is_snapshot:
+            like_gaps = _shifted_gaps(gaps, observed, rng)
+        singles = observed & ~like_gaps & (turns == fold)
+        if gap_share == 1 and like_gaps.any():
+            singles[:] = False
+        if (observed & ~like_gaps & ~singles).any():
+            weights[fold][like_gaps] = gap_share / max(like_gaps.sum(), 1)
+            weights[fold][singles] = (1 - gap_share * like_gaps.any()) / max(singles.sum(), 1)
+    return Holdout(
+        network.at(context), np.searchsorted(context, sample), weights / (weights.sum() or 1)
+    )
+
+
+def _centers(observed: NDArray[np.bool_], count: int) -> NDArray[np.integer]:
+    """Rows that are evenly spread through the readings, which long silences may interrupt."""
+    so_far = np.cumsum(observed.sum(axis=1))
+    return np.searchsorted(so_far, (np.arange(count) + 0.5) / count * so_far[-1])
+
+
+def _windows(n_times: int, centers: NDArray[np.integer], n_steps: int) -> NDArray[np.integer]:
+    if n_times <= n_steps:
+        return np.arange(n_times)
+    length = n_steps // len(centers)
+    starts = (centers - length // 2).clip(0, n_times - length)
+    return np.unique(starts[:, None] + np.arange(length))
+
+
+def _shifted_gaps(
+    gaps: NDArray[np.bool_], observed: NDArray[np.bool_], rng: np.random.Generator
+) -> NDArray[np.bool_]:
+    """Lay stretches of the real gaps over the sample, at other times and other stations."""
+    (n_steps, n_stations), wanted = observed.shape, _HIDDEN_SHARE * observed.sum()
+    gap_rows = np.flatnonzero(gaps.any(axis=1))
+    hidden = np.zeros_like(observed)
+    for _ in range(_MOST_SHIFTS):
+        rows = rng.choice(gap_rows) - rng.integers(n_steps) + np.arange(n_steps)
+        stretch = gaps[rows % len(gaps)][:, rng.permutation(n_stations)] & observed
+        # Where gaps are many, only some stations take their turn, so that enough is left.
+        taking = np.cumsum(stretch.sum(axis=0)) - stretch.sum(axis=0) < 1.5 * wanted
+        hidden |= stretch & taking
+        if hidden.sum() >= wanted:
+            break
+    return hidden

@@ -1,0 +1,45 @@
+"""Readings as a matrix, and the graph over space and time that they live on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph, product_graph
+
+# How far one time step may count for more, or less, than the usual one.
+_STEP_WEIGHTS = (1e-4, 1e2)
+
+
+@dataclass(frozen=True)
+class Network:
+    values: NDArray[np.floating]  # one row a time, in order, and one column a station
+    times: NDArray[np.float64]  # in units of the usual step
+    space: Graph
+
+    @property
+    def is_snapshot(self) -> bool:
+        return len(self.times) == 1
+
+    @property
+    def step_weights(self) -> NDArray[np.float64]:
+        """As for a random walk, whose variance grows in proportion to the time that passes."""
+        return (1 / np.diff(self.times)).clip(*_STEP_WEIGHTS)
+
+    def at(self, rows: NDArray[np.integer]) -> "Network":
+        return replace(self, values=self.values[rows], times=self.times[rows])
+
+    def holding(self, values: NDArray[np.floating]) -> "Network":
+        return replace(self, values=values)
+
+    def without(self, hidden: NDArray[np.bool_]) -> "Network":
+        return self.holding(np.where(hidden, np.nan, self.values))
+
+    def graph(self, balance: float, copies: int = 1) -> Graph:
+        """The product of time and space, in which space has the share `balance` of the weight."""
+        graph = self.space
+        if not self.is_snapshot:
+            rows = np.arange(len(self.times))
+            time = Graph(np.column_stack([rows[:-1], rows[1:]]), (1 - balance) * self.step_weights)
+            graph = product_graph(time, graph._with_weights(balance * graph.weights))
+        return graph if copies == 1 else product_graph(Graph([], n_nodes=copies), graph)

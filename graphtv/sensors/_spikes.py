@@ -1,0 +1,92 @@
+"""Finding readings that nothing around them supports."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph
+from graphtv.sensors._network import Network
+
+_THRESHOLD = 5.0  # standard deviations
+_REACH = 3  # steps to each side: a burst of up to this many readings is a spike
+_NEIGHBORS = 8
+_CHUNK = 2_000_000
+
+
+def find_spikes(network: Network) -> NDArray[np.bool_]:
+    """Mark readings far from those before and after them, where the neighbours did not jump too.
+
+    In a snapshot, mark those far from all of their neighbours but one. Beside a front, the
+    neighbours on a reading's own side vouch for it.
+    """
+    values = network.values.astype(np.float64)
+    n_times = len(values)
+    nearest = _nearest(network.space)
+    if n_times <= _REACH:
+        return _unsupported(values, nearest)
+    steps = np.r_[-_REACH:0, 1 : _REACH + 1]
+    around = np.arange(n_times)[:, None] + steps
+    around[(around < 0) | (around >= n_times)] = -1
+    # Time runs along the rows of the transpose.
+    jumps = values - _medians(values.T, around).T
+    own = jumps - np.nan_to_num(_medians(jumps, nearest))
+    limit = _THRESHOLD * _deviation(own)
+    # At a lasting step the median falls between two levels, but readings on one side agree.
+    stands_out = limit / 2 < _support(values.T, around, _REACH - 1).T
+    return (np.abs(own) > limit) & (np.abs(jumps) > limit) & stands_out
+
+
+def _unsupported(values: NDArray, nearest: NDArray) -> NDArray[np.bool_]:
+    deviation = _deviation(values - _medians(values, nearest))
+    return _support(values, nearest, 1) > 0.7 * _THRESHOLD * deviation
+
+
+def _nearest(graph: Graph) -> NDArray[np.integer]:
+    """Each node's most strongly tied neighbours, padded with -1."""
+    links = graph.laplacian().tocoo()
+    order = np.lexsort((links.data, links.row))
+    order = order[links.data[order] < 0]
+    nodes, others = links.row[order], links.col[order]
+    ranks = np.arange(len(nodes)) - np.searchsorted(nodes, nodes)
+    table, kept = np.full((graph.n_nodes, _NEIGHBORS), -1), ranks < _NEIGHBORS
+    table[nodes[kept], ranks[kept]] = others[kept]
+    return table
+
+
+def _gather(rows: NDArray, others: NDArray) -> NDArray:
+    """For each entry of each row, the entries that `others` names; NaN for -1."""
+    return np.column_stack([rows, np.full(len(rows), np.nan)])[:, others]
+
+
+def _chunks(rows: NDArray) -> list[NDArray]:
+    return np.array_split(rows, min(rows.size // _CHUNK + 1, len(rows)))
+
+
+def _medians(values: NDArray, others: NDArray) -> NDArray:
+    medians = []
+    for rows in _chunks(values):
+        ordered = np.sort(_gather(rows, others))  # NaN sorts last
+        counts = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+        middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+        medians.append(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
+    return np.concatenate(medians)
+
+
+def _support(values: NDArray, others: NDArray, skipped: int) -> NDArray:
+    """How far each value is from the nearest of its others, beyond the `skipped` nearest.
+
+    Where there are too few others for that, from the farthest.
+    """
+    distances = []
+    for rows in _chunks(values):
+        ordered = np.sort(np.abs(_gather(rows, others) - rows[..., None]))
+        distances.append(np.fmax.reduce(ordered[..., : skipped + 1], axis=-1))
+    return np.concatenate(distances)
+
+
+def _deviation(differences: NDArray) -> float:
+    """A standard deviation that a tenth of outliers hardly moves. Ties say nothing of it."""
+    sizes = np.abs(differences[np.isfinite(differences)])
+    if not sizes.any():
+        return np.inf
+    usual = np.quantile(sizes, 0.8)
+    return float(usual or np.median(sizes[sizes > 0])) / 1.28

@@ -1,0 +1,128 @@
+"""Two ways to score settings on a sample, without knowing the truth."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _progress
+from graphtv.graph import Graph
+from graphtv.sensors._baseline import baseline
+from graphtv.sensors._holdout import Holdout
+from graphtv.sensors._network import Network
+from graphtv.sensors._settings import Fronts, Settings
+from graphtv.tv._noise import estimate_noise
+from graphtv.tv._problem import pose
+from graphtv.tv._readings import Readings, read
+from graphtv.tv._solve import Solve
+from graphtv.tv._solvers._dual import Dual
+
+_TOL, _MAX_ITER = 2e-3, 60  # trial solves need only rank the settings
+_NUDGE = 0.2  # of the noise level
+
+
+Graphs = Callable[[float, int], Graph]  # of the sample, for a balance and a number of copies
+
+
+class HeldOutError:
+    """The RMS error with which settings predict the hidden readings."""
+
+    def __init__(self, holdout: Holdout, graphs: Graphs, patterns: bool) -> None:
+        context, rows, weights = holdout
+        residuals = np.empty(weights.shape)
+        for fold, counts in enumerate(weights):
+            hidden = np.zeros(context.values.shape, bool)
+            hidden[rows] = counts > 0
+            residuals[fold] = (context.values - baseline(context.without(hidden), patterns))[rows]
+        self.patterns, self.unit = patterns, _typical_difference(residuals[0], context.space)
+        self._hidden = weights > 0
+        self._truth, self._weights = residuals[self._hidden], weights[self._hidden]
+        self._solve = _Solver(np.where(self._hidden, np.nan, residuals), graphs, self.unit)
+
+    def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
+        errors = (self._solve(settings, fronts)[self._hidden] - self._truth) / self.unit
+        return self.unit * math.sqrt(self._weights @ errors**2)
+
+
+class Risk:
+    """Stein's estimate of the RMS error that settings leave in the readings, noise included.
+
+    A hidden reading shows how well its neighbours predict it, but not how far it should itself be
+    believed. That takes the noise level, and how closely the answer follows a random nudge.
+    """
+
+    def __init__(
+        self,
+        holdout: Holdout,
+        graphs: Graphs,
+        patterns: bool,
+        noise: float,
+        rng: np.random.Generator,
+    ) -> None:
+        context, rows, weights = holdout
+        signs = 2.0 * rng.integers(2, size=(len(weights) + 1, *context.values.shape)) - 1
+        signs[0] = 0
+        copies = [context.holding(context.values + _NUDGE * noise * sign) for sign in signs]
+        residuals = np.array([(copy.values - baseline(copy, patterns))[rows] for copy in copies])
+        self._residuals, self._signs, self._noise = residuals, signs[1:, rows], noise
+        self._solve = _Solver(residuals, graphs, noise)
+
+    def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
+        moves = (self._solve(settings, fronts) - self._residuals) / self._noise
+        freedom = 1 + np.nanmean((moves[1:] - moves[0]) * self._signs) / _NUDGE
+        return self._noise * math.sqrt(max(np.nanmean(moves[0] ** 2) + 2 * freedom, 0))
+
+
+def noise_level(sample: Network, rng: np.random.Generator) -> float:
+    """The roughness in time or in space, whichever is less: the signal only adds to either."""
+    values, levels = sample.values.astype(np.float64).ravel(), []
+    for balance in (1.0,) if sample.is_snapshot else (0.0, 1.0):
+        graph = sample.graph(balance)
+        graph = Graph(graph.edges[graph.weights > 0], n_nodes=graph.n_nodes)
+        if graph.n_edges:
+            levels.append(estimate_noise(graph, read(graph, values, None, None), rng))
+    return min(levels, default=0.0)
+
+
+class _Solver:
+    """Solves for several copies of the sample at once, and remembers its answers."""
+
+    def __init__(self, copies: NDArray, graphs: Graphs, unit: float) -> None:
+        self._signal, self._graphs, self._unit = (copies / unit).astype(np.float32), graphs, unit
+        self._readings: Readings | None = None
+        self._answers: dict[tuple[Settings, Fronts | None], NDArray] = {}
+        self._weakened: dict[Fronts, Graph] = {}
+
+    def __call__(self, settings: Settings, fronts: Fronts | None) -> NDArray[np.float64]:
+        if (settings, fronts) not in self._answers:
+            self._answers[settings, fronts] = self._solve(settings, fronts)
+        return self._answers[settings, fronts] * np.float64(self._unit)
+
+    def _solve(self, settings: Settings, fronts: Fronts | None) -> NDArray:
+        _progress.report(f"strength {settings.strength:.3g}, Huber width {settings.huber:.3g}")
+        graph = self._graphs(settings.balance, len(self._signal))
+        self._readings = self._readings or read(graph, self._signal.ravel(), None, None)
+        if fronts is not None:
+            if fronts not in self._weakened:
+                self._weakened[fronts] = fronts.weaken(graph, self(fronts.first, None))
+            graph = self._weakened[fronts]
+        readings, strength = self._readings, settings.strength / self._unit
+        if not strength:
+            if not readings.has_gaps:
+                return self._signal
+            readings, strength = readings.pinned(), 1.0
+        balls = settings.penalty(self._unit)._balls(graph)
+        solve = Solve(pose(graph, readings, strength, balls), Dual())
+        for _ in solve.checks(_TOL, _MAX_ITER):
+            pass
+        return solve.signal().reshape(self._signal.shape)
+
+
+def _typical_difference(values: NDArray, space: Graph) -> float:
+    """The mean size of a step in time, or failing that in space."""
+    for steps in np.diff(values, axis=0), np.diff(values[:, space.edges]), values:
+        sizes = np.abs(steps[np.isfinite(steps)])
+        if sizes.any():
+            return float(sizes.mean())
+    return 1.0
