@@ -1,7 +1,7 @@
 """Denoising one block of an image, as a pure function of the block, its place and the settings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from graphtv import _progress
 from graphtv._result import Result
 from graphtv.graph import grid_graph
 from graphtv.image import _nonlocal
+from graphtv.image._channels import Mixes
 from graphtv.image._clipping import unclip
 from graphtv.tv._denoise import denoise
 
@@ -31,11 +32,12 @@ class Settings:
     sigma: float  # this and the strength are in the image's units
     strength: float
     tol: float
-    center: float  # blocks are solved in standard units: (pixel - center) / unit
+    # Blocks are solved in standard units: (pixel / scale - center) / unit.
+    scales: NDArray[np.float64]  # for each channel, at most 1
+    center: NDArray[np.float64]
     unit: float
-    basis: NDArray[np.float64]  # orthonormal mixes of the channels, one a row
-    noise: NDArray[np.float64]  # of each mix, in standard units
-    limits: NDArray[np.float64] = field(default_factory=lambda: np.array([-np.inf, np.inf]))
+    mixes: Mixes  # with their noise in standard units
+    limits: NDArray[np.float64] | None = None  # where each channel was clipped, in standard units
     n_iter: int = 0  # the least that a block takes, so that blocks agree where they overlap
 
     @property
@@ -51,7 +53,7 @@ class Settings:
         return tuple(halo.tolist())
 
     def standardize(self, values: NDArray) -> NDArray:
-        standard = np.subtract(values, self.center, dtype=np.float64) / self.unit
+        standard = (values / self.scales - self.center) / self.unit
         dtype = np.float32 if self.tol >= _SINGLE_PRECISION_TOL else np.float64
         return standard.clip(-_FARTHEST, _FARTHEST).astype(dtype, copy=False)
 
@@ -72,14 +74,14 @@ def denoise_block(
     values = np.pad(settings.standardize(values), [*((count, 0) for count in lead), (0, 0)], "edge")
     absent = np.isnan(values).all(axis=tuple(range(len(start))))
     values[..., absent] = 0
+    units = settings.scales * settings.unit
 
     def in_image_units(standard: NDArray) -> NDArray[np.float64]:
         # Adding the change keeps the digits that standard units lack.
-        change = (standard - values)[trimmed].reshape(block.shape).astype(np.float64)
-        x = block + settings.unit * change
-        missing = np.isnan(block)
-        filled = standard[trimmed].reshape(block.shape)[missing].astype(np.float64)
-        x[missing] = settings.center + settings.unit * filled
+        x = block + units * (standard - values)[trimmed].reshape(block.shape)
+        if np.isnan(x).any():
+            filled = units * standard[trimmed].reshape(block.shape)
+            x = np.where(np.isnan(x), filled + settings.scales * settings.center, x)
         x[..., absent] = np.nan
         return x
 
@@ -95,8 +97,10 @@ def denoise_block(
     if not settings.finish:
         return result.x, result
     with _progress.stage("Finishing"):
-        x = _nonlocal.refine(values, pilot, settings.basis, settings.noise, start - lead)
-        return in_image_units(unclip(x, settings.limits)), result
+        x = _nonlocal.refine(values, pilot, settings.mixes, start - lead)
+    for channel, limits in enumerate([] if settings.limits is None else settings.limits):
+        x[..., channel] = unclip(x[..., channel], limits)
+    return in_image_units(x), result
 
 
 def minimize(values: NDArray, settings: Settings, callback: Callback | None = None) -> Result:
@@ -105,7 +109,7 @@ def minimize(values: NDArray, settings: Settings, callback: Callback | None = No
         graph = grid_graph(values.shape[:-1])
     else:
         with _progress.stage("Matching patches"):
-            graph = _nonlocal.match_graph(values, settings.basis)
+            graph = _nonlocal.match_graph(values, settings.mixes)
     problem = graph, values, settings.strength / settings.unit
     if not settings.n_iter:
         return denoise(*problem, tol=settings.tol, callback=callback)

@@ -12,7 +12,7 @@ def clipping_limits(values: NDArray) -> NDArray[np.float64]:
     """The two values at which pixels pile up, or infinities. The noise's deviation is 1."""
     known = values[~np.isnan(values)]
     limits = np.array([-np.inf, np.inf])
-    for side, end in enumerate([known.min(), known.max()]):
+    for side, end in enumerate([known.min(), known.max()] if known.size else []):
         pile = np.count_nonzero(known == end)
         if pile >= max(_LEAST_PILE, 0.5 * np.count_nonzero(np.abs(known - end) < 0.1)):
             limits[side] = end

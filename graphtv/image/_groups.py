@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from graphtv._simd import WIDTH
 from graphtv._threads import run_together, task_table
 from graphtv.graph._patch_image import all_indices, flat_strides
+from graphtv.image._channels import Mixes
 from graphtv.image._groups_kernel import GROUP, Images, Stencil, filter_kernel
 
-_MATCHED_CHANNELS = 3
 _BATCH_GROUPS = 20_000  # between returns to Python, where Ctrl-C is noticed
 
 
@@ -32,12 +32,12 @@ class Grouping(NamedTuple):
 
 
 def filter_groups(
-    noisy: NDArray, pilot: NDArray, noise: NDArray, grouping: Grouping, offset: NDArray
+    noisy: NDArray, pilot: NDArray, mixes: Mixes, grouping: Grouping, offset: NDArray
 ) -> NDArray[np.float32]:
-    """A better estimate than `pilot`. Images have one plane a channel, the most telling first.
+    """A better estimate than `pilot`. Images have one plane for each of the `mixes`.
 
-    `noise` is each channel's standard deviation. The groups and the order of all sums are tied to
-    the whole image, in which this block starts at `offset`, so that overlapping blocks agree.
+    The groups and the order of all sums are tied to the whole image, in which this block starts at
+    `offset`, so that overlapping blocks agree.
     """
     shape, reach = np.array(noisy.shape[1:]), np.array(grouping.reach)
     patch = np.minimum(grouping.patch, shape)
@@ -55,9 +55,9 @@ def filter_groups(
     sums, weights = np.zeros((2, len(noisy), barred.size), np.float32)
     guide = flatten(pilot)
     images = Images(
-        flatten(noisy), guide, guide[:_MATCHED_CHANNELS], barred.reshape(1, -1), sums, weights
+        flatten(noisy), guide, guide[: mixes.matched], barred.reshape(1, -1), sums, weights
     )
-    stencil, variances = _stencil(patch, reach, strides), np.square(noise, dtype=np.float32)
+    stencil, variances = _stencil(patch, reach, strides), np.square(mixes.noise, dtype=np.float32)
 
     corners = _corners(shape - patch, np.minimum(grouping.step, patch), offset)
     corners, phases = _schedule(corners, offset, patch + padding.sum(axis=1))

@@ -17,12 +17,13 @@ from graphtv.graph._patch_search import (
     undirected_pairs,
     window_shifts,
 )
+from graphtv.image._channels import Mixes, mix
 from graphtv.image._groups import Grouping, filter_groups
 
 _MATCHES = 4
-_GUIDE_BLUR = 0.5  # pixels
+_GUIDE_BLUR = 0.45  # pixels
 _HALF_WEIGHT_DISTANCE = 0.5
-_STRENGTH = 1.55
+_STRENGTH = 1.45
 
 
 class _Geometry(NamedTuple):
@@ -35,7 +36,7 @@ class _Geometry(NamedTuple):
 _GEOMETRIES = {
     1: _Geometry(6, 31, (Grouping((16,), (4,), (64,)), Grouping((9,), (3,), (64,))), 256),
     2: _Geometry(
-        3, 7, (Grouping((8, 8), (6, 6), (12, 16)), Grouping((5, 5), (4, 4), (10, 16))), 64
+        2, 7, (Grouping((8, 8), (6, 6), (12, 16)), Grouping((5, 5), (4, 4), (10, 16))), 96
     ),
     3: _Geometry(
         1,
@@ -52,11 +53,12 @@ def halo(ndim: int) -> tuple[int, ...]:
 
 
 def usual_strength(channels: int) -> float:
-    return _STRENGTH * math.sqrt(channels)
+    """It follows the length of the noise across channels, with more for one, which varies most."""
+    return _STRENGTH * math.sqrt(channels + 0.55)
 
 
-def match_graph(values: NDArray, basis: NDArray) -> Graph:
-    """The patch graph of a channel-last image, matched in the first mixes of channels in `basis`.
+def match_graph(values: NDArray, mixes: Mixes) -> Graph:
+    """The patch graph of a channel-last image.
 
     Only pixels an odd number of steps apart are compared. That denoises as well as comparing all,
     halves the search, and gives the graph a chessboard's colouring at no cost.
@@ -65,7 +67,7 @@ def match_graph(values: NDArray, basis: NDArray) -> Graph:
 
     shape, geometry = values.shape[:-1], _geometry(values.ndim - 1)
     searched = np.array(halo(len(shape))) > 0
-    guide = _mix(fill_from_nearest(values), basis[:3])
+    guide = mix(fill_from_nearest(values), mixes.basis[: mixes.matched])
     guide = gaussian_filter(guide, (0, *(_GUIDE_BLUR * searched)))
     radii = geometry.patch_radius * searched
     shifts = window_shifts(shape, geometry.window_radius * searched)
@@ -86,16 +88,15 @@ def match_graph(values: NDArray, basis: NDArray) -> Graph:
     return graph
 
 
-def refine(
-    values: NDArray, pilot: NDArray, basis: NDArray, noise: NDArray, offset: NDArray
-) -> NDArray:
-    """Improve a channel-last `pilot`, in the mixes of channels in `basis`, each with its `noise`."""
-    noisy, estimate = _mix(np.where(np.isnan(values), pilot, values), basis), _mix(pilot, basis)
+def refine(values: NDArray, pilot: NDArray, mixes: Mixes, offset: NDArray) -> NDArray:
+    """Improve on `pilot`, an estimate of a channel-last block that starts at `offset`."""
+    noisy = mix(np.where(np.isnan(values), pilot, values), mixes.basis)
+    estimate = mix(pilot, mixes.basis)
     for number, (patch, step, reach) in enumerate(_geometry(len(offset)).passes):
         sizes = (patch, 1), (step, 1), (reach, 0)
         grouping = Grouping(*(_on_last_axes(size, len(offset), rest) for size, rest in sizes))
-        estimate = filter_groups(noisy, estimate, noise, grouping, offset + number)
-    return np.moveaxis(_mix(np.moveaxis(estimate, 0, -1), basis.T), 0, -1)
+        estimate = filter_groups(noisy, estimate, mixes, grouping, offset + number)
+    return np.moveaxis(mix(np.moveaxis(estimate, 0, -1), mixes.basis.T), 0, -1)
 
 
 def _geometry(ndim: int) -> _Geometry:
@@ -104,13 +105,3 @@ def _geometry(ndim: int) -> _Geometry:
 
 def _on_last_axes(sizes: tuple[int, ...], ndim: int, rest: int) -> tuple[int, ...]:
     return (rest,) * (ndim - len(sizes)) + sizes
-
-
-def _mix(values: NDArray, basis: NDArray) -> NDArray[np.float32]:
-    """One plane for each row of `basis`. BLAS would round a pixel by its place in the block."""
-    planes = np.ascontiguousarray(np.moveaxis(values, -1, 0), np.float32)
-    mixed = np.zeros((len(basis), *planes.shape[1:]), np.float32)
-    for target, row in zip(mixed, basis.astype(np.float32), strict=True):
-        for plane, share in zip(planes, row, strict=True):
-            target += share * plane
-    return mixed

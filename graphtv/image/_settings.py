@@ -11,8 +11,8 @@ from graphtv import _checks, _progress
 from graphtv.graph import grid_graph
 from graphtv.image import _nonlocal
 from graphtv.image._block import Settings, minimize
+from graphtv.image._channels import channel_scales, find_mixes
 from graphtv.image._clipping import clipping_limits
-from graphtv.image._noise import noise_levels
 from graphtv.image._tiles import box_within, sample_windows
 from graphtv.tv._penalties import DCTV
 from graphtv.tv._readings import read
@@ -23,6 +23,7 @@ _LEAST_NOISE = 1e-6  # of the pixels' spread; less is rounding
 _LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
 _TRIAL_PIXELS = 64 * 64
 _SPARE_ITERATIONS = 1.25
+_SURE_BIAS = 0.9  # fine texture counts as noise, so the estimate of the best strength runs high
 
 
 def settle(
@@ -53,10 +54,12 @@ def settle(
     shape, channels = tuple(image.shape[:-1]), image.shape[-1]
     crops = np.array([np.asarray(image[window]) for window in sample_windows(shape)], np.float64)
     crops = crops.reshape(len(crops), *([n for n in crops.shape[1:-1] if n > 1] or [1]), channels)
-    center, spread, basis = _principal_channels(crops)
-    noise = noise_levels(crops, basis) if sigma is None else np.full(channels, sigma)
-    level = math.hypot(*noise) / math.sqrt(channels)
-    shares = np.maximum(noise / level, _LEAST_SHARE) if level else np.ones(channels)
+    # A number from the user is in the image's own units, in every channel.
+    scales = channel_scales(crops) if strength == "auto" and sigma is None else np.ones(channels)
+    center, spread = _center_and_spread(crops / scales)
+    mixes = find_mixes(crops / scales, spread, sigma)
+    level = math.hypot(*mixes.noise) / math.sqrt(channels)
+    shares = np.maximum(mixes.noise / level, _LEAST_SHARE) if level else np.ones(channels)
     usual = _nonlocal.usual_strength(channels)
     # A strength that is given says how much noise to remove, unless that is given too.
     unit = level if isinstance(strength, str) or sigma else strength / usual
@@ -68,10 +71,10 @@ def settle(
         sigma=level,
         strength=0.0,
         tol=tol,
+        scales=scales,
         center=center,
         unit=spread or 1.0 if is_clean else unit,
-        basis=basis,
-        noise=shares,
+        mixes=mixes._replace(noise=shares),
     )
     if is_clean or np.isnan(crops).all():
         return settings
@@ -81,23 +84,21 @@ def settle(
         strength = unit * (usual if method == "nonlocal" else _local_strength(values))
     settings = replace(settings, strength=strength)
     if finish and level > unit / 2:
-        settings = replace(settings, limits=clipping_limits(values))
+        limits = [clipping_limits(values[..., channel]) for channel in range(channels)]
+        settings = replace(settings, limits=np.array(limits))
     return replace(settings, n_iter=_iterations(values, settings))
 
 
-def _principal_channels(crops: NDArray) -> tuple[float, float, NDArray[np.float64]]:
-    """The pixels' centre and spread, and the mixes of channels, as rows, that vary most first."""
-    pixels = crops.reshape(-1, crops.shape[-1])
-    known = pixels[~np.isnan(pixels)]
-    if not known.size:
-        return 0.0, 0.0, np.eye(pixels.shape[1])
-    low, center, high = np.percentile(known[:: known.size // 20_000 * 2 + 1], [1, 50, 99])
-    spread = float(high - low or np.ptp(known))
-    if pixels.shape[1] == 1 or not spread:
-        return float(center), spread, np.eye(pixels.shape[1])
-    pixels = np.nan_to_num((pixels - center) / spread).clip(-10, 10)
-    basis = np.linalg.eigh(np.cov(pixels.T, bias=True))[1].T[::-1]
-    return float(center), spread, basis
+def _center_and_spread(crops: NDArray) -> tuple[NDArray[np.float64], float]:
+    """A typical value in each channel, and the widest range of all but a few outliers."""
+    centers, spread = np.zeros(crops.shape[-1]), 0.0
+    for channel, values in enumerate(np.moveaxis(crops, -1, 0)):
+        known = values[~np.isnan(values)]
+        if known.size:
+            few = known[:: known.size // 20_000 * 2 + 1]
+            low, centers[channel], high = np.percentile(few, [1, 50, 99])
+            spread = max(spread, float(high - low or np.ptp(known)))
+    return centers, spread
 
 
 def _local_strength(crops: NDArray) -> float:
@@ -105,7 +106,7 @@ def _local_strength(crops: NDArray) -> float:
     mosaic = np.concatenate(crops)
     graph = grid_graph(mosaic.shape[:-1])
     readings, balls = read(graph, mosaic, None, None), DCTV()._balls(graph)
-    return choose_strength(graph, readings, balls, np.random.default_rng(0), noise=1.0)
+    return _SURE_BIAS * choose_strength(graph, readings, balls, np.random.default_rng(0), noise=1.0)
 
 
 def _iterations(crops: NDArray, settings: Settings) -> int:
