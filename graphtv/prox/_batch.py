@@ -57,7 +57,7 @@ class Batch:
     @staticmethod
     def _as_table(array: NDArray) -> NDArray:
         # Numba compiles once for each layout and write flag: show it a single kind.
-        table = np.require(array, requirements="CA").view()
+        table = np.require(array, requirements=["C", "A"]).view()
         table.flags.writeable = False
         return table
 

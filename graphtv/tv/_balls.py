@@ -14,14 +14,28 @@ class Balls(NamedTuple):
 
     - "shared": an edge has one flow, which counts at both of its nodes;
     - "first": an edge has one flow, which counts at its first node;
-    - "each": an edge has two flows, one for each of its nodes.
+    - "each": an edge has two flows, one for each of its nodes;
+    - "squares": the balls lie on every other square of a grid, and each edge is on one of them.
+
+    With `limits`, a scalar flow lies in an interval on each edge instead. Only `denoise` takes
+    those, or squares.
     """
 
     norm: float
     owners: str
     radii: NDArray[np.float64] | None  # one a node; None if all are 1
     huber: float
+    limits: NDArray[np.float64] | None = None  # rows: the most flow, and the most against the edge
 
     @property
     def is_polyhedral(self) -> bool:
         return self.norm != 2
+
+    @property
+    def overlap(self) -> bool:
+        """Whether projecting a flow involves the multipliers of both of its nodes."""
+        return self.owners == "shared" and self.norm != np.inf
+
+    @property
+    def imposes_order(self) -> bool:
+        return self.limits is not None and not self.huber and bool(np.isinf(self.limits).any())

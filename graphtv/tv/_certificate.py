@@ -50,7 +50,9 @@ from graphtv.tv._packed import (
     State,
     confidence_at,
     radius_at,
+    soft_threshold,
     step_at,
+    within_limits,
 )
 from graphtv.tv._problem import Problem
 from graphtv.tv._variants import Variant, require
@@ -159,6 +161,8 @@ def _wide(array: NDArray, row: int, at: Lanes) -> Lanes:
 
 @inline
 def _shrink(links: Links, model: Model, state: State, i: int) -> Lanes:
+    if model.limits.size:
+        return like(model.radii, 1)  # such flows are cut to their limits as they are read
     first, own, last = slots(links, i)
     size = like(model.radii, 0)
     is_absolute = model.kind in (OVERLAPPING_1, DISJOINT_1)
@@ -188,6 +192,12 @@ def _edge_terms(
     for k in range(first, own if model.kind >= DISJOINT else last):
         j, place, sign = link(links, i, k)
         root = weigh(links, place, where(step_at(model, place) > 0, like(radius, 1), 0))
+        if model.limits.size:
+            rise = root * (_wide(state.x, 0, j) - _wide(state.x, 0, i)) * sign
+            flow = within_limits(model, place, _wide(state.flow, 0, place))
+            attained += flow * (rise - flow * (huber / 2))
+            whole += _interval_cost(model, place, rise) * 0.5
+            continue
         square = product = flow_square = like(radius, 0)
         for c in range(len(state.x)):
             rise, flow = (
@@ -248,6 +258,13 @@ def _huber(length: Lanes, radius: Lanes, width: float) -> Lanes:
 
 
 @inline
+def _interval_cost(model: Model, place: int, rise: Lanes) -> Lanes:
+    """Without a quadratic zone, the best flow is the limit on the side of the rise."""
+    best = within_limits(model, place, where(rise * rise > 0, rise / model.huber, 0))
+    return best * (rise - best * (model.huber / 2)) if model.huber else best * rise
+
+
+@inline
 def _node_terms(
     links: Links, model: Model, state: State, shrinks: NDArray, i: int
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -260,7 +277,9 @@ def _node_terms(
         for k in range(first, last):
             j, place, sign = link(links, i, k)
             theirs = load(shrinks, 0, j)
-            if model.kind < DISJOINT:
+            if model.limits.size:
+                flow = within_limits(model, place, _wide(state.flow, c, place))
+            elif model.kind < DISJOINT:
                 flow = load(state.flow, c, place) * minimum(theirs, shrink)
             else:
                 flow = load(state.flow, c, place) * (shrink if k < own else theirs)
@@ -272,12 +291,22 @@ def _node_terms(
         x, data, trust = _wide(state.x, c, i), _wide(model.data, c, i), like(shrink, 1)
         suited = data + push
         if model.confidence.size:
-            # The hull keeps the lower bound finite where a reading is missing.
             trust = confidence_at(model, c, i)
-            suited = minimum(maximum(data + push / trust, model.hull[c, 0]), model.hull[c, 1])
+            suited = data + push / trust
+        if model.l1.size:
+            threshold = load(model.l1, c, i) * model.strength
+            pull = soft_threshold(trust * data + push, threshold)
+            suited = where(maximum(pull, 0 - pull) > 0, pull / trust, 0)
+        if model.confidence.size:
+            # The hull keeps the lower bound finite where a reading is missing.
+            suited = minimum(maximum(suited, model.hull[c, 0]), model.hull[c, 1])
         if model.lower.size:
             suited = minimum(maximum(suited, load(model.lower, c, i)), load(model.upper, c, i))
         misfit += trust * (x - data) * (x - data)
         slack += (x - suited) * (trust * ((x - data) + (suited - data)) - 2 * push)
+        if model.l1.size:
+            weight, size = load(model.l1, c, i) * (2 * model.strength), maximum(x, 0 - x)
+            misfit += weight * size
+            slack += weight * (size - maximum(suited, 0 - suited))
         distance += trust * (x - suited) * (x - suited)
     return misfit * (0.5 / model.strength), slack * (0.5 / model.strength), distance

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +12,13 @@ from graphtv import _checks, _progress
 from graphtv._errors import ConvergenceWarning, warn
 from graphtv._result import Result
 from graphtv.graph import Graph
+from graphtv.tv._balls import Balls
 from graphtv.tv._penalties import DCTV, Penalty
-from graphtv.tv._problem import pose
+from graphtv.tv._problem import Problem, pose
 from graphtv.tv._readings import Readings, read
 from graphtv.tv._solve import Check, Solve
 from graphtv.tv._solvers._base import Solver
-from graphtv.tv._solvers._dual import Dual
+from graphtv.tv._solvers._choice import fastest, solver_named
 from graphtv.tv._strength import choose_strength
 
 _DEFAULT_PENALTY = DCTV()
@@ -33,6 +35,7 @@ def denoise(
     max_iter: int = 100_000,
     confidence: ArrayLike | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    l1: ArrayLike = 0.0,
     warm_start: Result | ArrayLike | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
@@ -54,9 +57,11 @@ def denoise(
         More is smoother. It is in the signal's units, and usually near the noise's standard
         deviation. "auto" estimates the noise, then minimises Stein's unbiased estimate of the
         error. At 0 the readings are kept, and only gaps are filled.
-    penalty : DCTV, IsotropicTV, AnisotropicTV or MaxTV
-    solver : {"auto", "dual", "ppxa", "msfbf"} or PPXA
-        All solve the same problem. "auto" is the fastest.
+    penalty : DCTV, IsotropicTV, AnisotropicTV, MaxTV or SquaresTV
+    solver : {"auto", "dual", "ppxa", "msfbf", "chains", "squares", "cuts"} or solver object
+        All solve the same problem, or say why they cannot. "auto" picks the fastest. The last
+        three are for `AnisotropicTV` on one channel: `Chains` and `Squares` on grids, and "cuts",
+        which is exact, on any graph.
     tol : float
         The relative duality gap at which to stop. float32 reaches about 1e-6, float64 1e-13.
     max_iter : int
@@ -67,6 +72,9 @@ def denoise(
     bounds : (lower, upper), optional
         Each is None, or shaped like `confidence`, and is rounded to the signal's dtype. Equal
         bounds pin a node.
+    l1 : array_like
+        Adds ``sum(l1 * |x|)`` over all entries, which draws them to zero by ``strength * l1``, as
+        in the fused lasso. Non-negative, and shaped like `confidence`.
     warm_start : Result or array_like, optional
         The answer to a similar problem on the same graph.
     callback : callable, optional
@@ -91,7 +99,7 @@ def denoise(
     (True, True)
     """
     _check_objects(graph, penalty, callback)
-    solver = solver if isinstance(solver, Solver) else _solver_named(solver)
+    chosen = solver if isinstance(solver, Solver) else solver_named(solver)
     if isinstance(strength, str):
         _checks.check_choice(strength, "strength", ["auto"])
     else:
@@ -99,7 +107,7 @@ def denoise(
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter")
     signal = _checks.as_real_array(signal, "signal")
-    readings, balls = read(graph, signal, confidence, bounds), penalty._balls(graph)
+    readings, balls = read(graph, signal, confidence, bounds, l1), penalty._denoising_balls(graph)
     start = None if warm_start is None else _read_warm_start(graph, warm_start, readings)
     if readings.unreachable is not None:
         warn(
@@ -110,14 +118,16 @@ def denoise(
     with _progress.display(progress):
         if isinstance(strength, str):
             strength = choose_strength(graph, readings, balls, np.random.default_rng(rng))
-        answer = _Answer(graph, signal, readings, strength, solver._name, tol)
-        if not graph.n_nodes or (strength == 0 and not readings.has_gaps):
-            return answer.unsmoothed()
-        if strength == 0:
-            # In the limit the readings hold as constraints, and any strength gives the same answer.
-            solve = Solve(pose(graph, readings.pinned(), readings.spread or 1.0, balls), solver)
+        if not graph.n_nodes or not (strength or readings.has_gaps or balls.imposes_order):
+            name = chosen._name if chosen else "dual"
+            return _Answer(graph, signal, readings, strength, name, tol).unsmoothed()
+        if strength:
+            problem = pose(graph, readings, strength, balls)
         else:
-            solve = Solve(pose(graph, readings, strength, balls), solver)
+            problem = _pose_without_smoothing(graph, readings, balls)
+        chosen = chosen or fastest(problem, tol)
+        answer = _Answer(graph, signal, readings, strength, chosen._name, tol)
+        solve = Solve(problem, chosen)
         if start is not None:
             solve.warm_start(*start)
         for check in solve.checks(tol, max_iter):
@@ -183,18 +193,13 @@ class _Answer:
         )
 
 
-def _solver_named(name: Any) -> Solver:
-    _checks.check_choice(name, "solver", ("auto", "dual", "ppxa", "msfbf"))
-    # These two load much of SciPy, so they are imported only when asked for.
-    if name == "ppxa":
-        from graphtv.tv._solvers._ppxa import PPXA
-
-        return PPXA()
-    if name == "msfbf":
-        from graphtv.tv._solvers._msfbf import MSFBF
-
-        return MSFBF()
-    return Dual()  # it takes every problem, and is the fastest on each one measured
+def _pose_without_smoothing(graph: Graph, readings: Readings, balls: Balls) -> Problem:
+    """The limit as the strength falls to 0, in which any strength gives the same answer."""
+    if balls.limits is not None and balls.imposes_order:
+        # Only the order can still move a reading.
+        balls = balls._replace(limits=np.where(np.isinf(balls.limits), np.inf, 0))
+        return pose(graph, replace(readings, l1=None), readings.spread or 1.0, balls)
+    return pose(graph, readings.pinned(), readings.spread or 1.0, balls)
 
 
 def _check_objects(graph: Any, penalty: Any, callback: Any) -> None:

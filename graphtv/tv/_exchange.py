@@ -16,7 +16,8 @@ def import_signal(problem: Problem, model: Model, state: State, x: NDArray) -> N
 
 def import_flow(problem: Problem, model: Model, state: State, flows: NDArray) -> None:
     """Take one flow, or one for each end of the edges: shape (1 or 2, channels, n_edges)."""
-    at_second = 0 if problem.balls.owners == "first" else -flows[-1]
+    is_unused = problem.balls.owners == "first" or problem.layout.shares_flows
+    at_second = 0 if is_unused else -flows[-1]
     state.flow[:] = problem.layout.pack_flow(flows[0], np.asarray(at_second), state.flow.dtype)
     if problem.balls.radii is not None and not problem.balls.radii.all():
         state.flow[:, model.steps[0] == 0] = 0
@@ -30,6 +31,8 @@ def export_flow(problem: Problem, packed: NDArray, shrinks: NDArray | None = Non
         flows.append(-layout.unpack_flow(packed, 1))
     if shrinks is None:
         return np.array(flows)
+    if problem.balls.limits is not None:
+        return np.array(flows).clip(-problem.balls.limits[1], problem.balls.limits[0])
     at_ends = layout.unpack(shrinks)[0][problem.graph.edges.T]
-    factors = [at_ends.min(axis=0)] if owners == "shared" else at_ends[: len(flows)]
-    return np.array([flow * factor for flow, factor in zip(flows, factors, strict=True)])
+    factors = [at_ends.min(axis=0)] if owners in ("shared", "squares") else at_ends
+    return np.array([flow * factor for flow, factor in zip(flows, factors, strict=False)])

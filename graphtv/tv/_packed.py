@@ -31,7 +31,9 @@ class Model(NamedTuple):
     confidence: NDArray
     lower: NDArray
     upper: NDArray
+    l1: NDArray
     hull: NDArray
+    limits: NDArray  # for each place, the least and the most flow, in place of a unit ball
     radii: NDArray  # above 0: a zero radius shows in `steps` instead
     twins: NDArray  # where the two ends of an edge have flows of their own
     # The diagonal metric of Pock and Chambolle (2011), in which the gradient has norm 1 at most.
@@ -50,13 +52,20 @@ class State(NamedTuple):
 def pack_model(problem: Problem) -> Model:
     layout, balls, dtype = problem.layout, problem.balls, problem.data.dtype
     kind = {1: OVERLAPPING_1, 2: OVERLAPPING_2, math.inf: PER_EDGE}[balls.norm]
-    if balls.owners != "shared":
+    if balls.owners == "squares":
+        kind = PER_EDGE  # a looser bound, which `SquaresCertifier` tightens
+    elif balls.owners != "shared":
         kind = DISJOINT_1 if balls.norm == 1 else DISJOINT_2
     lower = upper = np.empty((1, 0), dtype)
     if problem.bounds is not None:
         lower, upper = (np.broadcast_to(side, problem.data.shape) for side in problem.bounds)
         lower, upper = layout.pack(lower, dtype, -np.inf), layout.pack(upper, dtype, np.inf)
-    confidence = radii = np.empty((1, 0))
+    confidence = radii = l1 = limits = np.empty((1, 0))
+    if problem.l1 is not None:
+        l1 = layout.pack(np.broadcast_to(problem.l1, problem.data.shape), np.float64, 0)
+    if balls.limits is not None:
+        signs = np.array([[-1], [1]])
+        limits = layout.pack_flow(signs * balls.limits[::-1], signs * balls.limits, np.float64)
     if problem.confidence is not None:
         confidence = layout.pack(problem.confidence, np.float64, 1)
     if balls.radii is not None:
@@ -70,7 +79,9 @@ def pack_model(problem: Problem) -> Model:
         confidence=confidence,
         lower=lower,
         upper=upper,
+        l1=l1,
         hull=problem.hull,
+        limits=limits,
         radii=radii,
         twins=layout.twins() if kind >= DISJOINT else np.empty((1, 0), np.uint32),
         inertia=inertia.astype(dtype),
@@ -84,12 +95,13 @@ def start_state(problem: Problem, model: Model) -> State:
     channels, n_positions = model.data.shape
     x = model.data.clip(model.lower, model.upper) if model.lower.size else model.data
     overlapping = model.kind in (OVERLAPPING_1, OVERLAPPING_2)
-    return State(
-        x=aligned(channels, n_positions, x.dtype, x),
-        ahead=aligned(channels, n_positions, x.dtype, x),
-        flow=aligned(channels, problem.layout.n_places, x.dtype, 0),
-        multipliers=aligned(1, n_positions * overlapping, x.dtype, 0),
-    )
+    widths = n_positions, n_positions, problem.layout.n_places, n_positions * overlapping
+    sizes = np.multiply(widths, (channels, channels, channels, 1))
+    # One block costs far fewer page faults than four.
+    parts = np.split(aligned(1, int(sizes.sum()), x.dtype, 0), np.cumsum(sizes[:-1]), axis=1)
+    signal, ahead, flow = (part.reshape(channels, -1) for part in parts[:3])
+    signal[:] = ahead[:] = x
+    return State(signal, ahead, flow, parts[3])
 
 
 def _metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, NDArray]:
@@ -160,6 +172,17 @@ def squared_length(flow: NDArray, place: int) -> Lanes:
     for c in range(len(flow)):
         total += load(flow, c, place) * load(flow, c, place)
     return total
+
+
+@inline
+def within_limits(model: Model, place: int, flow: Lanes) -> Lanes:
+    low, high = like(flow, load(model.limits, 0, place)), like(flow, load(model.limits, 1, place))
+    return minimum(maximum(flow, low), high)
+
+
+@inline
+def soft_threshold(value: Lanes, threshold: Lanes) -> Lanes:
+    return value - minimum(maximum(value, 0 - threshold), threshold)
 
 
 @inline

@@ -19,6 +19,10 @@ class Penalty(ABC):
     @abstractmethod
     def _balls(self, graph: Graph) -> Balls: ...
 
+    def _denoising_balls(self, graph: Graph) -> Balls:
+        """Like `_balls`, for a caller that also takes limits and squares."""
+        return self._balls(graph)
+
 
 @dataclass(frozen=True, eq=False)
 class _Smoothable(Penalty):
@@ -119,6 +123,10 @@ class AnisotropicTV(_Smoothable):
 
     Parameters
     ----------
+    rise, fall : float or array_like, one an edge
+        The cost of a unit of ``Dx`` above zero, where an edge's second node is the higher, and of
+        a unit below. Infinity forbids that direction, so ``rise=0, fall=numpy.inf`` is isotonic
+        regression on the graph. Values other than 1 are for `denoise`, on a single channel.
     huber : float
         The width of a quadratic zone around zero, in the signal's units: a difference ``t`` costs
         ``t² / (2 huber)`` within it, and ``t - huber / 2`` beyond.
@@ -129,10 +137,74 @@ class AnisotropicTV(_Smoothable):
     >>> path = gt.grid_graph((3,))
     >>> gt.denoise(path, [0, 1, 9], 3, penalty=gt.AnisotropicTV(), tol=1e-9).x.round(2)
     array([2., 2., 6.])
+    >>> never_falls = gt.AnisotropicTV(rise=0, fall=float("inf"))
+    >>> gt.denoise(path, [3, 1, 9], 1, penalty=never_falls).x
+    array([2., 2., 9.])
+    """
+
+    rise: ArrayLike = field(default=1.0, kw_only=True)
+    fall: ArrayLike = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "rise", "fall":
+            costs = _checks.as_real_array(getattr(self, name), name).astype(np.float64)
+            _checks.refuse_entries(costs, ~(costs >= 0), name, "pass 0 or more, or infinity")
+            costs.flags.writeable = False
+            object.__setattr__(self, name, costs if costs.ndim else float(costs))
+
+    def _balls(self, graph: Graph) -> Balls:
+        balls = self._denoising_balls(graph)
+        if balls.limits is not None:
+            raise ValueError(
+                "rise and fall are for denoise alone; weight the graph's edges instead"
+            )
+        return balls
+
+    def _denoising_balls(self, graph: Graph) -> Balls:
+        rise, fall = np.asarray(self.rise), np.asarray(self.fall)
+        for name, costs in ("rise", rise), ("fall", fall):
+            if costs.shape not in ((), (graph.n_edges,)):
+                raise ValueError(
+                    f"{name} has shape {costs.shape}; pass one number, or one for each of "
+                    f"{graph.n_edges} edges"
+                )
+        limits = None
+        if (rise != 1).any() or (fall != 1).any():
+            limits = np.array([np.broadcast_to(side, graph.n_edges) for side in (rise, fall)])
+            if graph._grid is None or graph._grid.periodic:
+                limits[:, graph._edge_scale() == 0] = 0
+        return Balls(math.inf, "shared", None, self.huber, limits)
+
+
+@dataclass(frozen=True, eq=False)
+class SquaresTV(Penalty):
+    """The sum over the black squares of a checkerboard of the Euclidean norm of ``Dx`` on each.
+
+    This is the isotropic total variation of Chambolle and Pock (2015, section 4.2), for `denoise`
+    on a 2-D `grid_graph`. The first square has the first pixel at its top left. An edge on the
+    border that lies on no such square counts by itself. It takes no missing values, unequal
+    confidences, `bounds` or `l1`.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> square = gt.grid_graph((2, 2))
+    >>> gt.denoise(square, [[0, 0], [4, 4]], 2**0.5, penalty=gt.SquaresTV()).x.round(2)
+    array([[1., 1.],
+           [3., 3.]])
     """
 
     def _balls(self, graph: Graph) -> Balls:
-        return Balls(math.inf, "shared", None, self.huber)
+        raise ValueError("SquaresTV is for denoise alone; pass IsotropicTV or DCTV")
+
+    def _denoising_balls(self, graph: Graph) -> Balls:
+        grid = graph._grid
+        if grid is None or grid.periodic or len(grid.shape) != 2:
+            raise ValueError(
+                "SquaresTV needs a 2-D grid_graph that is not periodic; pass IsotropicTV or DCTV"
+            )
+        return Balls(2, "squares", None, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

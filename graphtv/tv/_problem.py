@@ -40,6 +40,7 @@ class Problem:
     shift: NDArray[np.floating]  # the user's x is shift + unit * x
     unit: float
     flow_unit: float  # the user's flow is flow_unit * flow
+    l1: NDArray[np.float64] | None = None  # adds ``sum(l1 * |x|)``; the shift is then 0
 
     def to_standard(self, x: NDArray) -> NDArray:
         return _standardize(x, self.shift, self.unit)
@@ -54,10 +55,18 @@ class Problem:
 
 def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Problem:
     """Standardise a problem whose strength is above zero."""
-    layout = layout_of(graph, two_flows=balls.owners == "each")
-    flow_unit, confidence_unit = _typical(balls.radii), _typical(readings.confidence)
+    if balls.limits is not None and len(readings.values) > 1:
+        raise ValueError(
+            f"the signal has {len(readings.values)} channels, but rise and fall need a single "
+            "one; denoise each channel by itself"
+        )
+    layout = layout_of(graph, two_flows=balls.owners == "each", colored=balls.overlap)
+    finite_limits = None if balls.limits is None else balls.limits[np.isfinite(balls.limits)]
+    flow_unit = _typical(balls.radii if finite_limits is None else finite_limits)
+    confidence_unit = _typical(readings.confidence)
     strength *= layout.root_unit * flow_unit / confidence_unit
     radii = None if balls.radii is None else balls.radii / flow_unit
+    limits = None if balls.limits is None else balls.limits / flow_unit
     confidence = None if readings.confidence is None else readings.confidence / confidence_unit
 
     hull = readings.hull
@@ -84,7 +93,7 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
     return Problem(
         graph=graph,
         layout=layout,
-        balls=balls._replace(radii=radii, huber=huber),
+        balls=balls._replace(radii=radii, huber=huber, limits=limits),
         strength=strength / unit,
         data=_standardize(readings.values, shift, unit),
         confidence=confidence,
@@ -93,6 +102,7 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
         shift=shift,
         unit=unit,
         flow_unit=flow_unit,
+        l1=None if readings.l1 is None else readings.l1 / (layout.root_unit * flow_unit),
     )
 
 

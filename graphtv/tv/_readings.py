@@ -21,6 +21,7 @@ class Readings:
     # Cutting a signal off at a level shrinks every difference. So a minimiser lies between the
     # extremes of the readings and of what the bounds force: these two, for each channel.
     hull: NDArray[np.float64]
+    l1: NDArray[np.float64] | None = None  # the weight of |x|, which draws the hull to 0
 
     @classmethod
     def of(
@@ -29,13 +30,16 @@ class Readings:
         confidence: NDArray[np.float64] | None = None,
         bounds: tuple[NDArray, NDArray] | None = None,
         unreachable: NDArray[np.bool_] | None = None,
+        l1: NDArray[np.float64] | None = None,
     ) -> "Readings":
         low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
         if bounds is not None:
             low = np.minimum(low, bounds[1].min(axis=1, initial=np.inf))
             high = np.maximum(high, bounds[0].max(axis=1, initial=-np.inf))
+        if l1 is not None:
+            low, high = np.minimum(low, 0), np.maximum(high, 0)
         hull = np.column_stack([low, high]).astype(np.float64)
-        return cls(values, confidence, bounds, unreachable, hull)
+        return cls(values, confidence, bounds, unreachable, hull, l1)
 
     @property
     def has_gaps(self) -> bool:
@@ -52,14 +56,16 @@ class Readings:
         lower, upper = self.bounds or (-np.inf, np.inf)
         values, observed = self.values.clip(lower, upper), self.confidence > 0
         bounds = np.where(observed, values, lower), np.where(observed, values, upper)
-        return Readings.of(values, observed.astype(np.float64), bounds, self.unreachable)
+        return Readings.of(values, observed.astype(np.float64), bounds, self.unreachable, self.l1)
 
 
-def read(graph: Graph, signal: NDArray, confidence: ArrayLike | None, bounds: Any) -> Readings:
+def read(
+    graph: Graph, signal: NDArray, confidence: ArrayLike | None, bounds: Any, l1: ArrayLike = 0
+) -> Readings:
     """Check the user's arguments, and fill the gaps."""
     values = np.ascontiguousarray(graph._as_columns(signal, "signal").T)
     limits = None if bounds is None else _read_bounds(graph, bounds, values)
-    trust = None
+    sparsity, trust = _read_l1(graph, l1, len(values)), None
     if confidence is not None:
         given = _checks.as_real_array(confidence, "confidence").astype(np.float64)
         _checks.check_non_negative(given, "confidence")
@@ -71,20 +77,21 @@ def read(graph: Graph, signal: NDArray, confidence: ArrayLike | None, bounds: An
         present = present[:1] if (present == present[:1]).all() else present
         trust = present * (1.0 if trust is None else trust)
     if trust is None or trust.all():
-        return Readings.of(values, trust, limits)
+        return Readings.of(values, trust, limits, l1=sparsity)
 
     sources = np.array([nearest_readings(graph, row > 0) for row in trust])
     unreachable = np.broadcast_to(sources < 0, values.shape)
     values = np.take_along_axis(values, np.broadcast_to(sources.clip(0), values.shape), axis=1)
     if not unreachable.any():
-        return Readings.of(values, trust, limits)
+        return Readings.of(values, trust, limits, l1=sparsity)
     # Constant readings there cost nothing, touch no other node, and keep the problem well posed.
     for row, lost in zip(values, unreachable, strict=True):
         row[lost] = 0 if lost.all() else row[~lost][0]
     if limits is not None:
         limits = np.where(unreachable, values, limits[0]), np.where(unreachable, values, limits[1])
     trust = np.where(sources < 0, trust.max() or 1.0, trust)
-    return Readings.of(values, trust, limits, unreachable)
+    sparsity = None if sparsity is None else sparsity * ~unreachable
+    return Readings.of(values, trust, limits, unreachable, sparsity)
 
 
 def nearest_readings(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.integer]:
@@ -108,6 +115,13 @@ def nearest_readings(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.in
         min_only=True,
         return_predecessors=True,
     )[2]
+
+
+def _read_l1(graph: Graph, l1: ArrayLike, channels: int) -> NDArray[np.float64] | None:
+    given = _checks.as_real_array(l1, "l1").astype(np.float64)
+    _checks.check_non_negative(given, "l1")
+    weights = _per_node(graph, given, "l1", channels)
+    return weights if weights.any() else None
 
 
 def _read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, NDArray]:

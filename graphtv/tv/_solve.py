@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from graphtv import _progress
 from graphtv.tv._certificate import Certificate, Certifier
 from graphtv.tv._exchange import export_flow, import_flow, import_signal
+from graphtv.tv._order import Order
 from graphtv.tv._packed import pack_model, start_state
 from graphtv.tv._problem import Problem
 from graphtv.tv._solvers._base import Solver
 from graphtv.tv._solvers._dual import recover_multipliers
+from graphtv.tv._squares_certificate import SquaresCertifier
 
 # Slots to visit between returns to Python, where Ctrl-C is noticed: about a tenth of a second.
 _BATCH_SLOTS = 50_000_000
-_FIRST_CHECK = 12
 
 
 class Check(NamedTuple):
@@ -30,16 +31,24 @@ class Solve:
     """One problem and its current answer."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
+        if objection := solver._objection(problem):
+            remedy = 'pass solver="auto"'
+            if problem.balls.owners == "squares" and solver._name == "squares":
+                remedy = "pass IsotropicTV or DCTV as the penalty"
+            raise ValueError(f'solver "{solver._name}" cannot {objection}; {remedy}')
         self.problem, self._solver = problem, solver
         self._model = pack_model(problem)
         self._state = start_state(problem, self._model)
-        self._certify = Certifier(problem, self._model)
+        self._x = self._state.x  # what the last certificate speaks of
+        self._order = Order(problem) if problem.balls.imposes_order else None
+        certifier = SquaresCertifier if problem.balls.owners == "squares" else Certifier
+        self._certify = certifier(problem, self._model)
         self._checks_start = solver._cost > 1  # cheap, next to such an iteration
 
     def warm_start(self, x: NDArray, flow: NDArray | None) -> None:
         """Start from a signal and a flow in the user's units, unless the readings are optimal."""
         self._checks_start = True
-        if self._certify(self._state).upper == 0:
+        if self._certificate().upper == 0:
             return
         import_signal(self.problem, self._model, self._state, self.problem.to_standard(x))
         if flow is not None:
@@ -54,20 +63,20 @@ class Solve:
         cost = self.problem.layout.n_slots * len(self._state.x) * self._solver._cost
         batch = max(_BATCH_SLOTS // (cost + 1000 * self._solver._cost), 1)
         limit = 1000 * float(np.finfo(self._state.x.dtype).eps)
-        n_iter, target = 0, 0 if self._checks_start else min(_FIRST_CHECK, max_iter)
+        first_check, is_final = self._solver._first_check, False
+        n_iter, target = 0, 0 if self._checks_start else min(first_check, max_iter)
         history: list[Check] = []
         while True:
-            while n_iter < target:
+            while n_iter < target and not is_final:
                 count = min(batch, target - n_iter)
-                run.advance(count)
-                n_iter += count
+                taken = run.advance(count)
+                n_iter, is_final = n_iter + (taken or count), taken is not None
             if n_iter:
                 run.publish()
-            certificate = self._certify(self._state)
+            certificate = self._certificate()
             stalled = _has_stalled(history, n_iter, certificate)
-            check = Check(
-                n_iter, certificate, stalled and certificate.gap < limit and n_iter > 2000
-            )
+            is_spent = stalled and certificate.gap < limit and n_iter > 2000
+            check = Check(n_iter, certificate, is_final or is_spent)
             history.append(check)
             _report(certificate.gap, tol)
             yield check
@@ -75,11 +84,11 @@ class Solve:
                 return
             if n_iter:
                 run.adapt(certificate, stalled)
-            target = min(_next_check(history, tol), max_iter)
+            target = min(_next_check(history, tol) if n_iter else first_check, max_iter)
 
     def signal(self) -> NDArray:
         """The current answer in the user's units, one row a channel."""
-        return self.problem.to_user(self.problem.layout.unpack(self._state.x))
+        return self.problem.to_user(self.problem.layout.unpack(self._x))
 
     def flow_getter(self, *, snapshot: bool) -> Callable[[], NDArray]:
         """A function that gives the flow of the last certificate, in the user's units."""
@@ -87,6 +96,11 @@ class Solve:
         if snapshot:
             packed, shrinks = packed.copy(), shrinks.copy()
         return lambda: export_flow(problem, packed, shrinks).sum(axis=0) * problem.flow_unit
+
+    def _certificate(self) -> Certificate:
+        if self._order is not None:
+            self._x = self._order.enforce(self._state.x)
+        return self._certify(self._state._replace(x=self._x))
 
 
 def _has_stalled(history: list[Check], n_iter: int, latest: Certificate) -> bool:
@@ -99,8 +113,6 @@ def _has_stalled(history: list[Check], n_iter: int, latest: Certificate) -> bool
 def _next_check(history: list[Check], tol: float) -> int:
     """Aim at the iteration where the gap will reach `tol`, if it keeps to a power law."""
     n_iter, certificate, _ = history[-1]
-    if not n_iter:
-        return _FIRST_CHECK
     rate = 2.8
     if len(history) > 1 and history[-2].n_iter:
         before = history[-2]

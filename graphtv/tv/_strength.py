@@ -13,6 +13,7 @@ from graphtv.tv._noise import estimate_noise
 from graphtv.tv._problem import pose
 from graphtv.tv._readings import Readings
 from graphtv.tv._solve import Solve
+from graphtv.tv._solvers._choice import fastest
 from graphtv.tv._solvers._dual import Dual
 
 _TOL, _MAX_ITER = 2e-3, 2000  # trial solves need only rank the strengths
@@ -52,7 +53,12 @@ def _typical_pull(graph: Graph, balls: Balls) -> float:
     degree = max(2 * graph.n_edges / graph.n_nodes, 1.0)
     root = 1.0 if graph._weights is None else float(np.sqrt(graph.weights).mean())
     radius = 1.0 if balls.radii is None else float(balls.radii.mean())
-    flows = {"shared": 1.0, "first": math.sqrt(2), "each": 2.0}[balls.owners]
+    if balls.limits is not None:
+        finite = balls.limits[np.isfinite(balls.limits)]
+        radius = float(finite.mean()) if finite.size else 0.0
+    flows = {"shared": 1.0, "first": math.sqrt(2), "squares": math.sqrt(2), "each": 2.0}[
+        balls.owners
+    ]
     return root * radius * flows * degree ** (1 - 1 / balls.norm)
 
 
@@ -75,15 +81,21 @@ def _risk_estimator(
     nudges = np.divide(
         signs, precision / _NUDGE, np.zeros(signs.shape, values.dtype), where=trust > 0
     )
-    nudged = [Readings.of(values + nudge, readings.confidence, readings.bounds) for nudge in nudges]
+    nudged = [
+        Readings.of(values + nudge, readings.confidence, readings.bounds, l1=readings.l1)
+        for nudge in nudges
+    ]
 
     def risk(strength: float) -> float:
-        solve = Solve(pose(graph, readings, strength, balls), Dual())
+        problem = pose(graph, readings, strength, balls)
+        # The nudged solves must repeat this one step for step, which a direct method cannot.
+        solver = fastest(problem, _TOL) if balls.owners == "squares" else Dual()
+        solve = Solve(problem, solver)
         *_, last = solve.checks(_TOL, _MAX_ITER)
         x = solve.signal()
         freedom = 0.0
         for sign, other in zip(signs, nudged, strict=True):
-            solve = Solve(pose(graph, other, strength, balls), Dual())
+            solve = Solve(pose(graph, other, strength, balls), solver)
             for _ in solve.checks(0, last.n_iter):
                 pass
             freedom += np.sum((solve.signal() - x) * precision * sign, dtype=np.float64) / _NUDGE

@@ -19,12 +19,14 @@ class Variant(NamedTuple):
     channels: int  # 0 for any number
     n_axes: int  # 0 if not a grid
     is_plain: bool  # no confidence, bounds or radii
+    is_basic: bool  # no l1 term or limits
 
     @classmethod
     def of(cls, links: Links, model: Model) -> "Variant":
         channels = len(model.data) if len(model.data) <= _MOST_UNROLLED_CHANNELS else 0
         is_plain = not (model.confidence.size or model.lower.size or model.radii.size)
-        return cls(model.kind, channels, getattr(links, "n_axes", 0), is_plain)
+        is_basic = not (model.l1.size or model.limits.size)
+        return cls(model.kind, channels, getattr(links, "n_axes", 0), is_plain, is_basic)
 
     def compile(self, function: Function) -> Function:
         # Machine code is found by name, so two variants must not share one.
@@ -34,12 +36,14 @@ class Variant(NamedTuple):
 
 @inline
 def require(variant: tuple[int, ...], links: Links, model: Model, state: State) -> None:
-    kind, channels, n_axes, is_plain = variant
+    kind, channels, n_axes, is_plain, is_basic = variant
     if model.kind != kind or grid_axes(links) != n_axes:
         raise AssertionError
     if channels and (len(state.x) != channels or len(state.flow) != channels):
         raise AssertionError
     if is_plain and (model.confidence.size or model.lower.size or model.radii.size):
+        raise AssertionError
+    if is_basic and (model.l1.size or model.limits.size):
         raise AssertionError
     if n_axes and (model.twins.size or (is_plain and model.steps.size)):
         raise AssertionError

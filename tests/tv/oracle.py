@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import graphtv as gt
+from graphtv.tv._penalties import SquaresTV
 
 
 def gradient_matrix(graph):
@@ -15,6 +16,24 @@ def gradient_matrix(graph):
     shape = graph.n_edges, graph.n_nodes
     heads = sparse.csr_array((roots, (rows, graph.edges[:, 1])), shape)
     return heads - sparse.csr_array((roots, (rows, graph.edges[:, 0])), shape)
+
+
+def squares(graph):
+    """The edges of each square whose top left has an even sum of indices, even off the grid."""
+    groups = {}
+    for edge, ends in enumerate(graph.edges):
+        (row, column), (next_row, _) = (divmod(int(end), graph._signal_shape[1]) for end in ends)
+        if (row + column) % 2:
+            row, column = (row, column - 1) if next_row > row else (row - 1, column)
+        groups.setdefault((row, column), []).append(edge)
+    return groups.values()
+
+
+def one_sided(d, costs):
+    costs = np.broadcast_to(costs, d.shape)
+    forbidden = np.isinf(costs)
+    wall = cp.transforms.indicator([d[forbidden] <= 0]) if forbidden.any() else 0
+    return np.where(forbidden, 0, costs) @ cp.pos(d) + wall
 
 
 def penalty_term(graph, penalty, differences):
@@ -42,7 +61,11 @@ def penalty_term(graph, penalty, differences):
     if isinstance(penalty, gt.MaxTV):
         other = differences if penalty.neighbors == "all" else None
         return over_nodes(differences, other, "inf", ones)
+    if isinstance(penalty, SquaresTV):
+        return sum(cp.norm(differences[edges], "fro") for edges in squares(graph))
     d, cost = smoothed(differences)
+    if isinstance(penalty, gt.AnisotropicTV) and np.any((penalty.rise != 1) | (penalty.fall != 1)):
+        return cost + one_sided(d[:, 0], penalty.rise) + one_sided(-d[:, 0], penalty.fall)
     if isinstance(penalty, gt.AnisotropicTV):
         return cost + cp.sum(cp.norm(d, 2, axis=1))
     if isinstance(penalty, gt.IsotropicTV):
@@ -53,7 +76,7 @@ def penalty_term(graph, penalty, differences):
     return cost + over_nodes(share, d - share, {1: "inf", 2: 2, np.inf: 1}[penalty.norm], weights)
 
 
-def minimize(graph, signal, strength, penalty, confidence=1.0, bounds=None):
+def minimize(graph, signal, strength, penalty, confidence=1.0, bounds=None, l1=0.0):
     """The minimiser, in the signal's shape, and the least value."""
     data = np.asarray(signal, float).reshape(graph.n_nodes, -1)
 
@@ -66,6 +89,8 @@ def minimize(graph, signal, strength, penalty, confidence=1.0, bounds=None):
     objective = cp.sum_squares(cp.multiply(np.sqrt(trust), x - np.nan_to_num(data))) / (
         2 * strength
     )
+    if np.any(l1):
+        objective += cp.sum(cp.multiply(per_entry(l1), cp.abs(x)))
     if graph.n_edges:
         objective += penalty_term(graph, penalty, gradient_matrix(graph) @ x)
     constraints = [] if bounds is None else [x >= per_entry(bounds[0]), x <= per_entry(bounds[1])]

@@ -13,9 +13,13 @@ from graphtv.tv._layout._sliced import Sliced
 __all__ = ["Layout", "layout_of"]
 
 
-def layout_of(graph: Graph, *, two_flows: bool) -> Layout:
-    """The graph's layout, built once. `two_flows` asks for a place at each end of every edge."""
+def layout_of(graph: Graph, *, two_flows: bool, colored: bool = True) -> Layout:
+    """The graph's layout, built once. `two_flows` asks for a place at each end of every edge.
+
+    If no node waits for its neighbours, one colour will do. That spares the colouring, and keeps
+    neighbours closer in memory.
+    """
     grid = graph._grid
     if grid is not None and not grid.periodic and grid.n_edges and not two_flows:
         return graph._cached("checkerboard", lambda: Checkerboard(grid.shape))
-    return graph._cached("sliced", lambda: Sliced(graph))
+    return graph._cached(("sliced", colored), lambda: Sliced(graph, colored))

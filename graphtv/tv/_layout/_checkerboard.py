@@ -5,9 +5,12 @@ of a checkerboard. Stored one colour after the other, each neighbour lies at a f
 """
 
 import math
+from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import DTypeLike, NDArray
 
 from graphtv._simd import WIDTH
@@ -31,13 +34,15 @@ class Checkerboard(Layout):
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._shape = tuple(length for length in shape if length > 1)
-        self._padded = (self._shape[0], *(length | 1 for length in self._shape[1:]))
-        self._size = math.prod(self._padded)
+        padded = (self._shape[0], *(length | 1 for length in self._shape[1:]))
         n_axes = len(self._shape)
-        strides = [math.prod(self._padded[axis + 1 :]) for axis in range(n_axes)]
+        strides = self._strides = [math.prod(padded[axis + 1 :]) for axis in range(n_axes)]
 
         # The margins take the accesses to edges that do not exist.
-        half, margin = _whole_slices((self._size + 1) // 2), _whole_slices(strides[0] // 2 + 1)
+        half, margin = (
+            _whole_slices((math.prod(padded) + 1) // 2),
+            _whole_slices(strides[0] // 2 + 1),
+        )
         self._starts = (margin, 2 * margin + half)
         self.n_positions = 3 * margin + 2 * half
         self.n_places = n_axes * self.n_positions
@@ -51,32 +56,36 @@ class Checkerboard(Layout):
                 for color, start in enumerate(self._starts):
                     near = self._starts[1 - color] - start + (color + sign * stride) // 2
                     offsets += [near, axis * self.n_positions + (near if sign < 0 else 0)]
-        exists = [self._pack_block(np.uint8(1), self._tails(a), np.uint8) for a in range(n_axes)]
-        self.links = GridLinks(
-            np.array(offsets, np.int64), np.hstack(exists), n_axes, self._starts[1]
-        )
+        exists = np.zeros((1, self.n_places), np.uint8)
+        for axis, part in enumerate(np.split(exists, n_axes, axis=1)):
+            for _, view in self._views(part, self._tails(axis)):
+                view[:] = 1
+        self.links = GridLinks(np.array(offsets, np.int64), exists, n_axes, self._starts[1])
 
     def pack(self, values: NDArray, dtype: DTypeLike, fill: Any) -> NDArray:
-        return self._pack_block(values.reshape(-1, *self._shape), self._shape, dtype, fill)
+        packed = aligned(len(values), self.n_positions, dtype, fill)
+        block = values.reshape(-1, *self._shape)
+        for index, view in self._views(packed, self._shape):
+            view[:] = block[index]
+        return packed
 
     def unpack(self, packed: NDArray) -> NDArray:
-        return self._unpack_block(packed, self._shape)
+        block = np.empty((len(packed), *self._shape), packed.dtype)
+        for index, view in self._views(packed, self._shape):
+            block[index] = view
+        return block.reshape(len(packed), -1)
 
     def pack_flow(self, at_first: NDArray, at_second: NDArray, dtype: DTypeLike) -> NDArray:
-        blocks = [self._tails(axis) for axis in range(len(self._shape))]
-        parts = np.split(
-            at_first, np.cumsum([math.prod(block) for block in blocks[:-1]], dtype=int), 1
-        )
         packed = aligned(len(at_first), self.n_places, dtype, 0)
-        for part, block, target in zip(
-            parts, blocks, np.split(packed, len(blocks), 1), strict=True
-        ):
-            target[:] = self._pack_block(part.reshape(-1, *block), block, dtype)
+        for edges, places in self._flow_views(at_first, packed):
+            places[:] = edges
         return packed
 
     def unpack_flow(self, packed: NDArray, end: int) -> NDArray:
-        parts = np.split(packed, len(self._shape), axis=1)
-        flow = np.hstack([self._unpack_block(p, self._tails(axis)) for axis, p in enumerate(parts)])
+        n_edges = sum(math.prod(self._tails(axis)) for axis in range(len(self._shape)))
+        flow = np.empty((len(packed), n_edges), packed.dtype)
+        for edges, places in self._flow_views(flow, packed):
+            edges[:] = places
         return -flow if end else flow
 
     def twins(self) -> NDArray[np.uint32]:
@@ -86,24 +95,25 @@ class Checkerboard(Layout):
         """The shape of the block of nodes that an edge leaves along `axis`."""
         return tuple(length - (index == axis) for index, length in enumerate(self._shape))
 
-    def _pack_block(
-        self, values: Any, block: tuple[int, ...], dtype: DTypeLike, fill: Any = 0
-    ) -> NDArray:
-        rows = len(values) if values.ndim else 1
-        flat = np.full((rows, self._size), fill, dtype)
-        flat.reshape(rows, *self._padded)[:, *map(slice, block)] = values
-        packed = aligned(rows, self.n_positions, dtype, fill)
-        for color, start in enumerate(self._starts):
-            nodes = flat[:, color::2]
-            packed[:, start : start + nodes.shape[1]] = nodes
-        return packed
+    def _flow_views(self, flow: NDArray, packed: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        """Matching parts of a flow in edge order and of a packed one."""
+        stop = 0
+        for axis, part in enumerate(np.split(packed, len(self._shape), axis=1)):
+            tails = self._tails(axis)
+            start, stop = stop, stop + math.prod(tails)
+            block = flow[:, start:stop].reshape(-1, *tails)
+            for index, view in self._views(part, tails):
+                yield block[index], view
 
-    def _unpack_block(self, packed: NDArray, block: tuple[int, ...]) -> NDArray:
-        flat = np.empty((len(packed), self._size), packed.dtype)
-        for color, start in enumerate(self._starts):
-            nodes = flat[:, color::2]
-            nodes[:] = packed[:, start : start + nodes.shape[1]]
-        return flat.reshape(-1, *self._padded)[:, *map(slice, block)].reshape(len(packed), -1)
+    def _views(self, packed: NDArray, block: tuple[int, ...]) -> Iterator[tuple[Any, NDArray]]:
+        """Nodes whose indices have the same parities lie at even strides in `packed` too."""
+        strides = [packed.strides[0], *(stride * packed.strides[1] for stride in self._strides)]
+        for parities in product((0, 1), repeat=len(block)):
+            offset, color = divmod(int(np.dot(parities, self._strides)), 2)
+            shape = [(n - parity + 1) // 2 for n, parity in zip(block, parities, strict=True)]
+            first = packed[:, self._starts[color] + offset :]
+            index = slice(None), *(slice(parity, None, 2) for parity in parities)
+            yield index, as_strided(first, (len(packed), *shape), strides)
 
 
 def _whole_slices(count: int) -> int:

@@ -35,10 +35,10 @@ class SlicedLinks(NamedTuple):
 class Sliced(Layout):
     shares_flows = False
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, colored: bool) -> None:
         edges, weights = graph.edges, graph.weights
         live = (edges[:, 0] != edges[:, 1]) & (weights > 0)
-        colors = graph.coloring()
+        colors = graph.coloring() if colored else np.zeros(graph.n_nodes, np.int32)
         order, degrees = _order_nodes(edges if live.all() else edges[live], colors)
 
         self._positions = np.empty(graph.n_nodes, np.int64)
@@ -114,14 +114,19 @@ def _order_nodes(edges: NDArray, colors: NDArray) -> tuple[NDArray, NDArray]:
     """The nodes in the order of their positions, and each node's degree."""
     indptr, indices = neighbor_lists(edges, len(colors))
     degrees = np.diff(indptr)
-    queue = np.empty(len(colors), np.int64)
-    _breadth_first(indptr, indices, np.zeros(len(colors), bool), queue)
+    queue = breadth_first_order(indptr, indices)
     degree, window = degrees[queue], np.arange(len(colors)) // _WINDOW
     # The rare high degrees are grouped across windows. Alternate windows sort downwards, so
     # that the slice which spans two of them still holds similar degrees.
     band = np.where(degree < 16, 0, np.minimum(degree, _HUB_DEGREE) // 8)
     zigzag = np.where(window % 2, -degree, degree)
     return queue[np.lexsort((zigzag, window, band, colors[queue]))], degrees
+
+
+def breadth_first_order(indptr: NDArray, indices: NDArray) -> NDArray[np.int64]:
+    queue = np.empty(len(indptr) - 1, np.int64)
+    _breadth_first(indptr, indices, np.zeros(len(queue), bool), queue)
+    return queue
 
 
 @bare_kernel

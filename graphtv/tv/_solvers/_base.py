@@ -11,8 +11,8 @@ from graphtv.tv._problem import Problem
 class Run(Protocol):
     """A solver at work on one problem."""
 
-    def advance(self, count: int) -> None:
-        """Take `count` iterations."""
+    def advance(self, count: int) -> int | None:
+        """Take `count` iterations. A direct method that has finished says how many it took."""
 
     def publish(self) -> None:
         """Leave the current answer in the state, to be certified."""
@@ -25,7 +25,16 @@ class Solver(ABC):
     _name: ClassVar[str]
     # The time of an iteration, relative to the dual solver's.
     _cost: ClassVar[int]
+    _first_check: ClassVar[int] = 12  # iterations before the first certificate
 
     @abstractmethod
     def _start(self, problem: Problem, model: Model, state: State) -> Run:
         """Begin from `state`, or raise a ValueError if the problem is not one for this solver."""
+
+    def _objection(self, problem: Problem) -> str | None:
+        """What this solver cannot do that the problem needs, to follow "cannot"."""
+        if problem.balls.owners == "squares":
+            return "take SquaresTV"
+        if problem.balls.limits is not None or problem.l1 is not None:
+            return "take rise, fall or l1"
+        return None

@@ -40,6 +40,9 @@ class Dual(Solver):
     def _start(self, problem: Problem, model: Model, state: State) -> Run:
         return _DualRun(problem, model, state)
 
+    def _objection(self, problem: Problem) -> str | None:
+        return "take SquaresTV" if problem.balls.owners == "squares" else None
+
 
 class _DualRun:
     def __init__(self, problem: Problem, model: Model, state: State) -> None:

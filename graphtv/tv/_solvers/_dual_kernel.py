@@ -32,8 +32,10 @@ from graphtv.tv._packed import (
     State,
     confidence_at,
     radius_at,
+    soft_threshold,
     squared_length,
     step_at,
+    within_limits,
 )
 from graphtv.tv._variants import Variant, require
 
@@ -157,6 +159,13 @@ def _project_edges(links: Links, model: Model, state: State, i: int, gain: float
     for k in range(first, last):
         j, place, _ = link(links, i, k)
         step = step_at(model, place) * gain
+        if model.limits.size:
+            flow = load(state.flow, 0, place) / (1 + step * model.huber)
+            store(state.flow, 0, place, within_limits(model, place, flow))
+            continue
+        if model.kind == PER_EDGE and len(state.x) == 1 and not (model.radii.size or model.huber):
+            store(state.flow, 0, place, minimum(maximum(load(state.flow, 0, place), -1), 1))
+            continue
         if model.kind == PER_EDGE:
             length = sqrt(squared_length(state.flow, place))
             if model.radii.size:
@@ -231,10 +240,13 @@ def _descend(
         misfit = load(model.data, c, i) - before
         if model.confidence.size:
             trust = like(before, confidence_at(model, c, i))
-            move = (trust * misfit + push) * pace / (load(model.inertia, 0, i) + trust * pace)
+            step = pace / (load(model.inertia, 0, i) + trust * pace)
+            misfit *= trust
         else:
-            move = (misfit + push) * (pace / (1 + pace))
-        x = before + move
+            step = like(before, pace / (1 + pace))
+        x = before + (misfit + push) * step
+        if model.l1.size:
+            x = soft_threshold(x, like(x, load(model.l1, c, i) * model.strength) * step)
         if model.lower.size:
             x = minimum(maximum(x, load(model.lower, c, i)), load(model.upper, c, i))
         store(state.x, c, i, x)

@@ -1,0 +1,77 @@
+"""What alternating minimisation on chains and on squares share (Chambolle and Pock, 2015).
+
+The edges fall into two blocks, over each of which the dual problem is easy. Minimising over one and
+then the other is a forward-backward step in the second, so it can take FISTA's momentum.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks
+from graphtv.tv._certificate import Certificate
+from graphtv.tv._solvers._base import Solver
+
+Scheme = Literal["restarted", "accelerated", "plain"]
+
+
+@dataclass(frozen=True)
+class Alternating(Solver):
+    scheme: Scheme = "restarted"
+
+    def __post_init__(self) -> None:
+        _checks.check_choice(self.scheme, "scheme", ("restarted", "accelerated", "plain"))
+
+
+class Momentum:
+    """FISTA's factors of extrapolation."""
+
+    def __init__(self) -> None:
+        self._time = 1.0
+
+    def take(self, count: int) -> NDArray[np.float64]:
+        factors = np.empty(count)
+        for k in range(count):
+            before, self._time = self._time, (1 + math.sqrt(1 + 4 * self._time**2)) / 2
+            factors[k] = (before - 1) / self._time
+        return factors
+
+
+class AlternatingRun(ABC):
+    _period: ClassVar[int]  # iterations between looks at the dual energy
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme, self._momentum = scheme, Momentum()
+        self._until_look, self._last_energy = self._period, math.inf
+
+    @abstractmethod
+    def _iterate(self, factors: NDArray) -> None:
+        """Take an iteration for each factor of extrapolation."""
+
+    @abstractmethod
+    def _signal(self) -> NDArray:
+        """The signal that the flow implies, in any order. Its norm is the dual energy."""
+
+    def advance(self, count: int) -> int | None:
+        while count:
+            if not self._until_look:
+                self._look()
+            taken = min(count, self._until_look)
+            self._iterate(self._momentum.take(taken) * (self._scheme != "plain"))
+            count, self._until_look = count - taken, self._until_look - taken
+        return None
+
+    def adapt(self, certificate: Certificate, stalled: bool) -> None:  # noqa: B027
+        """There are no steps to tune."""
+
+    def _look(self) -> None:
+        self._until_look = self._period
+        if self._scheme == "restarted":
+            energy = float(np.square(self._signal(), dtype=np.float64).sum())
+            if energy > self._last_energy:
+                self._momentum = Momentum()
+            self._last_energy = energy

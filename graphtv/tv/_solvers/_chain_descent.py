@@ -1,0 +1,142 @@
+"""Anisotropic TV on a grid by exact solves on its lines: Chambolle and Pock's (35) and (41).
+
+The dual variable is, for each axis, the part of the data that the axis's differences *absorb*.
+An iteration minimises exactly over the last axis's part, and then takes a proximal step in all the
+others at once, of length one over their number. On a 2-D grid that step is exact as well.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
+
+from graphtv._jit import inline, kernel
+from graphtv._threads import Worker, finish_task, next_task
+from graphtv.prox._batch import run_on_spans
+from graphtv.prox._isotonic import pool
+from graphtv.prox._taut_string import pull_taut
+
+_TILE = 16  # neighbouring lines that are gathered together, to use whole cache lines
+
+
+class ChainDescent:
+    """Minimises ``|x - data|² / 2`` plus the cost of each rise and fall between neighbours.
+
+    `costs` has a float64 array for each axis, of shape (2, rows, 1 or edges on a line): for rising
+    and for falling. The lines are counted in C order, and shared evenly among the rows. For the
+    last axis it may be None, which lets x fall freely but never rise.
+    """
+
+    def __init__(self, data: NDArray, costs: Sequence[NDArray | None]) -> None:
+        self._data, self._costs = data, costs
+        self.x = np.empty_like(data)
+        self.absorbed = np.zeros((data.ndim - 1, *data.shape), data.dtype)
+        self.ahead = np.zeros(self.absorbed.shape, data.dtype)  # `absorbed`, extrapolated
+
+    def iterate(self, momentum: float) -> None:
+        shape = self.x.shape
+        self._solve_last_axis(self.ahead)
+        for axis, length in enumerate(shape[:-1]):
+            folded = math.prod(shape[:axis]), length, math.prod(shape[axis + 1 :])
+            arrays = (a.reshape(folded) for a in (self.x, self.absorbed[axis], self.ahead[axis]))
+            tiles = folded[0] * -(-folded[2] // _TILE)
+            factors = 1 / (len(shape) - 1), momentum
+            run_on_spans(_descend, tiles, length * _TILE, *arrays, self._costs[axis], *factors)
+
+    def settle(self) -> NDArray:
+        """Make x the signal that goes with `absorbed`, and return it."""
+        self._solve_last_axis(self.absorbed)
+        return self.x
+
+    def _solve_last_axis(self, others: NDArray) -> None:
+        length = self.x.shape[-1]
+        data, x = self._data.reshape(-1, length), self.x.reshape(-1, length)
+        others = others.reshape(len(others), *x.shape)
+        if self._costs[-1] is None:
+            run_on_spans(_order_lines, len(x), length, data, others, x)
+        else:
+            run_on_spans(_smooth_lines, len(x), length, data, others, self._costs[-1], x)
+
+
+@inline
+def _remainder(data: NDArray, others: NDArray, line: int, out: NDArray) -> None:
+    for k in range(len(out)):
+        out[k] = data[line, k]
+    for axis in range(len(others)):
+        for k in range(len(out)):
+            out[k] -= others[axis, line, k]
+
+
+@inline
+def _solve_line(
+    y: NDArray, costs: NDArray, which: int, out: NDArray, row: int, scratch: NDArray
+) -> None:
+    tube = costs[0, which], costs[1, which]
+    pull_taut(y, tube, (0, 0.0), (len(y), 0.0), out, row, scratch)
+
+
+@kernel
+def _smooth_lines(
+    worker: Worker, data: NDArray, others: NDArray, costs: NDArray, x: NDArray
+) -> None:
+    y, scratch = np.empty(x.shape[1], x.dtype), np.empty((2, x.shape[1] + 1, 3))
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        for line in range(worker[0][task, 0], worker[0][task, 1]):
+            _remainder(data, others, line, y)
+            _solve_line(y, costs, line * costs.shape[1] // len(x), x, line, scratch)
+        finish_task(worker)
+
+
+@kernel
+def _order_lines(worker: Worker, data: NDArray, others: NDArray, x: NDArray) -> None:
+    masses, scratch = np.ones(1), np.empty((x.shape[1], 3))
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        for line in range(worker[0][task, 0], worker[0][task, 1]):
+            _remainder(data, others, line, x[line])
+            pool(x[line], masses, -1.0, x[line], scratch)
+        finish_task(worker)
+
+
+@kernel
+def _descend(
+    worker: Worker,
+    x: NDArray,
+    absorbed: NDArray,
+    ahead: NDArray,
+    costs: NDArray,
+    step: float,
+    momentum: float,
+) -> None:
+    """The lines run along the middle axis. By Moreau's identity, they absorb y less its prox."""
+    blocks, length, lines = x.shape
+    # Rows of odd length do not compete for the same places in the cache.
+    y, smooth = np.empty((_TILE, length | 9), x.dtype), np.empty((_TILE, length | 9), x.dtype)
+    scratch = np.empty((2, length + 1, 3))
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        for tile in range(worker[0][task, 0], worker[0][task, 1]):
+            block, column = divmod(tile, -(-lines // _TILE))
+            first, count = column * _TILE, min(_TILE, lines - column * _TILE)
+            for k in range(length):
+                for n in range(count):
+                    at = uint64(block), k, uint64(first + n)
+                    y[n, k] = ahead[at] + step * x[at]
+            for n in range(count):
+                which = (block * lines + first + n) * costs.shape[1] // (blocks * lines)
+                _solve_line(y[n, :length], costs, which, smooth, n, scratch)
+            for k in range(length):
+                for n in range(count):
+                    at, part = (uint64(block), k, uint64(first + n)), y[n, k] - smooth[n, k]
+                    ahead[at] = part + momentum * (part - absorbed[at])
+                    absorbed[at] = part
+        finish_task(worker)
