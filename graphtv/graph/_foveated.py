@@ -57,13 +57,15 @@ class FoveatedGraph(Graph):
         columns = self._as_columns(signal, "signal")
         _checks.check_finite(signal, "signal", allow_nan=True)
         picture = columns[self._cells]
-        sites = np.asarray(self.coords)
-        if _checks.check_flag(smooth, "smooth") and np.linalg.matrix_rank(sites - sites[0]) == 2:
+        if _checks.check_flag(smooth, "smooth") and min(self._cells.shape) > 2:
             from scipy.interpolate import LinearNDInterpolator
 
-            between = LinearNDInterpolator(sites, columns)(*np.indices(self._cells.shape))
-            # Beyond the outermost nodes, and next to a missing one, cells stay flat.
-            np.copyto(picture, between, where=~np.isnan(between))
+            # The border keeps its cells' values, or long slivers would join the outermost nodes.
+            known = np.ones(self._cells.shape, bool)
+            known[1:-1, 1:-1] = False
+            known[*np.asarray(self.coords, int).T] = True
+            between = LinearNDInterpolator(np.argwhere(known), picture[known])(np.argwhere(~known))
+            picture[~known] = np.where(np.isnan(between), picture[~known], between)
         return picture.reshape(*self._cells.shape, *signal.shape[1:])
 
 

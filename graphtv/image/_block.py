@@ -114,20 +114,20 @@ def minimize(values: NDArray, settings: Settings, callback: Callback | None = No
     if not settings.n_iter:
         return denoise(*problem, tol=settings.tol, callback=callback)
 
-    stopped = False
+    earlier, stopped = 0, False
+
+    def judged(result: Result) -> Result:
+        converged = result.gap is not None and result.gap <= settings.tol
+        return replace(result, converged=converged, n_iter=earlier + result.n_iter)
 
     def watch(result: Result) -> bool:
         nonlocal stopped
-        verdict = callback is not None and callback(_judged(result, settings.tol))
+        verdict = callback is not None and callback(judged(result))
         stopped = verdict is True or verdict is np.True_
-        return stopped or result.n_iter == settings.n_iter
+        return stopped or earlier + result.n_iter == settings.n_iter
 
-    result = denoise(*problem, tol=0, max_iter=settings.n_iter, callback=watch)
-    result = _judged(result, settings.tol)
+    result = judged(denoise(*problem, tol=0, max_iter=settings.n_iter, callback=watch))
     if result.converged or stopped:
         return result
-    return denoise(*problem, tol=settings.tol, warm_start=result, callback=callback)
-
-
-def _judged(result: Result, tol: float) -> Result:
-    return replace(result, converged=result.gap is not None and result.gap <= tol)
+    earlier = settings.n_iter + 1  # the warm start takes a step of its own
+    return judged(denoise(*problem, tol=settings.tol, warm_start=result, callback=watch))

@@ -1,4 +1,4 @@
-"""The mixes of channels in which an image is filtered: for a photograph, brightness and two hues."""
+"""The mixes of channels in which an image is filtered: in a photograph, brightness and two hues."""
 
 from typing import NamedTuple
 

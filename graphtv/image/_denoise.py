@@ -14,8 +14,9 @@ from graphtv.image._pixels import read_pixels
 from graphtv.image._settings import settle
 from graphtv.image._tiles import tiles
 
-_TILE_BYTES = 1_500_000_000
-_BYTES_A_PIXEL, _BYTES_A_VALUE = 300, 130
+# A volume's halo is a larger share of its tiles, so they are allowed to be larger.
+_PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
+_BYTES_A_PIXEL, _BYTES_A_VALUE = 220, 80
 
 
 class Denoised(NamedTuple):
@@ -59,7 +60,7 @@ def denoise(
     finish : bool
         If False, return the DCTV minimiser itself.
     tol : float, optional
-        The relative duality gap to reach: by default 1e-3, or 1e-2 before a finishing stage.
+        The relative duality gap to reach: by default 1e-3, or 2e-2 before a finishing stage.
     progress : bool
         Show a progress bar on standard error.
     callback : callable, optional
@@ -100,7 +101,8 @@ def solve(
             "pass channel_axis=-1 if its last axis holds colours"
         )
 
-    most_pixels = _TILE_BYTES // (_BYTES_A_PIXEL + _BYTES_A_VALUE * channels)
+    budget = _VOLUME_TILE_BYTES if len(settings.axes) > 2 else _PICTURE_TILE_BYTES
+    most_pixels = budget // (_BYTES_A_PIXEL + _BYTES_A_VALUE * channels)
     parts = tiles(settings.shape, settings.halo, most_pixels)
     x, worst = np.empty(values.shape, values.dtype), None
     for number, tile in enumerate(parts, 1):

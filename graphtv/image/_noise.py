@@ -11,10 +11,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-_MOST_PATCHES, _MOST_ENTRIES = 16_000, 8_000_000
+_MOST_PATCHES, _MOST_ENTRIES = 12_000, 8_000_000
 # The entries of a patch, and the patches that it takes to measure their covariance.
 _PATCH_SIZES = ((49, 3000), (25, 1000), (9, 150), (4, 64))
 _PATCHES_PER_ENTRY = 8
+_ROUNDS = 4
 
 
 def estimate_noise(values: NDArray) -> float:
@@ -28,7 +29,7 @@ def estimate_noise(values: NDArray) -> float:
 
 
 def noise_levels(crops: NDArray, basis: NDArray) -> NDArray[np.float64]:
-    """The noise in a stack of channel-last images, in each mix of channels that is a row of `basis`."""
+    """The noise in a stack of channel-last crops, in each mix of channels: a row of `basis`."""
     pixels = crops.reshape(-1, crops.shape[-1])
     low, high = np.fmin.reduce(pixels).astype(float), np.fmax.reduce(pixels).astype(float)
     varies = low < high
@@ -37,11 +38,12 @@ def noise_levels(crops: NDArray, basis: NDArray) -> NDArray[np.float64]:
         return np.zeros(len(basis))
     low, high = low[varies, None, None], high[varies, None, None]
 
-    # A drawing, or a masked or saturated area, holds no noise and says nothing about the rest.
-    noisy = (patches[..., 1:] == patches[..., :-1]).all(axis=0).mean(axis=1) < 0.6
+    # A constant area may be masked, and says nothing about the rest. Other ties mean a drawing.
+    ties = (patches[..., 1:] == patches[..., :-1]).all(axis=0).mean(axis=1)
+    noisy, drawn = ties < 0.6, (ties >= 0.6) & (ties < 1)
     unclipped = noisy & (((patches == low) | (patches == high)).mean(axis=(0, 2)) < 0.1)
     enough = max(_PATCHES_PER_ENTRY * patches.shape[-1], 0.05 * len(noisy))
-    if np.count_nonzero(noisy) < enough:
+    if np.count_nonzero(noisy) < max(enough, 0.5 * np.count_nonzero(drawn)):
         return np.zeros(len(basis))
     patches = patches[:, unclipped if np.count_nonzero(unclipped) >= enough else noisy]
     unit = float((high - low).max())
@@ -79,22 +81,23 @@ def _sample_patches(crops: NDArray, entries: int) -> NDArray:
 def _weak_texture_variance(patches: NDArray) -> float:
     entries = patches.shape[1]
     centered = patches - patches.mean(axis=1, keepdims=True)
-    energy = np.einsum("ij,ij->i", centered, centered) / (entries - 1)
-    variance = _floor_of_spectrum(centered)
-    for _ in range(3):
-        weak = energy < variance * (1 + 4 * math.sqrt(2 / (entries - 1)))
-        count = np.count_nonzero(weak)
-        if not _PATCHES_PER_ENTRY * entries <= count < 0.98 * len(energy):
+    for _ in range(_ROUNDS):
+        spectrum, directions = np.linalg.eigh(centered.T @ centered / len(centered))
+        variance = _floor_of_spectrum(spectrum[1:].clip(0), len(centered))
+        # Slopes and stripes hide no noise, so the strongest few directions do not count as texture.
+        rest = centered @ directions[:, 1 : entries - entries // 8]
+        energy = np.einsum("ij,ij->i", rest, rest) / rest.shape[1]
+        limit = min(variance, float(np.median(energy))) * (1 + 4 * math.sqrt(2 / rest.shape[1]))
+        weak = energy < max(limit, np.quantile(energy, 0.1))
+        if not _PATCHES_PER_ENTRY * entries <= np.count_nonzero(weak) < 0.98 * len(weak):
             break
-        centered, energy = centered[weak], energy[weak]
-        variance = _floor_of_spectrum(centered)
+        centered = centered[weak]
     return variance
 
 
-def _floor_of_spectrum(centered: NDArray) -> float:
+def _floor_of_spectrum(spectrum: NDArray, count: int) -> float:
     """The mean of the most eigenvalues, from the least up, that are spread as noise's would be."""
-    count, entries = centered.shape
-    spectrum = np.linalg.eigvalsh(centered.T @ centered / count)[1:].clip(0)
-    means = np.cumsum(spectrum) / np.arange(1, entries)
-    edge = (1 + math.sqrt(2 * entries / count)) ** 2  # Marchenko and Pastur's, allowing for overlap
+    means = np.cumsum(spectrum) / np.arange(1, len(spectrum) + 1)
+    # Marchenko and Pastur's upper edge, for half as many patches, since they overlap.
+    edge = (1 + math.sqrt(2 * len(spectrum) / count)) ** 2
     return float(means[spectrum <= edge * means][-1])

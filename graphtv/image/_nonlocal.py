@@ -24,6 +24,7 @@ _MATCHES = 4
 _GUIDE_BLUR = 0.45  # pixels
 _HALF_WEIGHT_DISTANCE = 0.5
 _STRENGTH = 1.45
+_PILOT_SHARE = 0.15  # the two stages err differently, so a blend is better than either
 
 
 class _Geometry(NamedTuple):
@@ -41,8 +42,8 @@ _GEOMETRIES = {
     3: _Geometry(
         1,
         3,
-        (Grouping((4, 4, 4), (4, 4, 4), (3, 3, 8)), Grouping((3, 3, 3), (3, 3, 3), (3, 3, 8))),
-        32,
+        (Grouping((4, 4, 4), (4, 4, 4), (6, 6, 8)), Grouping((3, 3, 3), (3, 3, 3), (5, 5, 8))),
+        40,
     ),
 }
 
@@ -52,9 +53,10 @@ def halo(ndim: int) -> tuple[int, ...]:
     return _on_last_axes((_geometry(ndim).halo,) * min(ndim, 3), ndim, 0)
 
 
-def usual_strength(channels: int) -> float:
-    """It follows the length of the noise across channels, with more for one, which varies most."""
-    return _STRENGTH * math.sqrt(channels + 0.55)
+def usual_strength(noise: NDArray) -> float:
+    """It follows the noise's length across channels, and more where few of them share that."""
+    variances = noise**2
+    return _STRENGTH * math.sqrt(variances.sum() + 0.55 * (variances**2).sum() / variances.sum())
 
 
 def match_graph(values: NDArray, mixes: Mixes) -> Graph:
@@ -75,7 +77,8 @@ def match_graph(values: NDArray, mixes: Mixes) -> Graph:
     matches = best_matches(guide[None], radii, gaussian_filters(radii), shifts, _MATCHES)
     edges, distances = undirected_pairs(matches)
     # A heavy tail, unlike the exponential's, leaves no pixel cut off with all its noise.
-    weights = 1 / (1 + distances / (_HALF_WEIGHT_DISTANCE * len(guide)))
+    variance = float(np.sum(mixes.noise[: mixes.matched] ** 2))
+    weights = 1 / (1 + distances / (_HALF_WEIGHT_DISTANCE * variance))
 
     grid = grid_graph(shape)
     missing = np.isnan(values).any(axis=-1).ravel()
@@ -96,7 +99,8 @@ def refine(values: NDArray, pilot: NDArray, mixes: Mixes, offset: NDArray) -> ND
         sizes = (patch, 1), (step, 1), (reach, 0)
         grouping = Grouping(*(_on_last_axes(size, len(offset), rest) for size, rest in sizes))
         estimate = filter_groups(noisy, estimate, mixes, grouping, offset + number)
-    return np.moveaxis(mix(np.moveaxis(estimate, 0, -1), mixes.basis.T), 0, -1)
+    estimate = np.moveaxis(mix(np.moveaxis(estimate, 0, -1), mixes.basis.T), 0, -1)
+    return estimate + _PILOT_SHARE * (pilot - estimate)
 
 
 def _geometry(ndim: int) -> _Geometry:

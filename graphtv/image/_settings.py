@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks, _progress
+from graphtv import _checks
 from graphtv.graph import grid_graph
 from graphtv.image import _nonlocal
 from graphtv.image._block import Settings, minimize
@@ -18,7 +18,7 @@ from graphtv.tv._penalties import DCTV
 from graphtv.tv._readings import read
 from graphtv.tv._strength import choose_strength
 
-_TOL, _PILOT_TOL = 1e-3, 1e-2
+_TOL, _PILOT_TOL = 1e-3, 2e-2
 _LEAST_NOISE = 1e-6  # of the pixels' spread; less is rounding
 _LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
 _TRIAL_PIXELS = 64 * 64
@@ -60,7 +60,7 @@ def settle(
     mixes = find_mixes(crops / scales, spread, sigma)
     level = math.hypot(*mixes.noise) / math.sqrt(channels)
     shares = np.maximum(mixes.noise / level, _LEAST_SHARE) if level else np.ones(channels)
-    usual = _nonlocal.usual_strength(channels)
+    usual = _nonlocal.usual_strength(shares)
     # A strength that is given says how much noise to remove, unless that is given too.
     unit = level if isinstance(strength, str) or sigma else strength / usual
     is_clean = unit <= _LEAST_NOISE * spread or strength == 0

@@ -45,11 +45,13 @@ def image(
     with job([source], output, plot) as run:
         file = read_image(source, max_pixels=max_pixels or MAX_PIXELS)
         check_writable_as(output, file)
+        if file.channel_axis is not None and channel_axis not in (None, -1, file.pixels.ndim - 1):
+            raise ValueError(f"{source} has its channels last; leave out --channel-axis")
         axis = file.channel_axis if channel_axis is None else channel_axis
         pixels, settings, worst = solve(file.pixels, axis, finish=finish, **options)
         notes = write_image(output, file, pixels)
         if plot:
-            from graphtv.plot import image_before_after
+            from graphtv.plot._image import image_before_after
 
             run.draw(image_before_after(file.pixels, pixels, axis, orientation=file.orientation))
 

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from graphtv.image._noise import estimate_noise
+from tests.image.scenes import colour_scene, scene, with_noise
+
+
+@pytest.mark.parametrize("sigma", [2, 10, 40])
+@pytest.mark.parametrize(
+    "clean",
+    [scene()[..., None], colour_scene(), np.array([scene()] * 4)[..., None], np.ones((1, 4000, 1))],
+    ids=["grey", "colour", "volume", "row"],
+)
+def test_the_level_is_found(clean, sigma):
+    assert estimate_noise(with_noise(clean, sigma)) == pytest.approx(sigma, rel=0.07)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_units_do_not_matter(unit):
+    noisy = with_noise(scene(), 5)[..., None]
+    assert estimate_noise(unit * noisy) / unit == pytest.approx(estimate_noise(noisy))
+
+
+@pytest.mark.parametrize("fill", [np.nan, 0.0, 100.0])
+def test_masked_areas_are_left_out(fill):
+    noisy = with_noise(scene(144, 160), 10)
+    noisy[:100] = fill
+    assert estimate_noise(noisy[..., None]) == pytest.approx(10, rel=0.07)
+
+
+def test_clipped_areas_are_left_out():
+    clean = scene(144, 160)
+    clean[:90] = 0
+    noisy = with_noise(clean, 20).clip(0, 255)
+    assert estimate_noise(noisy[..., None]) == pytest.approx(20, rel=0.07)
+
+
+@pytest.mark.parametrize(
+    "clean", [scene(), np.kron(np.eye(8), np.ones((9, 9))), np.eye(3), np.full((20, 20), np.nan)]
+)
+def test_clean_pictures_have_none(clean):
+    assert estimate_noise(clean[..., None]) < 1e-4
