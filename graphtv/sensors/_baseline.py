@@ -15,7 +15,7 @@ from graphtv.sensors._network import Network
 _PATTERN_COUNTS = (2, 6, 16)
 _READINGS_PER_PATTERN = 4  # that a station needs, to be given a level and loadings of its own
 _ROUNDS = 3
-_PERSISTENCE = 0.6  # the share of a station's departure that is presumed to last through a gap
+_PERSISTENCE = 0.3  # the share of a station's departure that is presumed to last through a gap
 
 
 def _constant(network: Network) -> NDArray[np.float64]:

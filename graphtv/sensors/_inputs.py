@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks
+from graphtv._errors import warn
 from graphtv.filters._signal import reaches
 from graphtv.graph import Graph, knn_graph
 from graphtv.graph._arrays import as_points
@@ -25,7 +26,8 @@ class Inputs:
         ids = None
         if _is_pandas(readings):
             ids = readings.axes[-1]
-            times = readings.index if times is None and readings.ndim == 2 else times
+            if times is None and readings.ndim == 2 and len(readings) > 1:
+                times = _times_in(readings.index)
             readings = _numbers(readings)
         array = _checks.as_real_array(readings, "readings")
         if array.ndim not in (1, 2):
@@ -76,6 +78,19 @@ def _numbers(table: Any, name: str = "readings") -> NDArray:
     if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
         table = table.astype(object).where(table.notna(), np.nan)
     return table.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+
+
+def _times_in(index: Any) -> Any:
+    if not isinstance(index[0], str | tuple):
+        return index
+    try:
+        return _dates(np.asarray(index))
+    except (ValueError, TypeError):
+        warn(
+            f"the index holds labels such as {index[0]!r}, so rows count as even steps; convert "
+            "it with pandas.to_datetime, or pass times"
+        )
+        return None
 
 
 def _instants(times: Any, count: int) -> NDArray[np.float64]:

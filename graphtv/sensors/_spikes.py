@@ -7,7 +7,7 @@ from graphtv.graph import Graph
 from graphtv.sensors._network import Network
 
 _THRESHOLD = 5.0  # standard deviations
-_REACH = 3  # steps to each side: a burst of up to this many readings is a spike
+_REACH = 3  # steps to each side: two odd readings in a row are still spikes
 _NEIGHBORS = 8
 _CHUNK = 2_000_000
 
@@ -30,14 +30,17 @@ def find_spikes(network: Network) -> NDArray[np.bool_]:
     jumps = values - _medians(values.T, around).T
     own = jumps - np.nan_to_num(_medians(jumps, nearest))
     limit = _THRESHOLD * _deviation(own)
-    # At a lasting step the median falls between two levels, but readings on one side agree.
-    stands_out = limit / 2 < _support(values.T, around, _REACH - 1).T
-    return (np.abs(own) > limit) & (np.abs(jumps) > limit) & stands_out
+    spikes = (np.abs(own) > limit) & (np.abs(jumps) > limit)
+    # At a lasting step that median falls between two levels, but one side alone agrees.
+    for side in np.hsplit(around, 2):
+        spikes &= ~((values - _medians(values.T, side).T) * np.sign(jumps) < limit / 2)
+    return spikes
 
 
 def _unsupported(values: NDArray, nearest: NDArray) -> NDArray[np.bool_]:
     deviation = _deviation(values - _medians(values, nearest))
-    return _support(values, nearest, 1) > 0.7 * _THRESHOLD * deviation
+    distances = np.sort(np.abs(_gather(values, nearest) - values[..., None]))
+    return np.fmax.reduce(distances[..., :2], axis=-1) > 0.7 * _THRESHOLD * deviation
 
 
 def _nearest(graph: Graph) -> NDArray[np.integer]:
@@ -57,30 +60,14 @@ def _gather(rows: NDArray, others: NDArray) -> NDArray:
     return np.column_stack([rows, np.full(len(rows), np.nan)])[:, others]
 
 
-def _chunks(rows: NDArray) -> list[NDArray]:
-    return np.array_split(rows, min(rows.size // _CHUNK + 1, len(rows)))
-
-
 def _medians(values: NDArray, others: NDArray) -> NDArray:
     medians = []
-    for rows in _chunks(values):
+    for rows in np.array_split(values, min(values.size // _CHUNK + 1, len(values))):
         ordered = np.sort(_gather(rows, others))  # NaN sorts last
         counts = np.isfinite(ordered).sum(axis=-1, keepdims=True)
         middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
         medians.append(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
     return np.concatenate(medians)
-
-
-def _support(values: NDArray, others: NDArray, skipped: int) -> NDArray:
-    """How far each value is from the nearest of its others, beyond the `skipped` nearest.
-
-    Where there are too few others for that, from the farthest.
-    """
-    distances = []
-    for rows in _chunks(values):
-        ordered = np.sort(np.abs(_gather(rows, others) - rows[..., None]))
-        distances.append(np.fmax.reduce(ordered[..., : skipped + 1], axis=-1))
-    return np.concatenate(distances)
 
 
 def _deviation(differences: NDArray) -> float:

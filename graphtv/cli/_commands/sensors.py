@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from graphtv.cli._common import Output, Plot, job, parse_strength
+from graphtv.cli._common import Output, Plot, _check_writable, job, parse_strength
 from graphtv.cli._tables import DateOrder, Decimal, Encoding, Missing, SheetName, column
 
 if TYPE_CHECKING:
@@ -74,6 +74,8 @@ def sensors(
         raise ValueError(f"-o would overwrite the stations in {output}; choose another name")
     if distrusted and distrusted.resolve() in [p.resolve() for p in (*inputs, output, plot) if p]:
         raise ValueError(f"--distrusted would overwrite {distrusted}; choose another name")
+    if distrusted:
+        _check_writable(distrusted)
     with job(inputs, output, plot) as run:
         sheets = sheet, stations_sheet
         table = SensorTable.read(
@@ -101,8 +103,8 @@ def sensors(
         shown = "; ".join("row {}, station {}: {}".format(*s) for s in spikes[:_SPIKES_SHOWN])
         more = "; --distrusted FILE.csv lists them all" * (len(spikes) > _SPIKES_SHOWN)
         notes.append(f"distrusted {shown}{more}")
-    facts = [f"{table.n_filled:,} gaps filled"]
-    facts += [f"{len(spikes):,} readings distrusted"] * bool(robust or distrusted)
+    facts = [f"{table.n_filled:,} gap{'s' * (table.n_filled != 1)} filled"]
+    facts += [f"{len(spikes):,} distrusted"] * bool(robust or distrusted)
     run.finish([*facts, *_facts(found)], notes)
 
 

@@ -53,8 +53,8 @@ class Delimited(Sheet):
                 armed = is_armed(text) and raw[column].lstrip(' \t"')[:1] != "'"
                 if armed or column in changed:
                     disarmed += armed
-                    indent = raw[column][: len(raw[column]) - len(raw[column].lstrip())]
-                    raw[column] = indent + _cell(text, self.delimiter, decimal)
+                    before, _, after = raw[column].partition(raw[column].strip() or "\0")
+                    raw[column] = before + _cell(text, self.delimiter, decimal) + after
             end = self._ends[index] if is_old else newline
             if index + 1 < len(rows) and not end.endswith(("\n", "\r")):
                 end += newline
@@ -162,7 +162,8 @@ def _find_delimiter(text: str) -> str:
             ):
                 return mark
         decimals = all(_has_only_decimal_commas(cells) for cells in samples[" "][-3:])
-        if decimals and agreement(" ") >= agreement(","):
+        is_one_column = all(len(cells) == 1 for cells in (*samples[" "], *samples[","][:1]))
+        if decimals and (is_one_column or agreement(" ") >= agreement(",")):
             return " "
     return (
         best if _cut(samples[best]) >= max(_cut(samples[" "]) / 2, 1) or not agreement(" ") else " "

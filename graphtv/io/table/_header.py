@@ -23,16 +23,21 @@ def find_header(rows: list[list[str]], usual: Collection[str]) -> tuple[int | No
         return None, len(rows), []
     width = statistics.median_low(_reach(rows[index]) for index in plain[len(plain) // 2 :])
     wide = [index for index in filled if _reach(_names(rows[index])) >= width]
+    last = rows[plain[-1]]
     # A header that is too short still beats none: the first row that it does not cover says so.
     for candidates in wide, filled:
         header, most = None, 1
         for index in candidates:
             names = _names(rows[index])
-            count = len(find_named(names, usual))
-            if count >= most and (candidates is wide or len(names) > 1):
-                header, most = index, count
-            elif not count and index in plain and index in wide and _has_data(names):
+            count = len(find_named([name for name in names if name[:1] != "{"], usual))
+            is_full = index in plain and index in wide
+            # Text above a column of dates is its name. Elsewhere "north" may be data.
+            heads_dates = count and _starts_data(last) and not _starts_data(names)
+            is_doubtful = not heads_dates and (header is not None or not count)
+            if is_full and (_starts_data(names) or (is_doubtful and _matches(names, last))):
                 break
+            if (count >= most or (heads_dates and is_full)) and (index in wide or len(names) > 1):
+                header, most = index, count
         if header is not None:
             return header, header + 1, _trimmed(_names(rows[header]), rows, plain[-50:])
 
@@ -56,6 +61,12 @@ def is_comment(row: list[str], width: int) -> bool:
     return row[0].startswith(("#", "%")) and (row[0][1:2] in " #%" or len(row) != width)
 
 
+def is_units(row: list[str]) -> bool:
+    """Whether the row below a header only says what the numbers are measured in."""
+    is_bracketed = all(text[0] + text[-1] in ("()", "[]") for text in row if text)
+    return (is_bracketed or not row[0]) and not any(map(_is_value, row))
+
+
 def _names(row: list[str]) -> list[str]:
     return [row[0].lstrip("#% \t").strip('"'), *row[1:]]
 
@@ -69,10 +80,16 @@ def _reach(row: list[str]) -> int:
     return max((place + 1 for place, text in enumerate(row) if text), default=0)
 
 
-def _has_data(row: list[str]) -> bool:
-    """Whether the row is mostly numbers and dates, as a title with a year in it is not."""
-    return 2 * sum(is_number(text) or is_date(text) for text in row) > sum(map(bool, row))
+def _matches(row: list[str], data: list[str]) -> bool:
+    """Whether the row has numbers or dates where a row of data has them, as a title does not."""
+    pairs = zip(row, data, strict=False)
+    agreed = [_is_value(text) for text, model in pairs if text and _is_value(model)]
+    return 2 * sum(agreed) > len(agreed)
 
 
 def _starts_data(row: list[str]) -> bool:
-    return is_number(row[0]) or is_date(row[0])
+    return _is_value(row[0])
+
+
+def _is_value(text: str) -> bool:
+    return is_number(text) or is_date(text)

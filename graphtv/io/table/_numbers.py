@@ -10,6 +10,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "nd", "n.d."}
     | {"-", "--", "---", "–", "—", ".", "..", "?", "#n/a", "#na", "#nv", "<na>", "\\n", "no data"}
 )
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPS = "[ \u00a0\u202f\u2009'’{}]"
 _GROUPED = {
@@ -18,7 +19,7 @@ _GROUPED = {
 }
 _PART = r"(\d+(?:[.,]\d+)?)"
 # Any sign outside ASCII may be a degree or a prime that came through another code page.
-_SIGNS = r"""(?:[\s:'"]|[^\x00-\x7f]|deg|[dm])"""
+_SIGNS = r"""(?:[\s:'"]|[^\x00-\x7f\d·٫]|deg|[dm])"""
 _ANGLE = re.compile(
     rf"([NSEW]?)\s*([-+]?){_PART}(?:{_SIGNS}+{_PART})?(?:{_SIGNS}+{_PART})?{_SIGNS}*([NSEWnsew]?)"
 )
@@ -27,7 +28,7 @@ _ANGLE = re.compile(
 def to_number(text: str, decimal: str) -> float | None:
     """The finite number that the text spells with this decimal mark, if it does."""
     if not isinstance(text, Number):
-        text = text.replace("−", "-")
+        text = text.translate(_TO_ASCII)
         if _GROUPED[decimal].fullmatch(text):
             text = re.sub(rf"[^-+\d{decimal}]", "", text)
         if decimal == ",":
@@ -55,7 +56,7 @@ def decimal_evidence(texts: Iterable[str]) -> tuple[str | None, str | None]:
 
 def to_degrees(text: str, hemispheres: str) -> float | None:
     """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
-    text = text.replace("−", "-")
+    text = text.translate(_TO_ASCII)
     if _PLAIN.fullmatch(plain := text.replace(",", ".")):
         return float(plain)
     match = _ANGLE.fullmatch(re.sub(r"(m\s*[\d.,]+)s", r"\1", text))

@@ -200,7 +200,7 @@ class SensorTable:
                 "name the columns with --latitude and --longitude"
             )
         points, self.on_globe, columns = read_places(table, chosen)
-        if self._id_column is not None:
+        if self._id_column is not None and any(table.texts(self._id_column)):
             names = table.ids(self._id_column)
         elif self._time_columns:
             names = [", ".join(map(str, point)) for point in points.tolist()]

@@ -14,7 +14,7 @@ from graphtv._errors import FileFormatError
 from graphtv.graph._names import find_named
 from graphtv.io.table import _numbers, _times
 from graphtv.io.table._delimited import Delimited, write_delimited
-from graphtv.io.table._header import find_header, is_comment
+from graphtv.io.table._header import find_header, is_comment, is_units
 from graphtv.io.table._sheet import Edits, Number, Sheet
 from graphtv.io.table._workbook import Workbook, write_workbook
 
@@ -69,6 +69,8 @@ class Table:
             and not is_comment(row, width)
             and (self.header is None or row != rows[self.header])
         ]
+        if self.lines and self.header is not None and is_units(rows[self.lines[0]]):
+            del self.lines[0]
         if not self.lines:
             raise FileFormatError(
                 f"{path} has no rows of data; pass a table with a header and rows"

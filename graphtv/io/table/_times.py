@@ -58,7 +58,7 @@ def read_dates(texts: Sequence[str], order: str | None) -> list[float | None]:
         return max(readings, key=lambda seconds: seconds.index(None))
     # Only the steps between times matter, so orders that agree on those are no dilemma.
     for other in whole[1:]:
-        for index in np.flatnonzero(other - other[0] != whole[0] - whole[0])[:1]:
+        for index in np.flatnonzero(other - other[0] != whole[0] - whole[0][0])[:1]:
             raise AmbiguousDates(index)
     return whole[0].tolist()
 

@@ -23,17 +23,21 @@ class Workbook(Sheet):
         names = [page.title for page in book.worksheets]
         if sheet is not None and sheet not in names:
             raise FileFormatError(f"{path} has no sheet {sheet!r}; choose from {', '.join(names)}")
+        first: Any = None
         for self._title in names if sheet is None else [sheet]:
             page = book[self._title]
             page.reset_dimensions()  # some programs record them wrongly
             with warnings.catch_warnings(action="ignore"):
                 self.rows = [[_text(cell) for cell in row] for row in page.iter_rows()]
-            if sum(any(row) for row in self.rows) > 1:
+            first = first or (self._title, self.rows)
+            if sum(sum(map(bool, row)) > 1 for row in self.rows) > 1:  # not a cover sheet
                 break
+        else:
+            self._title, self.rows = first
         unasked = sheet is None and len(names) > 1
         self.notes = [f"{path} has {len(names)} sheets, and {self._title!r} was read"] * unasked
         if not all(map(all, self.rows)):
-            self._refuse_uncomputed()
+            self._mark_uncomputed()
 
     def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
         book = self._load()
@@ -56,7 +60,7 @@ class Workbook(Sheet):
                 f"{self.path} is not a readable .xlsx workbook ({error}); save it as .xlsx or .csv"
             ) from None
 
-    def _refuse_uncomputed(self) -> None:
+    def _mark_uncomputed(self) -> None:
         """A formula that no spreadsheet has yet computed would pass for a gap."""
         page = self._load(read_only=True)[self._title]
         page.reset_dimensions()
