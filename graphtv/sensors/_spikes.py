@@ -26,14 +26,18 @@ def find_spikes(network: Network) -> NDArray[np.bool_]:
     steps = np.r_[-_REACH:0, 1 : _REACH + 1]
     around = np.arange(n_times)[:, None] + steps
     around[(around < 0) | (around >= n_times)] = -1
-    # Time runs along the rows of the transpose.
-    jumps = values - _medians(values.T, around).T
-    own = jumps - np.nan_to_num(_medians(jumps, nearest))
+
+    def jumps_from(others: NDArray) -> tuple[NDArray, NDArray]:
+        """The jumps from the median at other times, and the part that neighbours do not share."""
+        jumps = values - _medians(values.T, others).T
+        return jumps, jumps - np.nan_to_num(_medians(jumps, nearest))
+
+    jumps, own = jumps_from(around)
     limit = _THRESHOLD * _deviation(own)
     spikes = (np.abs(own) > limit) & (np.abs(jumps) > limit)
     # At a lasting step that median falls between two levels, but one side alone agrees.
     for side in np.hsplit(around, 2):
-        spikes &= ~((values - _medians(values.T, side).T) * np.sign(jumps) < limit / 2)
+        spikes &= ~(jumps_from(side)[1] * np.sign(own) < limit / 2)
     return spikes
 
 

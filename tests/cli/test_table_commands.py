@@ -65,10 +65,11 @@ def test_a_fault_takes_one_line_and_changes_nothing(network, tmp_path, capsys, o
 
 def test_graph_denoises_tables_and_arrays(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "edges.txt").write_text("0 1\n1 2\n2 3\n")
+    (tmp_path / "edges.txt").write_text("0 1 3\n1 2 1\n2 3 2\n")
     (tmp_path / "signal.csv").write_text("node,value,note\n3,9,a\n0,0,b\n1,1,c\n2,8,d\n")
     np.save("signal.npy", [0, 1, 8, 9])
-    expected = gt.denoise(gt.grid_graph(4), [0, 1, 8, 9], 1, tol=1e-9).x
+    graph = gt.Graph([(0, 1), (1, 2), (2, 3)], [3, 1, 2])
+    expected = gt.denoise(graph, [0, 1, 8, 9], 1, tol=1e-9).x
     common = "--edges", "edges.txt", "--strength", "1"
     assert main(["graph", "signal.csv", *common, "-o", "out.csv", "--plot", "out.png"]) == 0
     assert main(["graph", "signal.npy", *common, "-o", "out.npy"]) == 0

@@ -27,7 +27,9 @@ def test_a_computed_layout_keeps_neighbours_near_and_their_colours_apart(side):
 
 def test_convergence_draws_each_gap_on_the_given_axes():
     history = []
-    gt.denoise(gt.grid_graph(50), np.arange(50) % 7, 2, tol=1e-8, callback=history.append)
+    gt.denoise(
+        gt.knn_graph(np.arange(50), 4), np.arange(50) % 7, 2, tol=1e-8, callback=history.append
+    )
     figure = gt.plot.convergence(history)
     assert gt.plot.convergence(history[:1], ax=figure.axes[0], label="other") is figure
     expected = [(result.n_iter, result.gap) for result in history]
