@@ -39,6 +39,15 @@ def segment(y: NDArray, tube: Tube, first: Knot, last: Knot) -> tuple[float, Kno
     total, length = -first[1], 0.0
     low, high = -math.inf, math.inf  # the slopes that clear the floor and the ceiling so far
     low_at = high_at = k = first[0]
+    if k + 2 < last[0]:
+        # Under light smoothing most stretches are one sample long, and need no division.
+        total, length = total + y[uint64(k)], 1.0
+        down, up = -limit_at(falls, k), limit_at(rises, k)
+        low, high, k = total + down, total + up, k + 1
+        falling = total + y[uint64(k)] + limit_at(rises, k) < 2 * low
+        if falling | (total + y[uint64(k)] - limit_at(falls, k) > 2 * high):
+            flow = down if falling else up
+            return total + flow, (k, flow), k
     while True:
         total += y[uint64(k)]
         length += 1
