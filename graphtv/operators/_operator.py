@@ -58,6 +58,13 @@ class Operator(ABC):
         """The same, knowing that the input lies on a grid of this shape."""
         return self._gram()
 
+    def _factors(self) -> tuple["Operator", "Operator"]:
+        """It as a product: a step that samples or scales entries, after one that mixes them."""
+        gram = self._gram()
+        if gram.exact and gram.basis == Entries():
+            return self, identity(self.input_shape)
+        return identity(self.output_shape), self
+
     def _square(self, rows: NDArray) -> NDArray:
         return self._adjoint(self._forward(rows))
 
@@ -157,10 +164,7 @@ class Matrix(Operator):
         return _multiply(self._transpose, rows)
 
     def _gram(self) -> Spectrum:
-        matrix = self._sparse()
-        if matrix is not None and np.diff(matrix.indptr).max(initial=0) <= 1:
-            return Spectrum(Entries(), matrix.power(2).sum(axis=0))
-        return super()._gram()
+        return _diagonal_gram(self._sparse()) or super()._gram()
 
     def _gram_on(self, shape: Shape) -> Spectrum:
         return Spectrum.recognize(self._square, shape) or self._gram()
@@ -173,21 +177,21 @@ class Diagonal(Operator):
     """Multiplies by one number, or by one for each entry."""
 
     def __init__(self, factors: NDArray, shape: Shape) -> None:
-        self._factors = factors
+        self._entries = factors
         self.input_shape = self.output_shape = shape
 
     def _forward(self, rows: NDArray) -> NDArray:
-        return Entries().filter(rows, self._factors)
+        return Entries().filter(rows, self._entries)
 
     _adjoint = _forward
 
     def _gram(self) -> Spectrum:
-        return Spectrum(Entries(), np.asarray(self._factors**2))
+        return Spectrum(Entries(), np.asarray(self._entries**2))
 
     def _sparse(self) -> Any:
         from scipy.sparse import diags_array
 
-        return diags_array(np.broadcast_to(self._factors, self.shape[0]), format="csr")
+        return diags_array(np.broadcast_to(self._entries, self.shape[0]), format="csr")
 
 
 class _Adjoint(Operator):
@@ -225,16 +229,27 @@ class _Product(Operator):
         return self._inner._adjoint(self._outer._adjoint(rows))
 
     def _gram(self) -> Spectrum:
-        outer = self._outer._gram()
+        outer, inner = self._outer._gram(), self._inner._gram()
         is_uniform = outer.exact and not outer.values.ndim
-        return self._inner._gram().scaled(outer.values.max(initial=0), exact=is_uniform)
+        if inner.exact and inner.basis == Entries() and not is_uniform:
+            return _diagonal_gram(self._sparse()) or inner.scaled(outer.values.max(), exact=False)
+        return inner.scaled(outer.values.max(initial=0), exact=is_uniform)
 
     def _gram_on(self, shape: Shape) -> Spectrum:
+        if (known := self._gram()).exact:
+            return known
         outer, inner = self._outer._gram(), self._inner._gram_on(shape)
         is_exact = inner.exact and outer.exact and not outer.values.ndim
         may_be_filter = not is_exact and not (outer.exact and outer.basis == Entries())
         found = Spectrum.recognize(self._square, shape) if may_be_filter else None
         return found or inner.scaled(outer.values.max(initial=0), exact=is_exact)
+
+    def _factors(self) -> tuple[Operator, Operator]:
+        gram = self._outer._gram()
+        if not (gram.exact and gram.basis == Entries()):
+            return identity(self.output_shape), self
+        sampling, mixing = self._inner._factors()
+        return _Product(self._outer, sampling), mixing
 
     def _sparse(self) -> Any:
         outer, inner = self._outer._sparse(), self._inner._sparse()
@@ -266,6 +281,13 @@ def as_rows(array: NDArray, shape: Shape, name: str) -> tuple[NDArray, Shape]:
     raise ValueError(
         f"{name} has shape {array.shape}; pass shape {shape}, with any channels on a last axis"
     )
+
+
+def _diagonal_gram(matrix: Any) -> Spectrum | None:
+    """That of a sparse matrix with at most one entry a row."""
+    if matrix is None or np.diff(matrix.indptr).max(initial=0) > 1:
+        return None
+    return Spectrum(Entries(), matrix.power(2).sum(axis=0))
 
 
 def _read_matrix(matrix: Any) -> tuple[Any, Any]:

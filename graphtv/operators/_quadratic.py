@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.operators._operator import Operator, Shape
-from graphtv.operators._spectrum import Entries, Spectrum, largest_eigenvalue
+from graphtv.operators._spectrum import Entries, Multiply, Spectrum, largest_eigenvalue
 
 # Up to these sizes a dense eigendecomposition is cheaper than iterating: for solves, and for
 # the null space, which iterations find far more slowly.
@@ -45,7 +45,7 @@ class Quadratic:
     def __init__(self, fits: Sequence[Fit], shape: Shape | None = None) -> None:
         """`shape` is that of the grid, if any, on which the operators may be convolutions."""
         self.fits, self.size = fits, fits[0].operator.shape[1]
-        self._shape = shape or fits[0].operator.input_shape
+        self.shape = shape or fits[0].operator.input_shape
         self.pull = self.adjoint([fit.data for fit in fits])
 
     def forward(self, x: NDArray) -> list[NDArray]:
@@ -89,13 +89,28 @@ class Quadratic:
             return bound
         return min(bound, largest_eigenvalue(self.gram, self.size))
 
-    def approach_prox(self, point: NDArray, step: float, guess: NDArray) -> NDArray:
-        """The prox if the spectrum is exact, and otherwise a majorised step to it from `guess`."""
+    def approach_prox(self, point: NDArray, step: float, guess: NDArray, count: int) -> NDArray:
+        """The prox if the spectrum is exact, and otherwise `count` steps to it from `guess`."""
+        if self.spectrum.exact:
+            return self.solve(self.pull + point / step, 1 / step, count)
+        return guess + self.solve((point - guess) / step - self.gradient(guess), 1 / step, count)
+
+    def solve(self, b: NDArray, ridge: float, count: int) -> NDArray:
+        """``(G + ridge)⁻¹ b``: exactly, or by `count` steps of conjugate gradients."""
         basis, values, exact = self.spectrum
-        gains = (1 / (1 + step * values)).astype(point.dtype)
+        gains = (1 / (values + ridge)).astype(b.dtype)
         if exact:
-            return basis.filter(point + step * self.pull, gains)
-        return guess + basis.filter(point - guess - step * self.gradient(guess), gains)
+            return basis.filter(b, gains)
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def flat(function: Multiply) -> LinearOperator:
+            return LinearOperator(
+                (b.size, b.size), lambda x: function(x.reshape(b.shape)).ravel(), dtype=b.dtype
+            )
+
+        matrix = flat(lambda x: self.gram(x) + ridge * x)
+        inverse = flat(lambda x: basis.filter(x, gains))
+        return cg(matrix, b.ravel(), rtol=1e-3, maxiter=count, M=inverse)[0].reshape(b.shape)
 
     def dense_gram(self) -> NDArray[np.float64]:
         """The Gram matrix, or one for each channel, on a first axis."""
@@ -112,7 +127,7 @@ class Quadratic:
         def part(fit: Fit) -> Any:
             matrix = fit.operator._sparse()
             if matrix is None:
-                return diags_array(np.full(self.size, fit.gram(self._shape).values.mean()))
+                return diags_array(np.full(self.size, fit.gram(self.shape).values.mean()))
             weights = np.broadcast_to(fit.weights, fit.data.shape).mean(axis=0)
             return matrix.T @ diags_array(weights) @ matrix
 
@@ -124,13 +139,13 @@ class Quadratic:
         unseen = Spectrum(basis, np.asarray(values <= 1e-24 * values.max(), np.float64))
         projector = _Filter(unseen, self.size) if exact else _NullProjector(self)
         fit = Fit(projector, np.zeros_like(self.pull), np.array(weight))
-        whole = Quadratic([*self.fits, fit], self._shape)
+        whole = Quadratic([*self.fits, fit], self.shape)
         if exact:
             whole.spectrum = Spectrum(basis, np.asarray(values + weight * unseen.values))
         return whole
 
     def _find_spectrum(self, largest_dense: int) -> Spectrum:
-        spectrum = reduce(Spectrum.plus, (fit.gram(self._shape) for fit in self.fits))
+        spectrum = reduce(Spectrum.plus, (fit.gram(self.shape) for fit in self.fits))
         tallest = max(fit.operator.shape[0] for fit in self.fits)
         is_small = self.size <= largest_dense and tallest <= 20 * largest_dense
         if spectrum.exact or not is_small:

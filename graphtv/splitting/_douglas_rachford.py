@@ -29,8 +29,8 @@ class DouglasRachford:
     def slope(self) -> NDArray:
         return (self._point - self.x) / self.step
 
-    def rebalance(self, bias: float = 1.0) -> None:
+    def rebalance(self) -> None:
         """Adapt the step, keeping the point and the subgradient."""
         slope = self.slope
-        self.step = bias * self._balance.update(self.step / bias, self.x, slope)
+        self.step = self._balance.update(self.step, self.x, slope)
         self._point = self.x + self.step * slope

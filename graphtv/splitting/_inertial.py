@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 class Inertial:
     """Minimise ``f + h``, given the proximity operator of f and the gradient of h.
 
-    With `restart`, the momentum is dropped whenever it points uphill (O'Donoghue and Candès, 2015).
+    The momentum is dropped whenever it points uphill (O'Donoghue and Candès, 2015).
     """
 
     def __init__(
@@ -18,14 +18,13 @@ class Inertial:
         gradient: Callable[[NDArray], NDArray],
         x: NDArray,
         step: float,
-        *,
-        restart: bool = True,
     ) -> None:
-        self._prox, self._gradient, self._restart = prox, gradient, restart
+        self._prox, self._gradient = prox, gradient
         self.x, self.step, self._ahead, self._age = x, step, x, 0
 
     def advance(self) -> None:
         x = self._prox(self._ahead - self.step * self._gradient(self._ahead), self.step)
         move, self.descent = x - self.x, self._ahead - x
-        self._age = 0 if self._restart and np.sum(self.descent * move) > 0 else self._age + 1
-        self.x, self._ahead = x, x + (max(self._age - 1, 0) / (self._age + 3)) * move
+        self._age = 0 if np.sum(self.descent * move) > 0 else self._age + 1
+        momentum = max(self._age - 1, 0) / (self._age + 3)
+        self.x, self._ahead = x, x + momentum * move

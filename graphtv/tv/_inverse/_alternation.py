@@ -1,17 +1,16 @@
-"""The default solver of `restore`: a step on the misfit, then a few compiled ones on the penalty.
+"""The default solver of `restore`: Douglas-Rachford steps on the misfit and on the penalty.
 
-Where one basis diagonalises the misfit, its prox is exact and the Douglas-Rachford algorithm is
-blind to its conditioning. A bound in such a basis does nearly as well, as in proximal ADMM. With no
-basis, or little to gain from one, inertial gradient steps take over.
+The penalty's step is a few iterations of the compiled denoising kernel. The misfit's is exact
+wherever a basis diagonalises it, or does once its masks are split off, so that the conditioning of
+a blur does not slow the solver. Elsewhere it is a few steps of conjugate gradients.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv.operators._lifted import Lifted
 from graphtv.operators._quadratic import Quadratic
-from graphtv.operators._spectrum import Entries
 from graphtv.splitting._douglas_rachford import DouglasRachford
-from graphtv.splitting._inertial import Inertial
 from graphtv.tv._certificate import Certificate
 from graphtv.tv._inverse._certificate import unexplained
 from graphtv.tv._inverse._penalty_prox import PenaltyProx
@@ -20,8 +19,8 @@ from graphtv.tv._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
 from graphtv.tv._solvers._split import Split
 
-# Gradient steps win while they are no shorter than this share of a proximal one.
-_SHORTEST_GRADIENT_STEP = 0.1
+_RELAXATION = 1.6  # with more, the inexact steps can feed an oscillation
+_FIRST_CG_STEPS, _MOST_CG_STEPS = 10, 320
 
 
 class Alternation(Solver):
@@ -32,44 +31,52 @@ class Alternation(Solver):
         self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
     ) -> Run:
         assert misfit is not None
-        basis, values, exact = misfit.spectrum
-        is_stiff = values.max() * problem.strength * _SHORTEST_GRADIENT_STEP > 1
-        is_proximal = exact or (basis != Entries() and is_stiff)
-        return _AlternationRun(problem, model, state, misfit, is_proximal)
+        return _AlternationRun(problem, model, state, misfit)
 
 
 class _AlternationRun:
-    def __init__(
-        self, problem: Problem, model: Model, state: State, misfit: Quadratic, is_proximal: bool
-    ) -> None:
-        self._misfit, self._fitted = misfit, problem.layout.unpack(state.x)
-        x = self._fitted
-        self._method: DouglasRachford | Inertial
-        if is_proximal:
-            self._prox = PenaltyProx(problem, model, state, count=8, pace=0.3)
-            slope = _penalty_slope(problem, model, state, misfit, x)
-            self._method = DouglasRachford(self._prox, self._fit, x, slope, problem.strength, 1.8)
-        else:
-            self._prox = PenaltyProx(problem, model, state, count=12, pace=0.5)
-            self._method = Inertial(self._prox, misfit.gradient, x, 1 / (misfit.lipschitz or 1))
+    def __init__(self, problem: Problem, model: Model, state: State, misfit: Quadratic) -> None:
+        self._misfit, self._cg_steps, step = misfit, _FIRST_CG_STEPS, problem.strength
+        self._n_iter = self._last_tuned = 0
+        self._smooth = PenaltyProx(problem, model, state)
+        self._fitted = x = problem.layout.unpack(state.x)
+        is_warm = bool(state.flow.any())
+        slope = _penalty_slope(problem, model, state, misfit, x) if is_warm else np.zeros_like(x)
+        if misfit.spectrum.exact or not (lifted := Lifted(misfit, step)).is_exact:
+            self._method = DouglasRachford(self._smooth, self._fit, x, slope, step, _RELAXATION)
+            return
+
+        def separate(point: NDArray, step: float) -> NDArray:
+            x, *outputs = lifted.prox_misfit(point, step)
+            return np.hstack([self._smooth(x, step), *outputs])
+
+        x = lifted.lift(x)
+        slope = np.hstack([slope, *lifted.slopes(x)]) if is_warm else np.zeros_like(x)
+        self._method = DouglasRachford(
+            separate, lambda point, _: lifted.project(point), x, slope, step, _RELAXATION
+        )
 
     def advance(self, count: int) -> None:
         for _ in range(count):
             self._method.advance()
+        self._n_iter += count
 
     def publish(self) -> None:
         """The state is this solver's own."""
 
     def adapt(self, certificate: Certificate, stalled: bool) -> None:
+        if self._n_iter < 1.4 * self._last_tuned:  # too soon to tell what the last change did
+            return
+        self._last_tuned = self._n_iter
         if stalled:
-            self._prox.steady()
+            self._smooth.steady()
+            self._cg_steps = min(2 * self._cg_steps, _MOST_CG_STEPS)
         elif certificate.edge_gap > 2 * certificate.node_gap:
-            self._prox.sharpen()
-        if isinstance(self._method, DouglasRachford):
-            self._method.rebalance(bias=0.5)
+            self._smooth.sharpen()
+        self._method.rebalance()
 
     def _fit(self, point: NDArray, step: float) -> NDArray:
-        self._fitted = self._misfit.approach_prox(point, step, self._fitted)
+        self._fitted = self._misfit.approach_prox(point, step, self._fitted, self._cg_steps)
         return self._fitted
 
 
@@ -77,8 +84,6 @@ def _penalty_slope(
     problem: Problem, model: Model, state: State, misfit: Quadratic, x: NDArray
 ) -> NDArray:
     """The subgradient of the penalty and the bounds that a warm start implies."""
-    if not state.flow.any():
-        return np.zeros_like(x)
     split = Split(problem, model, state)
     gradient = misfit.gradient(x)
     free = unexplained(gradient + split.adjoint(split.start()[1]), x, problem.bounds)

@@ -17,9 +17,9 @@ class PenaltyProx:
     An iteration moves x by about `pace` of its way, so their product must stay above 2 or so.
     """
 
-    def __init__(self, problem: Problem, model: Model, state: State, count: int, pace: float):
+    def __init__(self, problem: Problem, model: Model, state: State) -> None:
         self._layout, self._model, self._state = problem.layout, model, state
-        self._count, self._pace, self._sweeps = count, pace, 1
+        self._count, self._pace, self._sweeps = 8, 0.3, 1
         self._tasks = _schedule(self._layout, model.kind, self._sweeps)
 
     def __call__(self, point: NDArray, step: float) -> NDArray:

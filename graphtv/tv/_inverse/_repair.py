@@ -51,15 +51,18 @@ class Repair:
         self._invert = _laplacian_inverse(flows)
         basis = misfit.spectrum.basis
         degree = 2 * graph.n_edges / graph.n_nodes or 1.0
-        self._roughness = basis.laplacian() + 1e-9 if isinstance(basis, Waves) else degree
+        self._roughness = (
+            basis.laplacian() + 1e-9
+            if isinstance(basis, Waves) and misfit.spectrum.exact
+            else degree
+        )
 
     def __call__(
         self, residuals: list[NDArray], flow: NDArray, remainder: NDArray, share: float
     ) -> Repaired:
         """`remainder` is ``Hᵀ residuals + Dᵀ flow``. The flow takes more of it as `share` grows."""
         misfit = self._misfit
-        basis, values, _ = misfit.spectrum
-        shifts = misfit.forward(basis.filter(remainder, 1 / (values + share * self._roughness)))
+        shifts = misfit.forward(misfit.solve(remainder, share * self._roughness, 4))
         multipliers = [residual - shift for residual, shift in zip(residuals, shifts, strict=True)]
         remainder = remainder - misfit.adjoint(shifts)
         totals = np.array([np.bincount(self._components, row) for row in remainder])

@@ -1,0 +1,42 @@
+"""`graphtv fuse`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from graphtv.cli import _restoring as shared
+from graphtv.cli._common import Output, Plot
+
+
+def fuse(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="IN...", help="Aligned views; the first sets the format."),
+    ],
+    output: Output,
+    psf: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BLUR", help=f"Once for each view, in order: none, {shared.PSF_HELP}"),
+    ] = None,
+    sigma: Annotated[
+        list[float] | None,
+        typer.Option(min=0, help="Once for each view: its noise. Estimated by default."),
+    ] = None,
+    method: shared.Method = shared.Graphs["nonlocal"],
+    strength: shared.Strength = "auto",
+    channel_axis: shared.ChannelAxis = None,
+    max_pixels: shared.MaxPixels = None,
+    plot: Plot = None,
+) -> None:
+    """Combine views of one scene, each with its own blur and noise."""
+    for name, given in ("--psf", psf), ("--sigma", sigma):
+        if given and len(given) != len(sources):
+            raise ValueError(
+                f"there are {len(sources)} views and {len(given)} {name}; give one for each view"
+            )
+    views = [
+        (path, psf[index] if psf else "none", sigma[index] if sigma else None)
+        for index, path in enumerate(sources)
+    ]
+    shared.restore_files(views, output, method.value, strength, channel_axis, max_pixels, plot)

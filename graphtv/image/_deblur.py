@@ -1,0 +1,68 @@
+"""Undoing a known blur."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _progress
+from graphtv.image._restoration import TOL, Callback, restore_views
+from graphtv.image._restoration_views import read_view
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike,
+    *,
+    method: Literal["nonlocal", "local"] = "nonlocal",
+    strength: float | Literal["auto"] = "auto",
+    sigma: float | None = None,
+    channel_axis: int | None = None,
+    tol: float = TOL,
+    callback: Callback = None,
+    progress: bool = False,
+) -> NDArray:
+    """Remove a known blur, and the noise, from an image or a volume.
+
+    Minimises ``TV(x) + |psf * x - image|² / (2 * strength)``. Nothing is assumed about what lies
+    beyond the borders: it is estimated along with the rest, so they do not ring.
+
+    Parameters
+    ----------
+    image : array_like
+        Of any dimension, dtype and range. NaN is missing, and is filled.
+    psf : array_like
+        The blur, with an axis for each axis of pixels and its centre at ``psf.shape // 2``, as for
+        ``scipy.ndimage.convolve``. It is scaled to sum to 1.
+    method : {"nonlocal", "local"}
+        "local" is DCTV on the grid. "nonlocal" goes on from there to the graph of similar patches.
+    strength : float or "auto"
+        More is smoother; in the pixels' units. "auto" follows the noise, the blur and the detail.
+    sigma : float, optional
+        The noise's standard deviation, in the pixels' units. By default it is estimated. Raise it
+        if the result rings, as it will where `psf` is only roughly right.
+    channel_axis : int, optional
+        The axis of colours or other channels, if there is one.
+    tol, callback, progress
+        As in `graphtv.restore`, for the last solve. The picture settles long before its bound
+        does, hence the loose default. The callback's images have channels last.
+
+    Returns
+    -------
+    ndarray
+        With the shape, dtype and range of `image`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.ndimage import uniform_filter
+    >>> import graphtv as gt
+    >>> square = np.pad(np.full((12, 12), 200.0), 10)
+    >>> sharp = gt.image.deblur(uniform_filter(square, 5), np.ones((5, 5)), method="local")
+    >>> bool(np.abs(sharp - square).mean() < 1)
+    True
+    """
+    if psf is None:
+        raise ValueError("psf is None; pass the blur as an array, such as numpy.ones((5, 5))")
+    view = read_view(image, psf, sigma, channel_axis)
+    with _progress.display(progress):
+        return restore_views([view], method, strength, tol, callback).image

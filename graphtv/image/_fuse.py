@@ -1,0 +1,75 @@
+"""One image from several views of the same scene."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _progress
+from graphtv.image._restoration import TOL, Callback, restore_views
+from graphtv.image._restoration_views import View, read_view
+from graphtv.tv._observation import Observation
+
+
+def fuse(
+    observations: Sequence[Any],
+    *,
+    method: Literal["nonlocal", "local"] = "nonlocal",
+    strength: float | Literal["auto"] = "auto",
+    channel_axis: int | None = None,
+    tol: float = TOL,
+    callback: Callback = None,
+    progress: bool = False,
+) -> NDArray:
+    """Combine aligned views of one scene, each with its own blur and noise.
+
+    Each view counts by the inverse of its noise's variance (Couprie et al., 2013, section 3.3.1).
+
+    Parameters
+    ----------
+    observations : list
+        Each item is an image, a tuple ``(image, psf)`` or ``(image, psf, sigma)`` as for `deblur`,
+        where None means no blur or unknown noise, or a `graphtv.Observation` with any operator.
+        If every Observation has the default variance of 1, their noise is estimated. All are on
+        one scale of brightness.
+    method, strength, channel_axis, tol, callback, progress
+        As in `deblur`. The strength refers to the view with the least noise.
+
+    Returns
+    -------
+    ndarray
+        With the dtype of the first view.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.ndimage import uniform_filter
+    >>> import graphtv as gt
+    >>> square = np.pad(np.full((12, 12), 200.0), 10)
+    >>> noisy = square + 20 * np.random.default_rng(0).standard_normal(square.shape)
+    >>> views = [noisy, (uniform_filter(square, 5), np.ones((5, 5)))]
+    >>> bool(np.abs(gt.image.fuse(views, method="local") - square).mean() < 1)
+    True
+    """
+    if not isinstance(observations, list | tuple) or not observations:
+        raise ValueError("observations must be a list of views, such as [noisy, (blurred, psf)]")
+    variances = [item.variance for item in observations if isinstance(item, Observation)]
+    are_given = any(np.any(variance != 1) for variance in variances)
+    views = [_read(item, channel_axis, are_given) for item in observations]
+    with _progress.display(progress):
+        return restore_views(views, method, strength, tol, callback).image
+
+
+def _read(item: Any, channel_axis: int | None, has_variance: bool) -> View:
+    if isinstance(item, Observation):
+        if not isinstance(item.variance, float):
+            raise ValueError("variance is an array; pass one number a view, or use graphtv.restore")
+        sigma = math.sqrt(item.variance) if has_variance else None
+        return read_view(item.data, None, sigma, channel_axis)._replace(blur=item.operator)
+    parts = item if isinstance(item, tuple) else (item,)
+    if not 1 <= len(parts) <= 3:
+        raise ValueError(f"a view has {len(parts)} parts; pass (image, psf) or (image, psf, sigma)")
+    image, psf, sigma = (*parts, None, None)[:3]
+    return read_view(image, psf, sigma, channel_axis)

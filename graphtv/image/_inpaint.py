@@ -1,0 +1,170 @@
+"""Filling in missing pixels."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks, _progress
+from graphtv._result import Result
+from graphtv.graph import grid_graph
+from graphtv.graph._patch_image import fill_from_nearest
+from graphtv.image._pixels import read_pixels
+from graphtv.image._restoration import Callback, check_settings, roughness, similar_patches
+from graphtv.image._restoration_views import working_dtype
+from graphtv.operators import Gradient
+from graphtv.operators._laplacian_solves import ConjugateGradient
+from graphtv.tv._observation import Observation
+from graphtv.tv._penalties import IsotropicTV
+from graphtv.tv._restore import restore
+
+TOL = 0.01
+_ROUNDS = 2
+_CONTEXT = 16  # pixels around the gaps: beyond the reach of any patch
+_TENSION = 0.02  # keeps the first fill from overshooting in wide gaps
+_HUBER, _STRENGTH = 4, 130  # times the image's roughness
+
+
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    strength: float | Literal["auto"] = "auto",
+    channel_axis: int | None = None,
+    tol: float = TOL,
+    callback: Callback = None,
+    progress: bool = False,
+) -> NDArray:
+    """Fill in missing pixels, and keep all others as they are.
+
+    The gaps are filled smoothly, and then twice refined by minimising ``TV(x) + |Δx|² / (2 *
+    strength)`` on the graph of similar patches, which carries edges and texture into them. This
+    suits scattered pixels, scratches and text; a wide hole gets no invented detail. To remove
+    noise as well, mark the gaps with NaN and pass the image to `fuse`.
+
+    Parameters
+    ----------
+    image : array_like
+        Of any dimension, dtype and range. NaN is missing too.
+    mask : array_like, optional
+        True, or not 0, where a pixel is missing. Its shape is the image's, with or without the
+        axis of channels.
+    strength : float or "auto"
+        More follows similar patches further, and smoothness less; in the pixels' units.
+    channel_axis : int, optional
+        The axis of colours or other channels, if there is one.
+    tol, callback, progress
+        As in `graphtv.restore`, for the last solve. The callback's images have channels last.
+
+    Returns
+    -------
+    ndarray
+        With the shape, dtype and range of `image`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import graphtv as gt
+    >>> stripes = np.tile(np.uint8([10, 10, 10, 90, 90, 90]), (12, 3))
+    >>> mask = np.zeros(stripes.shape, bool)
+    >>> mask[5, 7] = True
+    >>> int(gt.image.inpaint(stripes * ~mask, mask)[5, 7])
+    10
+    """
+    with _progress.display(progress):
+        return fill(image, mask, strength, channel_axis, tol, callback)[0]
+
+
+def fill(
+    image: ArrayLike,
+    mask: ArrayLike | None,
+    strength: float | Literal["auto"],
+    channel_axis: int | None,
+    tol: float,
+    callback: Callback = None,
+) -> tuple[NDArray, Result | None]:
+    """The image, and the result of the last solve if one was needed."""
+    tol = check_settings(strength, tol, callback)
+    values, pixel_format = read_pixels(image, channel_axis)
+    missing = np.isnan(values) | _read_mask(mask, values.shape, channel_axis)
+    if not missing.any():
+        return pixel_format.restore(values), None
+    if missing.reshape(-1, values.shape[-1]).all(axis=0).any():
+        raise ValueError("mask covers every pixel; it must be True only where one is missing")
+
+    window = _surroundings(missing.any(axis=-1))
+    gaps = missing[window]
+    known = np.where(gaps, np.nan, values[window])
+    axes = tuple(range(known.ndim - 1))
+    low, high = np.nanmin(known, axis=axes), np.nanmax(known, axis=axes)
+    bounds = np.where(gaps, low, known), np.where(gaps, high, known)
+    with _progress.stage("Making a first estimate"):
+        x = _smooth_fill(known).clip(*bounds)
+    x = x.astype(working_dtype(float(low.min()), float(high.max()), tol))
+
+    def whole(x: NDArray) -> NDArray:
+        filled = values.copy()
+        np.copyto(filled[window], x, where=gaps)
+        return filled
+
+    def relay(result: Result) -> object:
+        return callback and callback(replace(result, x=whole(result.x)))
+
+    result, unit, gradient = None, roughness(x), Gradient(x.shape[:-1])
+    flatness = Observation(np.zeros_like(x), gradient.T @ gradient)
+    unit *= np.sqrt(x.shape[-1])
+    for index in range(_ROUNDS if unit else 0):
+        graph = similar_patches(x, 5, 5)
+        with _progress.stage(f"Filling, round {index + 1} of {_ROUNDS}"):
+            result = restore(
+                graph,
+                flatness,
+                _STRENGTH * unit if isinstance(strength, str) else strength,
+                penalty=IsotropicTV("out", huber=_HUBER * unit),
+                tol=tol,
+                bounds=bounds,
+                warm_start=x,
+                callback=relay if callback and index == _ROUNDS - 1 else None,
+            )
+        x = result.x
+    return pixel_format.restore(whole(x)), result
+
+
+def _read_mask(mask: ArrayLike | None, shape: tuple[int, ...], channel_axis: int | None) -> NDArray:
+    """As booleans that broadcast to the channel-last image."""
+    if mask is None:
+        return np.zeros(1, bool)
+    marks = _checks.as_real_array(mask, "mask")
+    _checks.check_finite(marks, "mask")
+    if marks.shape == shape[:-1]:
+        return marks[..., None] != 0
+    if channel_axis is not None and marks.ndim == len(shape):
+        moved = np.moveaxis(marks, channel_axis, -1)
+        if moved.shape == shape:
+            return moved != 0
+    remedy = ", or channel_axis if the image has colours" * (channel_axis is None)
+    raise ValueError(f"mask has shape {marks.shape}; pass one of shape {shape[:-1]}{remedy}")
+
+
+def _surroundings(missing: NDArray[np.bool_]) -> tuple[slice, ...]:
+    """The box that holds all the gaps and their context."""
+    lines = (np.moveaxis(missing, axis, 0) for axis in range(missing.ndim))
+    hits = (np.flatnonzero(line.reshape(len(line), -1).any(axis=1)) for line in lines)
+    return tuple(slice(max(hit[0] - _CONTEXT, 0), hit[-1] + _CONTEXT + 1) for hit in hits)
+
+
+def _smooth_fill(known: NDArray) -> NDArray[np.float64]:
+    """Fill NaN with the spline in tension, which solves a linear system in the missing pixels."""
+    laplacian = grid_graph(known.shape[:-1]).laplacian()
+    rows = np.array(fill_from_nearest(known).reshape(-1, known.shape[-1]).T, np.float64)
+    for row, gaps in zip(rows, np.isnan(known).reshape(len(rows.T), -1).T, strict=True):
+        if gaps.any():
+            near, level = laplacian[gaps], row.min()
+            energy = near @ laplacian + _TENSION * near
+            solve = ConjugateGradient(energy[:, gaps], np.zeros(near.shape[0]), multigrid=False)
+            pull, guess = -(energy @ np.where(gaps, 0, row - level)), row[gaps] - level
+            for _ in range(3):
+                guess = solve(1.0, pull[None], guess[None])[0]
+            row[gaps] = guess + level
+    return rows.T.reshape(known.shape)

@@ -1,0 +1,115 @@
+"""Restoring an image from blurred and noisy views: the work behind `deblur` and `fuse`."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks, _progress
+from graphtv._result import Result
+from graphtv.graph import Graph, grid_graph
+from graphtv.graph._patch import patch_graph
+from graphtv.image._restoration_views import Scene, View, compose
+from graphtv.tv._penalties import DCTV, IsotropicTV, Penalty
+from graphtv.tv._restore import restore
+from graphtv.tv._strength import _typical_pull
+
+Callback = Callable[[Result], Any] | None
+TOL = 0.05
+
+
+class Restored(NamedTuple):
+    image: NDArray
+    result: Result  # of the last solve; its strength is in the units of the argument
+    sigmas: list[float]
+
+
+def restore_views(
+    views: Sequence[View],
+    method: str,
+    strength: float | Literal["auto"],
+    tol: float,
+    callback: Callback,
+) -> Restored:
+    """Solve on the grid, and then on the graph of that answer's similar patches."""
+    _checks.check_choice(method, "method", ("nonlocal", "local"))
+    tol = check_settings(strength, tol, callback)
+    scene = compose(views, tol)
+    graph, penalty = grid_graph(scene.shape), DCTV()
+    start: Result | NDArray | None = scene.start
+    chosen = _strength(scene, scene.contrast / 10) if isinstance(strength, str) else strength
+    # The pilot need not be exact. Each round corrects the roughness that sets the strength.
+    for _ in range(2 if strength == "auto" else method == "nonlocal"):
+        with _progress.stage("Making a first estimate"):
+            start = pilot = restore(
+                graph, scene.observations, chosen, tol=tol, warm_start=start, callback=_is_enough
+            )
+        if strength == "auto":
+            chosen = _strength(scene, roughness(pilot.x.reshape(*scene.shape, -1)))
+
+    def present(result: Result) -> Result:
+        return replace(result, x=scene.crop(result.x), strength=chosen)
+
+    last: Penalty = penalty
+    factor = 1.0
+    if method == "nonlocal":
+        start = pilot.x.reshape(*scene.shape, -1)
+        pull = _typical_pull(graph, penalty._balls(graph))
+        graph, last = similar_patches(start, 7, 7), IsotropicTV("out")
+        factor = pull / _typical_pull(graph, last._balls(graph)) if pull else 1.0
+    with _progress.stage("Restoring"):
+        result = restore(
+            graph,
+            scene.observations,
+            chosen * factor,
+            penalty=last,
+            tol=tol,
+            warm_start=start,
+            callback=callback and (lambda result: callback(present(result))),
+        )
+    result = present(result)
+    return Restored(views[0].format.restore(result.x), result, scene.sigmas)
+
+
+def check_settings(strength: Any, tol: float, callback: Any) -> float:
+    if isinstance(strength, str):
+        _checks.check_choice(strength, "strength", ["auto"])
+    else:
+        _checks.check_positive(strength, "strength")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    return _checks.check_positive(tol, "tol", allow_zero=True)
+
+
+def similar_patches(pilot: NDArray, k: int, patch_size: int) -> Graph:
+    window = 11 if pilot.ndim <= 3 else 5
+    with _progress.stage("Matching patches"):
+        return patch_graph(
+            pilot, k, patch_size=patch_size, window_size=window, directed=True, channel_axis=-1
+        )
+
+
+def roughness(x: NDArray) -> float:
+    """The mean, over pairs of neighbouring pixels, of the RMS difference in their channels."""
+    rises = [np.diff(x, axis=axis) for axis in range(x.ndim - 1)]
+    total = sum(np.sqrt(np.square(rise).mean(axis=-1)).sum(dtype=float) for rise in rises)
+    return float(total) * x.shape[-1] / max(sum(rise.size for rise in rises), 1)
+
+
+def _strength(scene: Scene, roughness: float) -> float:
+    """The noise's variance over the size of the differences that the answer may plausibly have.
+
+    That size exceeds the pilot's own roughness by what noise and blur conceal. The powers are a
+    fit to the best strengths for six pictures, four blurs and noise from 1 to 15 grey levels.
+    """
+    noise = scene.noise
+    size = 1.55 * noise * max(roughness / noise, 0.01) ** 0.57 / scene.sharpness**0.87
+    axes = max(sum(length > 1 for length in scene.shape), 1)
+    return min(scene.sigmas) ** 2 / size * math.sqrt(2 * scene.channels / axes)
+
+
+def _is_enough(result: Result) -> bool:
+    return result.n_iter >= 30

@@ -1,0 +1,157 @@
+"""From the user's views of a scene to observations of one canvas."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv._errors import warn
+from graphtv.graph._patch_image import fill_from_nearest
+from graphtv.image._noise import estimate_noise
+from graphtv.image._pixels import PixelFormat, read_pixels
+from graphtv.operators import Convolution, Operator
+from graphtv.tv._observation import Observation
+
+# Of the range. An 8-bit file's rounding is this large, and no blur is known more exactly.
+_LEAST_NOISE = 1e-3
+
+
+class View(NamedTuple):
+    values: NDArray  # channels last
+    format: PixelFormat
+    blur: NDArray | Operator | None
+    sigma: float | None
+
+
+class Scene(NamedTuple):
+    """The observations' variances are relative to the least of them."""
+
+    shape: tuple[int, ...]  # of the canvas
+    window: tuple[slice, ...]  # where the picture lies on it
+    channels: int
+    observations: list[Observation]
+    start: NDArray | None
+    sigmas: list[float]
+    contrast: float
+    noise: float  # of all the views together, in flat regions
+    sharpness: float  # the share of white noise, by RMS, that the blurs would let through
+
+    def crop(self, x: NDArray) -> NDArray:
+        return x.reshape(*self.shape, -1)[self.window]
+
+
+def read_view(
+    image: ArrayLike, psf: ArrayLike | None, sigma: float | None, channel_axis: int | None
+) -> View:
+    values, pixel_format = read_pixels(image, channel_axis)
+    if np.isnan(values).all(axis=tuple(range(values.ndim - 1))).any():
+        raise ValueError("image, or one of its channels, is all NaN; pass one with some pixels")
+    if sigma is not None:
+        sigma = _checks.check_positive(sigma, "sigma", allow_zero=True)
+    if psf is not None:
+        psf = _checks.as_real_array(psf, "psf").astype(np.float64)
+        _checks.check_finite(psf, "psf")
+        if psf.ndim != values.ndim - 1:
+            remedy = "pass channel_axis if it has colours, or else " * (channel_axis is None)
+            raise ValueError(
+                f"psf has shape {psf.shape} but the image has {values.shape[:-1]} pixels; "
+                f"{remedy}pass a psf with as many axes"
+            )
+        if not psf.sum() > 1e-6 * np.abs(psf).sum():
+            raise ValueError(f"psf sums to {psf.sum():g}; pass a blur, whose sum is above 0")
+        psf /= psf.sum()
+    return View(values, pixel_format, psf, sigma)
+
+
+def working_dtype(low: float, high: float, tol: float) -> type[np.floating]:
+    """float32, which is twice as fast, where it can hold the detail and prove `tol`."""
+    is_moderate = 1e-9 < high - low < 1e9 and max(-low, high) < 100 * (high - low)
+    return np.float32 if is_moderate and tol >= 1e-4 else np.float64
+
+
+def compose(views: Sequence[View], tol: float) -> Scene:
+    """A blur draws on pixels beyond the border, so the canvas takes those in as unknowns."""
+    shape = _common_shape(views)
+    _compare_brightness([view.values for view in views if not isinstance(view.blur, Operator)])
+    low = min(float(np.nanmin(view.values)) for view in views)
+    high = max(float(np.nanmax(view.values)) for view in views)
+    least = _LEAST_NOISE * (high - low or abs(high) or 1.0)
+    sigmas = [
+        max(estimate_noise(view.values), least) if view.sigma is None else view.sigma or least
+        for view in views
+    ]
+    is_plain = not any(isinstance(view.blur, Operator) for view in views)
+    margins = _margins(views, shape) if is_plain else [(0, 0)] * len(shape)
+    canvas = tuple(length + sum(margin) for length, margin in zip(shape, margins, strict=True))
+    dtype, padding = working_dtype(low, high, tol), [*margins, (0, 0)]
+
+    observations, gains = [], np.zeros(2)
+    probes = np.stack([np.ones(canvas), np.random.default_rng(0).choice([-1, 1], canvas)], axis=-1)
+    for (values, _, blur, _), sigma in zip(views, sigmas, strict=True):
+        share = 1 - np.isnan(values).mean()
+        if isinstance(blur, Operator):
+            energies = np.square(blur @ probes).reshape(-1, 2).sum(axis=0) / math.prod(canvas)
+        else:
+            energies = np.array([1, 1 if blur is None else np.square(blur).sum()])
+            values = np.pad(values, padding, constant_values=np.nan)
+        gains += share * energies / sigma**2
+        if isinstance(blur, np.ndarray):
+            blur = Convolution(blur, canvas, "periodic" if is_plain else "reflect")
+        observations.append(Observation(values.astype(dtype), blur, (sigma / min(sigmas)) ** 2))
+
+    cleanest = views[int(np.argmin(sigmas))].values
+    flat, detailed = np.maximum(gains, gains[1] or 1.0)
+    return Scene(
+        shape=canvas,
+        window=tuple(slice(m[0], m[0] + length) for m, length in zip(margins, shape, strict=True)),
+        channels=cleanest.shape[-1],
+        observations=observations,
+        start=np.pad(fill_from_nearest(cleanest), padding, "edge") if is_plain else None,
+        sigmas=sigmas,
+        contrast=float(np.nanstd(cleanest, dtype=np.float64)),
+        noise=flat**-0.5,
+        sharpness=math.sqrt(detailed / flat),
+    )
+
+
+def _common_shape(views: Sequence[View]) -> tuple[int, ...]:
+    shapes = set()
+    for values, _, blur, _ in views:
+        pixels = values.shape[:-1]
+        if isinstance(blur, Operator):
+            is_flat = len(blur.input_shape) == 1 and blur.shape[1] == math.prod(pixels)
+            pixels = pixels if is_flat else blur.input_shape
+        shapes.add(pixels)
+    shape = max(shapes, key=len)
+    channels = {view.values.shape[-1] for view in views}
+    if shapes - {shape, (math.prod(shape),)} or len(channels) > 1:
+        raise ValueError(
+            f"the views show {' and '.join(map(str, sorted(shapes)))} pixels of "
+            f"{' and '.join(map(str, sorted(channels)))} channels; pass aligned views of one size"
+        )
+    return shape
+
+
+def _compare_brightness(images: Sequence[NDArray]) -> None:
+    means = [np.nanmean(image, dtype=np.float64) for image in images]
+    spreads = [np.nanstd(image, dtype=np.float64) for image in images]
+    if means and np.ptp(means) > max(spreads) + 1e-3 * np.abs(means).max():
+        warn(
+            f"the views have means of {min(means):.3g} and {max(means):.3g}; bring them to one "
+            "scale of brightness before fusing them"
+        )
+
+
+def _margins(views: Sequence[View], shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    from scipy.fft import next_fast_len
+
+    blurs = [view.blur.shape for view in views if isinstance(view.blur, np.ndarray)]
+    reaches = np.max([(1,) * len(shape), *blurs], axis=0) // 2
+    totals = [
+        next_fast_len(length + 2 * reach, real=True) - length if reach else 0
+        for length, reach in zip(shape, reaches, strict=True)
+    ]
+    return [(total // 2, total - total // 2) for total in totals]
