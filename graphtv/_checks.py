@@ -62,6 +62,14 @@ def check_positive(value: Any, name: str, *, allow_zero: bool = False) -> float:
     return float(value)
 
 
+def check_strength(value: Any) -> float | None:
+    """Return a strength that is 0 or more as a float, and "auto" as None."""
+    if isinstance(value, str):
+        check_choice(value, "strength", ["auto"])
+        return None
+    return check_positive(value, "strength", allow_zero=True)
+
+
 def check_integer(value: Any, name: str, *, minimum: int = 0) -> int:
     """Return an integer of at least `minimum` as an int."""
     value = _unwrap(value)

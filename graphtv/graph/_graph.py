@@ -277,6 +277,8 @@ class Graph:
         `_grid` promises unit weights, so any others clear it. Grid-shaped signals still fit.
         """
         graph = copy.copy(self)
+        if "coloring" in self._cache:  # which does not depend on the weights
+            graph._cache["coloring"] = self._cache["coloring"]
         graph._weights = _arrays.own_weights(weights, self.n_edges)
         if graph._weights is not None:
             graph._edges, graph._grid = self.edges, None

@@ -1,9 +1,15 @@
 """Polynomials of a sparse matrix, applied to vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from numpy.polynomial.chebyshev import chebinterpolate
 from numpy.typing import NDArray
+
+
+def chebyshev_series(function: Callable[[Any], Any], degree: int) -> NDArray:
+    """The coefficients of the polynomial that interpolates `function` from -1 to 1."""
+    return chebinterpolate(function, degree)
 
 
 def chebyshev_sums(matrix: Any, vectors: NDArray, series: Sequence[NDArray]) -> list[NDArray]:

@@ -1,0 +1,143 @@
+"""Mesh denoising beside trimesh and MeshLab: python benchmarks/meshes.py [quality|clouds|speed]"""
+
+import importlib.util
+import sys
+import tracemalloc
+
+import numpy as np
+import trimesh
+from harness import ROOT, data, race, table
+
+import graphtv as gt
+from graphtv.io.mesh import read_mesh
+
+_spec = importlib.util.spec_from_file_location("make", ROOT / "data" / "meshes" / "make.py")
+make = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(make)
+
+
+def load(name):
+    file = read_mesh(data(f"meshes/{name}.obj"))
+    return file.vertices, file.faces
+
+
+def with_noise(clean, level, direction):
+    """Gaussian moves of `level` mean edge lengths, along the normals or in random directions."""
+    mesh, rng = trimesh.Trimesh(*clean, process=False), np.random.default_rng(7)
+    ways = mesh.vertex_normals
+    if direction == "random":
+        ways = trimesh.unitize(rng.standard_normal(ways.shape))
+    size = level * mesh.edges_unique_length.mean()
+    return clean[0] + size * rng.standard_normal((len(ways), 1)) * ways, clean[1]
+
+
+def angles(mesh, clean):
+    cosines = np.sum(_normals(mesh) * _normals(clean), axis=1)
+    return np.degrees(np.arccos(cosines.clip(-1, 1)))
+
+
+def _normals(mesh):
+    return trimesh.unitize(trimesh.triangles.cross(mesh[0][mesh[1]]))
+
+
+def tuned_taubin(noisy, clean):
+    """trimesh's filter, with the number of steps that the truth prefers."""
+    used, faces = np.unique(noisy[1], return_inverse=True)
+    mesh = trimesh.Trimesh(noisy[0][used], faces.reshape(-1, 3), process=False)
+    laplacian = trimesh.smoothing.laplacian_calculation(mesh).tocsr()
+    truth, best = (clean[0][used], mesh.faces), np.inf
+    while True:
+        trimesh.smoothing.filter_taubin(mesh, 0.5, 0.53, 2, laplacian)
+        error = angles((np.asarray(mesh.vertices), mesh.faces), truth).mean()
+        if error >= best:
+            return best
+        best = error
+
+
+def two_step(mesh, **options):
+    import pymeshlab
+
+    meshes = pymeshlab.MeshSet()
+    meshes.add_mesh(pymeshlab.Mesh(*mesh))
+    meshes.apply_coord_two_steps_smoothing(**options)
+    return meshes.current_mesh().vertex_matrix(), mesh[1]
+
+
+def tuned_two_step(noisy, clean):
+    settings = [(1, 60, 5), (2, 60, 10), (3, 60, 20), (2, 40, 10), (3, 80, 5)]
+    return min(
+        angles(two_step(noisy, stepsmoothnum=a, normalthr=b, stepnormalnum=c), clean).mean()
+        for a, b, c in settings
+    )
+
+
+def cases():
+    yield "fandisk 0.3", load("noisy/fandisk_0.3"), load("fandisk")
+    yield "block 0.4", load("noisy/block_0.4"), load("block")
+    for name in "spot", "rocker-arm", "stanford-bunny":
+        clean = load(name)
+        for level in 0.1, 0.2, 0.4:
+            for direction in "normal", "random":
+                yield f"{name} {level} {direction}", with_noise(clean, level, direction), clean
+
+
+def quality():
+    def row(name, noisy, clean):
+        ours, taubin = gt.mesh.denoise(noisy), tuned_taubin(noisy, clean)
+        before, after = gt.mesh.compare(noisy, clean), gt.mesh.compare(ours, clean)
+        has_creases = name.split()[0] in ("fandisk", "block")
+        flipped = [int(np.sum(angles(mesh, clean) > 90)) for mesh in (noisy, ours)]
+        return (
+            name,
+            f"{before.normal_angle:.1f}",
+            f"**{after.normal_angle:.2f}**",
+            f"{taubin:.2f}",
+            f"{after.normal_angle / taubin:.2f}",
+            f"{tuned_two_step(noisy, clean):.2f}" if has_creases else "",
+            f"{after.distance / before.distance:.2f}",
+            f"{after.volume_change:+.2%}",
+            "{} to {}".format(*flipped),
+        )
+
+    header = ["mesh, noise", "noisy", "graphtv", "Taubin, tuned", "ratio", "MeshLab, tuned"]
+    header += ["distance, after / before", "volume", "flipped faces"]
+    table("Mean error of the face normals, in degrees", header, (row(*case) for case in cases()))
+
+
+def clouds():
+    def row(name, level):
+        clean = load(name)
+        points = with_noise(clean, level, "normal")[0][np.unique(clean[1])]
+        before = gt.mesh.compare(points, clean).distance
+        results = [gt.mesh.denoise(points, method=method) for method in ("normals", "positions")]
+        return name, level, *(f"{gt.mesh.compare(r, clean).distance / before:.2f}" for r in results)
+
+    rows = (row(name, level) for name in ("fandisk", "rocker-arm") for level in (0.1, 0.3))
+    title = "Point clouds: distance to the true surface, after / before"
+    table(title, ["vertices of", "noise", "normals", "positions"], rows)
+
+
+def speed():
+    def row(resolution, with_peer):
+        vertices, faces = make.part(resolution)
+        noisy = make.add_noise(vertices, faces, 0.2, np.random.default_rng(0)), faces
+        tracemalloc.start()
+        gt.mesh.denoise(noisy)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        (ours,) = race(lambda: gt.mesh.denoise(noisy), repeats=3 if with_peer else 1)
+        (peer,) = race(lambda: two_step(noisy), repeats=1) if with_peer else (None,)
+        versus = (f"{peer:.1f}", f"{peer / ours:.1f}×") if with_peer else ("", "")
+        return f"{len(faces):,}", f"{ours:.2f}", *versus, f"{peak / len(faces):.0f}"
+
+    header = ["faces", "graphtv, s", "MeshLab two-step, s", "speed-up", "peak bytes a face"]
+    table("Time and memory", header, (row(*case) for case in [(282, True), (892, False)]))
+
+
+def main(parts=("quality", "clouds", "speed")):
+    for part in parts:
+        {"quality": quality, "clouds": clouds, "speed": speed}[part]()
+
+
+if __name__ == "__main__":
+    main(*[sys.argv[1:]] if sys.argv[1:] else [])

@@ -1,0 +1,156 @@
+"""Speed and memory of `denoise`: python benchmarks/solvers.py"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+from harness import ROOT, photograph, race, rms, table
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from skimage.restoration import denoise_tv_chambolle
+
+import graphtv as gt
+
+ROF = gt.IsotropicTV("out")
+
+
+def noisy_photograph():
+    clean = photograph("set12/10_boat") / 255
+    return np.random.default_rng(0).normal(clean, 0.1)
+
+
+def cheapest(solve, settings, exact, error):
+    """The first setting whose answer is within `error` grey levels of `exact`."""
+    return next(setting for setting in settings if 255 * rms(solve(setting) - exact) <= error)
+
+
+def on_an_image():
+    image = noisy_photograph()
+
+    def ours(tol, penalty=ROF, signal=image):
+        return gt.denoise(gt.grid_graph(image.shape), signal, 0.1, penalty=penalty, tol=tol).x
+
+    def theirs(count):
+        return denoise_tv_chambolle(image, 0.1, eps=0, max_num_iter=count)
+
+    exact, single = ours(1e-8), image.astype(np.float32)
+    tol = cheapest(ours, 1e-3 * 0.9 ** np.arange(30), exact, 0.2)
+    count = cheapest(theirs, range(360, 1000, 10), exact, 0.2)
+    times = race(
+        lambda: ours(tol),
+        lambda: ours(tol, signal=single),
+        lambda: ours(1e-3, gt.DCTV()),
+        lambda: denoise_tv_chambolle(image, 0.1),
+        repeats=25,
+    )
+    (peer,) = race(lambda: theirs(count), repeats=2)
+    rows = [
+        ("ROF to 0.2 grey levels RMS", times[0], peer),
+        ("the same, graphtv in float32", times[1], peer),
+        ("DCTV at the default `tol`; scikit-image's default call", times[2], times[3]),
+    ]
+    header = [
+        "512² photograph, noise 0.1, strength 0.1",
+        "graphtv, ms",
+        "scikit-image, ms",
+        "speed-up",
+    ]
+    rows = [(name, f"{1e3 * a:.1f}", f"{1e3 * b:.0f}", f"{b / a:.1f}×") for name, a, b in rows]
+    table("Whole calls on an image", header, rows)
+
+
+def scattered(n_nodes):
+    rng = np.random.default_rng(0)
+    points = rng.random((n_nodes, 2))
+    return points, rng.normal(points[:, 0] > 0.5, 0.2)
+
+
+def one_iteration():
+    points, signal = scattered(200_000)
+    graph = gt.knn_graph(points, 6)
+    ordered = gt.knn_graph(points[reverse_cuthill_mckee(graph.adjacency())], 6).incidence()
+    transpose = ordered.T.tocsr()
+    with warnings.catch_warnings(action="ignore", category=gt.ConvergenceWarning):
+        short, long, products = race(
+            lambda: gt.denoise(graph, signal, 0.3, tol=0, max_iter=12),
+            lambda: gt.denoise(graph, signal, 0.3, tol=0, max_iter=112),
+            lambda: [transpose @ (ordered @ signal) for _ in range(100)],
+        )
+    header = [
+        "DCTV, nodes in random order, ms",
+        "SciPy's `Dᵀ(D x)`, nodes well ordered, ms",
+        "ratio",
+    ]
+    row = f"{10 * (long - short):.2f}", f"{10 * products:.2f}", f"{(long - short) / products:.2f}"
+    table("One iteration on 200,000 nodes with 6 nearest neighbours", header, [row])
+
+
+def solvers():
+    points, signal = scattered(20_000)
+    image = noisy_photograph()[128:256, 128:256]
+    problems = {
+        "128² grid": (gt.grid_graph(image.shape), image, 0.1),
+        "128² grid, ten times the strength": (gt.grid_graph(image.shape), image, 1.0),
+        "20,000 scattered nodes": (gt.knn_graph(points, 6), signal, 0.3),
+    }
+
+    def cell(problem, solver):
+        results = []
+        (seconds,) = race(lambda: results.append(gt.denoise(*problem, solver=solver)), repeats=2)
+        return f"{1e3 * seconds:.0f} ms, {results[0].n_iter} iterations"
+
+    names = "dual", "ppxa", "msfbf"
+    rows = (
+        (name, *(cell(problem, solver) for solver in names)) for name, problem in problems.items()
+    )
+    table("DCTV at the default `tol`", ["problem", *names], rows)
+
+
+def memory():
+    points, signal = scattered(2_840_000)
+    neighbors = gt.knn_graph(points, 6)
+    builders = {
+        "6 nearest neighbours, weighted": lambda: gt.Graph(neighbors.edges, neighbors.weights),
+        "2237² grid": lambda: gt.grid_graph((2237, 2237)),
+    }
+
+    def row(name, build):
+        tracemalloc.start()
+        start, graph = time.perf_counter(), build()
+        gt.denoise(graph, np.resize(signal, graph.n_nodes), 0.3).flow.sum()
+        seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return name, f"{graph.n_edges:,}", f"{peak / graph.n_edges:.0f}", f"{seconds:.1f}"
+
+    header = ["graph", "edges", "peak bytes an edge", "seconds"]
+    title = "Ten million edges: the graph, the signal, the solve and its flow"
+    table(title, header, (row(*builder) for builder in builders.items()))
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as folder:
+        source = ROOT / "data" / "meshes" / "part_noisy.obj"
+        command = [sys.executable, "-m", "graphtv", "mesh", source, "-o", f"{folder}/clean.obj"]
+        environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
+
+        def run():
+            subprocess.run(command, env=environment, check=True, capture_output=True)
+
+        row = [f"{race(run, repeats=repeats)[0]:.1f}" for repeats in (1, 3)]
+    table("The README's command", ["first run, compiling, s", "later runs, s"], [row])
+
+
+def main():
+    on_an_image()
+    one_iteration()
+    solvers()
+    memory()
+    start_up()
+
+
+if __name__ == "__main__":
+    main()

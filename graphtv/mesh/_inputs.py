@@ -1,0 +1,73 @@
+"""The kinds of object that users call a mesh."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+
+
+def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.int64]]:
+    """The vertices and the triangles; a point cloud has none."""
+    if hasattr(mesh, "geometry"):
+        raise TypeError(f"{name} is a scene; pass each mesh in its .geometry in turn")
+    if hasattr(mesh, "vertices"):
+        vertices, faces = mesh.vertices, getattr(mesh, "faces", [])
+    elif _is_pair(mesh):
+        vertices, faces = mesh
+    elif isinstance(mesh, np.ndarray | list | tuple):
+        vertices, faces = mesh, []
+    else:
+        raise TypeError(
+            f"{name} is of type {type(mesh).__name__}; pass a Trimesh, (vertices, faces), or an "
+            "array of points"
+        )
+    vertices = _checks.as_real_array(vertices, "vertices")
+    if vertices.ndim != 2 or vertices.shape[1] != 3:
+        raise ValueError(f"vertices has shape {vertices.shape}; pass shape (n, 3)")
+    _checks.check_finite(vertices, "vertices")
+    faces = _checks.as_index_array(faces, "faces")
+    if not faces.size:
+        return vertices, np.empty((0, 3), np.int64)
+    if faces.ndim != 2 or faces.shape[1] < 3:
+        raise ValueError(f"faces has shape {faces.shape}; pass a row of 3 or more corners a face")
+    _checks.refuse_entries(
+        faces, faces >= len(vertices), "faces", f"there are {len(vertices)} vertices"
+    )
+    fan = [(0, corner, corner + 1) for corner in range(1, faces.shape[1] - 1)]
+    return vertices, faces[:, fan].reshape(-1, 3).astype(np.int64, copy=False)
+
+
+def with_vertices(mesh: Any, vertices: NDArray) -> Any:
+    """An object of the same kind as `mesh`, with new vertices and all else copied."""
+    if _is_pair(mesh):
+        return vertices, np.array(mesh[1])
+    if not hasattr(mesh, "vertices"):
+        return vertices
+    copied = copy.deepcopy(mesh)
+    copied.vertices = vertices
+    return copied
+
+
+def pinned_mask(pinned: ArrayLike | None, n_vertices: int) -> NDArray[np.bool_]:
+    """Interpret a mask, or a list of indices."""
+    mask = np.zeros(n_vertices, bool)
+    if pinned is None:
+        return mask
+    given = np.asarray(list(pinned) if isinstance(pinned, set | frozenset) else pinned)
+    if given.dtype == bool:
+        if given.shape != mask.shape:
+            raise ValueError(f"pinned is a mask of shape {given.shape}; pass shape ({n_vertices},)")
+        return given.copy()
+    indices = _checks.as_index_array(given, "pinned")
+    _checks.refuse_entries(
+        indices, indices >= n_vertices, "pinned", f"there are {n_vertices} vertices"
+    )
+    mask[indices] = True
+    return mask
+
+
+def _is_pair(mesh: Any) -> bool:
+    return isinstance(mesh, tuple | list) and len(mesh) == 2 and np.ndim(mesh[0]) == 2
