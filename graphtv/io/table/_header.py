@@ -29,15 +29,15 @@ def find_header(rows: list[list[str]], usual: Collection[str]) -> tuple[int | No
         header, most = None, 1
         for index in candidates:
             names = _names(rows[index])
-            count = len(find_named([name for name in names if name[:1] != "{"], usual))
+            found = find_named(["" if name[:1] == "{" else name for name in names], usual)
             is_full = index in plain and index in wide
-            # Text above a column of dates is its name. Elsewhere "north" may be data.
-            heads_dates = count and _starts_data(last) and not _starts_data(names)
-            is_doubtful = not heads_dates and (header is not None or not count)
-            if is_full and (_starts_data(names) or (is_doubtful and _matches(names, last))):
+            # Text above a column of numbers or dates is its name. Elsewhere "north" may be data.
+            is_header = is_full and any(_is_value(last[c]) for c in found if c < len(last))
+            is_doubtful = (header is not None or not found) and _matches(names, last)
+            if is_full and not is_header and (_starts_data(names) or is_doubtful):
                 break
-            if (count >= most or (heads_dates and is_full)) and (index in wide or len(names) > 1):
-                header, most = index, count
+            if is_header or (len(found) >= most and (index in wide or len(names) > 1)):
+                header, most = index, len(found)
         if header is not None:
             return header, header + 1, _trimmed(_names(rows[header]), rows, plain[-50:])
 

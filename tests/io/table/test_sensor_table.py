@@ -141,6 +141,12 @@ def test_a_single_table_with_its_own_coordinates(tmp_path):
     assert not table.on_globe
 
 
+def test_times_may_come_last_and_as_spreadsheet_serials(tmp_path):
+    table = read(tmp_path, "001,017,time\n1,2,45303.25\n3,4,45303.5\n")
+    assert table.values.tolist() == [[1, 2], [3, 4]]
+    assert np.diff(table.times).tolist() == [0.25]
+
+
 def test_data_that_spells_a_usual_name_is_no_header(tmp_path):
     table = read(tmp_path, "place,lat,lon,value\nnorth,1,2,3\nsite,4,5,6\n", None)
     assert table.values.tolist() == [[3, 6]]
