@@ -152,14 +152,14 @@ def _retina(shape: tuple[int, ...], fovea: ArrayLike | None, radius: float | Non
         raise ValueError(f"fovea has shape {center.shape}; pass (row, column)")
     _checks.check_finite(center, "fovea")
     radius = _RADIUS * max(shape) if radius is None else _checks.check_positive(radius, "radius")
-    rows, columns = np.indices(shape, sparse=True)
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
     spacing = radius + np.hypot(rows - center[0], columns - center[1])
     return (spacing.min() / spacing) ** 2
 
 
 def _dither(density: NDArray, count: int) -> NDArray[np.int64]:
     """Choose pixels by thresholds that are evenly spread at every level: Roberts's R2 sequence."""
-    rows, columns = np.indices(density.shape, sparse=True)
+    rows, columns = np.ogrid[: density.shape[0], : density.shape[1]]
     thresholds = (0.5 + rows / _PLASTIC_NUMBER + columns / _PLASTIC_NUMBER**2) % 1
     with np.errstate(divide="ignore"):
         ranks = np.log(thresholds) - np.log(density)

@@ -60,7 +60,7 @@ class Settings:
 
 def denoise_block(
     block: NDArray, settings: Settings, offset: tuple[int, ...], callback: Callback | None = None
-) -> tuple[NDArray[np.float64], Result]:
+) -> tuple[NDArray[np.floating], Result]:
     """Denoise a channel-last block that starts at `offset`; also return DCTV's result.
 
     Pixels within `settings.halo` of a cut are not to be used. A channel that is missing from the

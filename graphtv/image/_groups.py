@@ -8,7 +8,6 @@ cosine basis instead. Each pixel is then a weighted mean of all its estimates.
 """
 
 import math
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +103,9 @@ def _stencil(patch: NDArray, reach: NDArray, strides: NDArray) -> Stencil:
     runs = runs[np.argsort((runs[:, :-1] ** 2).sum(axis=1), kind="stable")]
     pixels = all_indices(patch)
     cosines = np.zeros((2, len(pixels), GROUP * math.ceil(len(pixels) / GROUP)), np.float32)
-    basis = reduce(np.kron, map(_cosine_basis, patch))
+    basis: NDArray = np.ones((1, 1))
+    for size in patch:
+        basis = np.kron(basis, _cosine_basis(size))
     cosines[:, :, : len(pixels)] = basis.T, basis
     return Stencil(
         runs=runs @ strides,

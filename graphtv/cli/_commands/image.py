@@ -48,7 +48,7 @@ def image(
         if file.channel_axis is not None and channel_axis not in (None, -1, file.pixels.ndim - 1):
             raise ValueError(f"{source} has its channels last; leave out --channel-axis")
         axis = file.channel_axis if channel_axis is None else channel_axis
-        pixels, settings, worst = solve(file.pixels, axis, finish=finish, **options)
+        pixels, settings, worst = solve(file.pixels, axis, None, finish=finish, **options)
         notes = write_image(output, file, pixels)
         if plot:
             from graphtv.plot._image import image_before_after
