@@ -75,7 +75,8 @@ def _sample_patches(crops: NDArray, entries: int) -> NDArray:
     chosen = np.arange(min(count, most))
     if count > most:  # steps of the golden ratio spread evenly, and meet no period
         chosen = np.sort(chosen * (math.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64)
-    patches = windows[(slice(None), *np.unravel_index(chosen, places))]
+    index: tuple = (slice(None), *np.unravel_index(chosen, places))
+    patches = windows[index]
     return patches.reshape(len(windows), len(chosen), -1)
 
 
