@@ -24,6 +24,13 @@ def mesh_before_after(
     Without faces they are shown as point clouds.
     """
     require_matplotlib()
+    return side_by_side(shaded_views(before, after, faces), interpolation="antialiased")
+
+
+def shaded_views(
+    before: np.ndarray, after: np.ndarray, faces: np.ndarray | None
+) -> list[np.ndarray]:
+    """The two pictures as RGB arrays, at twice the size at which to show them."""
     pair, faces = _prepare(before, after, faces)
     views = candidate_views(pair[1], faces)
     view = max(views, key=lambda view: _detail(pair[1] @ view.T, faces))
@@ -32,7 +39,7 @@ def mesh_before_after(
     for positions in points:
         light = _render(positions, faces, shape)[..., None]
         pictures.append((255 * np.where(light > 0, light * _SURFACE_COLOR, 1)).astype(np.uint8))
-    return side_by_side(pictures, interpolation="antialiased")
+    return pictures
 
 
 def _prepare(

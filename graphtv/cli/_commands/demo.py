@@ -1,0 +1,42 @@
+"""`graphtv demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from graphtv._atomic import atomic_write
+from graphtv.cli._common import job
+
+_NAMES = "noisy.obj", "denoised.obj", "before_after.png"
+
+
+def demo(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path(
+        "graphtv-demo"
+    ),
+) -> None:
+    """Make a noisy mesh, denoise it, and draw both."""
+    import numpy as np
+    from PIL import Image
+
+    from graphtv.io.mesh import new_mesh, write_mesh
+    from graphtv.mesh import compare, denoise
+    from graphtv.mesh._sample import nut
+    from graphtv.plot._mesh import shaded_views
+
+    noisy_path, denoised_path, picture_path = paths = [output / name for name in _NAMES]
+    for path in filter(Path.exists, paths):
+        raise ValueError(f"{path} exists already; remove it, or name another folder with -o")
+    output.mkdir(parents=True, exist_ok=True)
+    with job([], picture_path, None) as run:
+        clean = vertices, faces = nut()
+        noisy = np.random.default_rng(0).normal(vertices, 0.005), faces
+        denoised = denoise(noisy)
+        write_mesh(noisy_path, new_mesh(*noisy), noisy[0])
+        write_mesh(denoised_path, new_mesh(*denoised), denoised[0])
+        views = np.hstack(shaded_views(noisy[0], denoised[0], faces))
+        with atomic_write(picture_path) as file:
+            Image.fromarray(views).reduce(2).save(file, "PNG")
+    before, after = (compare(mesh, clean).normal_angle for mesh in (noisy, denoised))
+    run.finish([f"normal error {before:.1f} to {after:.1f} degrees"])

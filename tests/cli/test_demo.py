@@ -1,0 +1,19 @@
+import numpy as np
+import trimesh
+from PIL import Image
+
+from graphtv.cli import main
+
+
+def test_demo_makes_its_own_data_and_overwrites_nothing(tmp_path, capsys):
+    folder = tmp_path / "new"
+    assert main(["demo", "-o", str(folder)]) == 0
+    noisy, denoised = (trimesh.load(folder / f"{name}.obj") for name in ("noisy", "denoised"))
+    assert denoised.is_volume
+    assert np.median(denoised.face_adjacency_angles) < 0.02 * np.median(noisy.face_adjacency_angles)
+    with Image.open(folder / "before_after.png") as picture:
+        before, after = np.hsplit(np.asarray(picture.convert("L"), float), 2)
+    assert np.abs(np.diff(after)).mean() < 0.5 * np.abs(np.diff(before)).mean()
+
+    assert main(["demo", "-o", str(folder)]) == 1
+    assert "exists already" in capsys.readouterr().err
