@@ -110,6 +110,28 @@ def pool(y: NDArray, masses: NDArray, sign: float, x: NDArray, scratch: NDArray)
         x[k] = sign * scratch[uint64(top), 0]
 
 
+@inline
+def pool_within(y: NDArray, low: float, high: float, unit: NDArray, scratch: NDArray) -> None:
+    """Make y the nearest sequence that falls from `high` to `low`. `unit` is an array of one 1.
+
+    The fit is above a level up to where the running sum of y less that level peaks. So only the
+    samples between two such peaks need pooling.
+    """
+    over_high = over_low = most_high = most_low = 0.0
+    first = last = 0
+    for k in range(len(y)):
+        over_high, over_low = over_high + (y[k] - high), over_low + (y[k] - low)
+        first, last = (
+            k + 1 if over_high > most_high else first,
+            k + 1 if over_low > most_low else last,
+        )
+        most_high, most_low = max(most_high, over_high), max(most_low, over_low)
+    if first + 1 < last:
+        pool(y[first:last], unit, -1.0, y[first:last], scratch)
+    for k in range(len(y)):
+        y[k] = high if k < first else low if k >= last else min(max(y[k], low), high)
+
+
 @kernel
 def _solve_rows(worker: Worker, y: NDArray, masses: NDArray, sign: float, x: NDArray) -> None:
     scratch = np.empty((y.shape[1], 3))

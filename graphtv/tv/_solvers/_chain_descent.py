@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from graphtv._jit import inline, kernel
 from graphtv._threads import Worker, finish_task, next_task
 from graphtv.prox._batch import run_on_spans
-from graphtv.prox._isotonic import pool
+from graphtv.prox._isotonic import pool_within
 from graphtv.prox._taut_string import pull_taut
 
 _TILE = 16  # neighbouring lines that are gathered together, to use whole cache lines
@@ -26,10 +26,10 @@ class ChainDescent:
 
     `costs` has a float64 array for each axis, of shape (2, rows, 1 or edges on a line): for rising
     and for falling. The lines are counted in C order, and shared evenly among the rows. For the
-    last axis it may be None, which lets x fall freely but never rise.
+    last axis it may be a number instead: x then never rises, and falls freely within ± that bound.
     """
 
-    def __init__(self, data: NDArray, costs: Sequence[NDArray | None]) -> None:
+    def __init__(self, data: NDArray, costs: Sequence[NDArray | float]) -> None:
         self._data, self._costs = data, costs
         self.x = np.empty_like(data)
         self.absorbed = np.zeros((data.ndim - 1, *data.shape), data.dtype)
@@ -54,10 +54,8 @@ class ChainDescent:
         length = self.x.shape[-1]
         data, x = self._data.reshape(-1, length), self.x.reshape(-1, length)
         others = others.reshape(len(others), *x.shape)
-        if self._costs[-1] is None:
-            run_on_spans(_order_lines, len(x), length, data, others, x)
-        else:
-            run_on_spans(_smooth_lines, len(x), length, data, others, self._costs[-1], x)
+        solve = _order_lines if isinstance(self._costs[-1], float) else _smooth_lines
+        run_on_spans(solve, len(x), length, data, others, self._costs[-1], x)
 
 
 @inline
@@ -93,15 +91,15 @@ def _smooth_lines(
 
 
 @kernel
-def _order_lines(worker: Worker, data: NDArray, others: NDArray, x: NDArray) -> None:
-    masses, scratch = np.ones(1), np.empty((x.shape[1], 3))
+def _order_lines(worker: Worker, data: NDArray, others: NDArray, bound: float, x: NDArray) -> None:
+    unit, scratch = np.ones(1), np.empty((x.shape[1], 3))
     while True:
         task = next_task(worker)[1]
         if task < 0:
             return
         for line in range(worker[0][task, 0], worker[0][task, 1]):
             _remainder(data, others, line, x[line])
-            pool(x[line], masses, -1.0, x[line], scratch)
+            pool_within(x[line], -bound, bound, unit, scratch)
         finish_task(worker)
 
 

@@ -76,6 +76,24 @@ def _infer_shape(graph: Graph) -> tuple[int, ...] | None:
     return grid.shape if is_grid else None
 
 
+def line_costs(costs: NDArray, shape: tuple[int, ...]) -> list[NDArray]:
+    """Two rows of costs, with one column or one an edge, as `ChainDescent` takes them."""
+    if costs.shape[1] <= 1:
+        return [costs.reshape(2, 1, costs.shape[1])] * len(shape)
+    lines = [np.moveaxis(part, 1 + axis, -1) for axis, part in _by_axis(costs, shape)]
+    return [np.ascontiguousarray(part).reshape(2, -1, part.shape[-1]) for part in lines]
+
+
+def _by_axis(table: NDArray, shape: tuple[int, ...]) -> list[tuple[int, NDArray]]:
+    """Views of a table with one column an edge, in the shape of each axis's edges."""
+    views, stop = [], 0
+    for axis in range(len(shape)):
+        block = [length - (index == axis) for index, length in enumerate(shape)]
+        start, stop = stop, stop + math.prod(block)
+        views.append((axis, table[:, start:stop].reshape(len(table), *block)))
+    return views
+
+
 class _ChainsRun(AlternatingRun):
     _period = 10
 
@@ -86,14 +104,9 @@ class _ChainsRun(AlternatingRun):
         self._edges, self._shape, self._n_edges = edges, shape, problem.graph.n_edges
         # The flow is a running sum, which float32 would blur.
         self._data = problem.data.reshape(shape).astype(np.float64, copy=False)
-        costs = edges.costs()
-        tubes = [costs.reshape(2, 1, -1)] * len(shape)
-        if costs.shape[1] > 1:
-            lines = [np.moveaxis(part, 1 + axis, -1) for axis, part in self._by_axis(costs)]
-            tubes = [np.ascontiguousarray(part).reshape(2, -1, part.shape[-1]) for part in lines]
-        self._descent = descent = ChainDescent(self._data, tubes)
+        self._descent = descent = ChainDescent(self._data, line_costs(edges.costs(), shape))
         if (transport := edges.start()) is not None:
-            for axis, part in self._by_axis(transport)[:-1]:
+            for axis, part in _by_axis(transport, shape)[:-1]:
                 outflow = np.diff(part[0], axis=axis, prepend=0, append=0)
                 descent.absorbed[axis] = descent.ahead[axis] = -outflow
 
@@ -104,7 +117,7 @@ class _ChainsRun(AlternatingRun):
         x, absorbed = self._signal(), self._descent.absorbed
         parts = [*absorbed, self._data - x - absorbed.sum(axis=0)]
         transport = np.empty((1, self._n_edges))
-        for axis, target in self._by_axis(transport):
+        for axis, target in _by_axis(transport, self._shape):
             np.cumsum(np.delete(parts[axis], -1, axis), axis, out=target[0])
         self._edges.publish(x.reshape(1, -1), np.negative(transport, out=transport))
 
@@ -114,12 +127,3 @@ class _ChainsRun(AlternatingRun):
 
     def _signal(self) -> NDArray:
         return self._descent.settle()
-
-    def _by_axis(self, table: NDArray) -> list[tuple[int, NDArray]]:
-        """Views of a table with one column an edge, in the shape of each axis's edges."""
-        views, stop = [], 0
-        for axis in range(len(self._shape)):
-            block = [length - (index == axis) for index, length in enumerate(self._shape)]
-            start, stop = stop, stop + math.prod(block)
-            views.append((axis, table[:, start:stop].reshape(len(table), *block)))
-        return views

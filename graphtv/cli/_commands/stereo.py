@@ -1,0 +1,96 @@
+"""`graphtv stereo`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from graphtv.cli._common import Plot, job
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Method = StrEnum("Method", ["lifted", "partition"])
+Cost = StrEnum("Cost", ["absolute", "squared", "gradient", "census"])
+Occlusions = StrEnum("Occlusions", ["fill", "mark", "ignore"])
+
+_USUAL_RANGE = 63
+
+
+def stereo(
+    left: Annotated[Path, typer.Argument(metavar="LEFT", help="A PNG, TIFF, JPEG or .npy file.")],
+    right: Annotated[Path, typer.Argument(metavar="RIGHT", help="The other view, rectified.")],
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", help="A .pfm, .npy, or 16-bit .png with 256 steps a pixel."),
+    ],
+    max_disparity: Annotated[
+        int | None,
+        typer.Option(min=0, help="The largest shift to try; 63 by default, if that fits."),
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="Charge a jump in depth by its size, or all jumps alike.")
+    ] = Method.lifted,
+    cost: Annotated[
+        list[Cost] | None,
+        typer.Option(help="Repeat it to average several; by default all but squared."),
+    ] = None,
+    smoothness: Annotated[float, typer.Option(min=0, help="Scales the price of a jump.")] = 1.0,
+    occlusions: Annotated[
+        Occlusions, typer.Option(help="What to do where the two views disagree.")
+    ] = Occlusions.fill,
+    tol: Annotated[float, typer.Option(min=0, help="The relative duality gap to stop at.")] = 0.25,
+    max_pixels: Annotated[
+        int | None,
+        typer.Option(min=1, help="Refuse a file that declares more; 100 million by default."),
+    ] = None,
+    plot: Plot = None,
+) -> None:
+    """Compute a disparity map from a rectified stereo pair."""
+    from graphtv.io._disparity_map import check_disparity_path, write_disparity
+    from graphtv.stereo._disparity import DEFAULT_COSTS, solve
+
+    if output.resolve() in (left.resolve(), right.resolve()):
+        raise ValueError(f"--output would overwrite {output}; give the map a name of its own")
+    check_disparity_path(output, max_disparity or 0)
+    with job([left, right], output, plot) as run:
+        first, second = _read_view(left, max_pixels), _read_view(right, max_pixels)
+        if first.dtype.name != second.dtype.name:
+            raise ValueError(
+                f"{left} holds {first.dtype.name} pixels but {right} holds {second.dtype.name}; "
+                "save both the same way"
+            )
+        largest = min(_USUAL_RANGE, first.shape[1] - 1) if max_disparity is None else max_disparity
+        costs = [name.value for name in cost] if cost else DEFAULT_COSTS
+        depth = solve(
+            first, second, largest, method.value, costs, smoothness, occlusions.value, tol=tol
+        )
+        write_disparity(output, depth.disparities)
+        if plot:
+            from graphtv.plot._disparity import view_and_disparities
+
+            run.draw(view_and_disparities(first, depth.disparities))
+
+    facts, notes = [method.value, f"disparities 0 to {largest}"], []
+    if occlusions != Occlusions.ignore:
+        facts.append(f"{depth.occluded.mean():.0%} occluded")
+    if depth.occluded.mean() > 0.5:
+        notes.append(
+            "most pixels have no match; check that the pair is rectified, that LEFT comes first, "
+            "and that --max-disparity is large enough"
+        )
+    run.finish([*facts, f"gap {depth.partition.gap:.1e}"], notes)
+
+
+def _read_view(path: Path, max_pixels: int | None) -> "NDArray":
+    from graphtv.io.image import MAX_PIXELS, read_image
+
+    file = read_image(path, max_pixels=max_pixels or MAX_PIXELS)
+    if file.pixels.ndim < 2 or (len(file.spatial_shape) != 2 and file.format != "npy"):
+        raise ValueError(f"{path} has shape {file.spatial_shape}; pass a single picture")
+    if file.orientation != 1:
+        raise ValueError(
+            f"{path} is stored turned or mirrored; save it upright, so that rows match"
+        )
+    return file.pixels

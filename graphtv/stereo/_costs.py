@@ -1,0 +1,104 @@
+"""How badly each pixel of one view matches each of its candidates in the other."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32, uint32
+from numpy.typing import NDArray
+
+from graphtv._jit import inline, kernel
+from graphtv._threads import Worker, finish_task, next_task
+from graphtv.prox._batch import run_on_spans
+
+# Where each cost stops growing, so that an occlusion counts no more than any other mismatch: for
+# an image of unit range, and in bits. Each is then scaled to run from 0 to 1.
+CAPS = {"absolute": 0.06, "squared": 0.01, "gradient": 0.015, "census": 12.0}
+_CENSUS_RADIUS = 2
+
+
+class Features(NamedTuple):
+    """Rows come first, and columns last."""
+
+    colors: NDArray
+    slopes: NDArray
+    census: NDArray  # a bit for each neighbour that is darker
+
+    @classmethod
+    def of(cls, image: NDArray) -> "Features":
+        gray, radius = image.mean(axis=2), _CENSUS_RADIUS
+        (rows, columns), padded = gray.shape, np.pad(gray, radius, mode="edge")
+
+        def shifted(down: int, right: int) -> NDArray:
+            return padded[radius + down :, radius + right :][:rows, :columns]
+
+        census = np.zeros(gray.shape, uint32)
+        for down, right in np.ndindex(2 * radius + 1, 2 * radius + 1):
+            census = census << 1 | (shifted(down - radius, right - radius) < gray)
+        slopes = np.stack([shifted(0, 1) - shifted(0, -1), shifted(1, 0) - shifted(-1, 0)], 1) / 2
+        return cls(np.ascontiguousarray(image.transpose(0, 2, 1)), slopes, census)
+
+    def mirrored(self) -> "Features":
+        return Features(*(np.ascontiguousarray(part[..., ::-1]) for part in self))
+
+
+def match(own: Features, other: Features, names: Collection[str], volume: NDArray) -> None:
+    """Fill ``volume[row, column, d]`` with the mean of the named costs against ``column - d``."""
+    # Reversed, a pixel's candidates are consecutive. Beyond the border, the border repeats.
+    margin = volume.shape[2]
+    candidates = Features(
+        *(np.pad(p, [(0, 0)] * (p.ndim - 1) + [(0, margin)], "edge") for p in other.mirrored())
+    )
+    caps = np.array(list(CAPS.values()), float32)
+    gains = np.array([name in names for name in CAPS], float32) / (caps * len(set(names)))
+    run_on_spans(_match_rows, len(volume), volume[0].size, own, candidates, caps, gains, volume)
+
+
+@kernel
+def _match_rows(
+    worker: Worker, own: Features, other: Features, caps: NDArray, gains: NDArray, volume: NDArray
+) -> None:
+    _, columns, count = volume.shape
+    line = np.empty(count, float32)
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        for row in range(worker[0][task, 0], worker[0][task, 1]):
+            for column in range(columns):
+                costs, first = volume[row, column], columns - 1 - column
+                costs[:] = 0
+                for kind in range(len(caps)):
+                    if not gains[kind]:
+                        continue
+                    if kind == 3:
+                        _differing_bits(own.census[row, column], other.census[row, first:], line)
+                    elif kind == 2:
+                        _differ(own.slopes[row], column, other.slopes[row], first, False, line)
+                    else:
+                        _differ(own.colors[row], column, other.colors[row], first, kind == 1, line)
+                    cap, gain = caps[kind], gains[kind]
+                    for d in range(count):
+                        costs[d] += gain * min(line[d], cap)
+        finish_task(worker)
+
+
+@inline
+def _differ(own: NDArray, at: int, other: NDArray, first: int, squares: bool, out: NDArray) -> None:
+    """The mean over channels of the absolute difference, or of its square."""
+    out[:] = 0
+    share = float32(1 / len(own))
+    for channel in range(len(own)):
+        value, candidates = own[channel, at], other[channel, first:]
+        for d in range(len(out)):
+            difference = abs(value - candidates[d])
+            out[d] += share * difference * (difference if squares else float32(1))
+
+
+@inline
+def _differing_bits(own: int, candidates: NDArray, out: NDArray) -> None:
+    for d in range(len(out)):
+        bits = uint32(own ^ candidates[d])
+        bits = uint32(bits - (bits >> 1 & 0x55555555))
+        bits = uint32((bits & 0x33333333) + (bits >> 2 & 0x33333333))
+        out[d] = uint32(((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24
