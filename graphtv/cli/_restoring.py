@@ -65,7 +65,7 @@ class Files:
 
         notes = write_image(self._output, self.first, pixels)
         if plot:
-            from graphtv.plot import image_before_after
+            from graphtv.plot._image import image_before_after
 
             before, turn = self.first.pixels, self.first.orientation
             run.draw(image_before_after(before, pixels, self.axis, orientation=turn))

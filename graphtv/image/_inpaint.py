@@ -14,10 +14,8 @@ from graphtv.image._pixels import read_pixels
 from graphtv.image._restoration import Callback, check_settings, roughness, similar_patches
 from graphtv.image._restoration_views import working_dtype
 from graphtv.operators import Gradient
-from graphtv.operators._laplacian_solves import ConjugateGradient
 from graphtv.tv._observation import Observation
 from graphtv.tv._penalties import IsotropicTV
-from graphtv.tv._restore import restore
 
 TOL = 0.01
 _ROUNDS = 2
@@ -85,6 +83,8 @@ def fill(
     callback: Callback = None,
 ) -> tuple[NDArray, Result | None]:
     """The image, and the result of the last solve if one was needed."""
+    from graphtv.tv._restore import restore  # it loads much of SciPy
+
     tol = check_settings(strength, tol, callback)
     values, pixel_format = read_pixels(image, channel_axis)
     missing = np.isnan(values) | _read_mask(mask, values.shape, channel_axis)
@@ -156,6 +156,8 @@ def _surroundings(missing: NDArray[np.bool_]) -> tuple[slice, ...]:
 
 def _smooth_fill(known: NDArray) -> NDArray[np.float64]:
     """Fill NaN with the spline in tension, which solves a linear system in the missing pixels."""
+    from graphtv.operators._laplacian_solves import ConjugateGradient
+
     laplacian = grid_graph(known.shape[:-1]).laplacian()
     rows = np.array(fill_from_nearest(known).reshape(-1, known.shape[-1]).T, np.float64)
     for row, gaps in zip(rows, np.isnan(known).reshape(len(rows.T), -1).T, strict=True):

@@ -14,7 +14,6 @@ from graphtv.graph import Graph, grid_graph
 from graphtv.graph._patch import patch_graph
 from graphtv.image._restoration_views import Scene, View, compose
 from graphtv.tv._penalties import DCTV, IsotropicTV, Penalty
-from graphtv.tv._restore import restore
 from graphtv.tv._strength import _typical_pull
 
 Callback = Callable[[Result], Any] | None
@@ -35,6 +34,8 @@ def restore_views(
     callback: Callback,
 ) -> Restored:
     """Solve on the grid, and then on the graph of that answer's similar patches."""
+    from graphtv.tv._restore import restore  # it loads much of SciPy
+
     _checks.check_choice(method, "method", ("nonlocal", "local"))
     tol = check_settings(strength, tol, callback)
     scene = compose(views, tol)
@@ -104,9 +105,10 @@ def _strength(scene: Scene, roughness: float) -> float:
 
     That size exceeds the pilot's own roughness by what noise and blur conceal. The powers are a
     fit to the best strengths for six pictures, four blurs and noise from 1 to 15 grey levels.
+    The factor errs towards smoothness, which costs less than the other way.
     """
     noise = scene.noise
-    size = 1.55 * noise * max(roughness / noise, 0.01) ** 0.57 / scene.sharpness**0.87
+    size = 1.25 * noise * max(roughness / noise, 0.01) ** 0.57 / scene.sharpness**0.87
     axes = max(sum(length > 1 for length in scene.shape), 1)
     return min(scene.sigmas) ** 2 / size * math.sqrt(2 * scene.channels / axes)
 

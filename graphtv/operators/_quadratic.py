@@ -76,6 +76,10 @@ class Quadratic:
     def gradient(self, x: NDArray) -> NDArray:
         return self.gram(x) - self.pull
 
+    @property
+    def differs_by_channel(self) -> bool:
+        return any(len(np.atleast_2d(fit.weights)) > 1 for fit in self.fits)
+
     @cached_property
     def spectrum(self) -> Spectrum:
         return self._find_spectrum(_LARGEST_DENSE)
@@ -84,8 +88,7 @@ class Quadratic:
     def lipschitz(self) -> float:
         """The Gram matrix's largest eigenvalue, or a little more."""
         bound = float(self.spectrum.values.max())
-        differs_by_channel = any(len(np.atleast_2d(fit.weights)) > 1 for fit in self.fits)
-        if self.spectrum.exact or differs_by_channel:
+        if self.spectrum.exact or self.differs_by_channel:
             return bound
         return min(bound, largest_eigenvalue(self.gram, self.size))
 

@@ -20,7 +20,7 @@ class Flows:
     """Signals have shape (channels, n_nodes), and flows (channels, flows_per_edge * n_edges)."""
 
     def __init__(self, graph: Graph, balls: Balls, root_unit: float = 1.0) -> None:
-        self.graph, self._huber = graph, balls.huber
+        self.graph, self.huber = graph, balls.huber
         self.flows_per_edge = 2 if balls.owners == "each" else 1
         self.matrix = graph.incidence()
         self.matrix.data /= root_unit
@@ -53,7 +53,7 @@ class Flows:
 
     def prox_sets(self, copies: NDArray, step: float) -> NDArray:
         """For each copy, the prox of its set's indicator plus its share of the Huber term."""
-        shrunk = copies / (1 + step * self._huber / self.n_copies)
+        shrunk = copies / (1 + step * self.huber / self.n_copies)
         return project_groups(shrunk, self.groups, self.radii, self.norm)
 
     def gauge(self, flow: NDArray) -> float:

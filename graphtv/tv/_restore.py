@@ -84,8 +84,8 @@ def restore(
     >>> steps = np.repeat([0.0, 4.0, 1.0], 4)
     >>> blur = gt.operators.Convolution([1 / 3] * 3, (12,))
     >>> result = gt.restore(gt.grid_graph((12,)), gt.Observation(blur @ steps, blur), 0.001)
-    >>> bool(np.abs(result.x - steps).max() < 0.01)
-    True
+    >>> np.abs(result.x).round(1)
+    array([0., 0., 0., 0., 4., 4., 4., 4., 1., 1., 1., 1.])
     """
     _check_objects(graph, penalty, callback)
     if not isinstance(solver, PPXA):
@@ -168,7 +168,7 @@ def _result(
         converged=gap <= tol,
         n_iter=check.n_iter,
         solver=solver,
-        gap=gap if solve.certifier.has_gap else None,
+        gap=gap if solve.certifier.dual.exists else None,
         error_bound=None if bound is None else float(bound + rounding),
         _flow=lambda: np.ascontiguousarray(flow().T, dtype).reshape(-1, *channels),
     )

@@ -26,8 +26,8 @@ class InverseSolve(Solve):
 
     def error_bound(self, certificate: Certificate) -> float | None:
         """On the RMS distance to the minimiser, in the user's units, by strong convexity."""
-        curvature = self.certifier.least_curvature
-        if not (self.certifier.has_gap and curvature):
+        curvature = self.certifier.dual.least_curvature
+        if not (self.certifier.dual.exists and curvature):
             return None
         square = 2 * certificate.absolute_gap / (curvature * self.problem.data.size)
         return self.problem.unit * math.sqrt(square)

@@ -130,6 +130,6 @@ def _normal_solver(name: str, split: Split, misfit: Quadratic) -> LaplacianSolve
             "periodic grid_graph with periodic Convolutions, or a plain one with reflected, "
             'symmetric ones; pass "auto", "cg" or "amg"'
         )
-    if name == "auto" and misfit.size <= _LARGEST_DENSE:
+    if name == "auto" and misfit.size <= _LARGEST_DENSE and not misfit.differs_by_channel:
         return Dense(misfit, split.laplacian())
     return Iterative(misfit, split.laplacian(), multigrid=name == "amg")

@@ -1,5 +1,7 @@
 """Small restoration problems, and their optimum by CVXPY."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 from scipy import linalg, sparse
@@ -78,6 +80,13 @@ def variable(graph, observations, x=None):
     return cp.Variable((graph.n_nodes, len(whitened(graph, observations))))
 
 
+def solve(objective, constraints=()):
+    problem = cp.Problem(cp.Minimize(objective), list(constraints))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of ending just short of these tolerances
+        return problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+
+
 def least(graph, observations, strength, penalty, eta=0.0, bounds=None, at=None):
     """The minimiser and the least value; or, `at` a signal, that signal and its value."""
     x = variable(graph, observations, at)
@@ -87,5 +96,5 @@ def least(graph, observations, strength, penalty, eta=0.0, bounds=None, at=None)
         if eta and unseen.size:
             total += eta / 2 * cp.sum_squares(unseen.T @ x[:, c])
     limits = [] if bounds is None else [x >= bounds[0], x <= bounds[1]]
-    value = oracle._solve(cp.Problem(cp.Minimize(total), limits))
+    value = solve(total, limits)
     return x.value, value

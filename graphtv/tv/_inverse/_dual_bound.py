@@ -1,0 +1,66 @@
+"""Lower bounds on the optimum of a restoration, from an approximate flow."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.operators._quadratic import Quadratic
+from graphtv.tv._flows import Flows
+from graphtv.tv._inverse._repair import Repair
+
+# Without a repair the gap divides by the misfit's least curvature. Beyond this ratio to the
+# greatest, it would lag far behind the true error.
+_WORST_CONDITION = 1e4
+
+
+class DualBound:
+    """A `remainder` is what the flow and the bounds leave of the misfit's gradient."""
+
+    def __init__(self, flows: Flows, misfit: Quadratic, *, is_bounded: bool) -> None:
+        self._flows, self._misfit = flows, misfit
+        self._repair = Repair(flows, misfit, is_bounded=is_bounded)
+        _, values, exact = misfit.spectrum
+        least, self._greatest = float(values.min()) * exact, float(values.max()) or 1.0
+        self.least_curvature = least if least > 1e-14 * self._greatest else 0.0
+        self._is_well_posed = least * _WORST_CONDITION > self._greatest
+        self.exists = self._is_well_posed or self._repair.is_possible
+        self._share = 1e-3 * self._greatest
+
+    def cost_of(self, remainder: NDArray) -> float:
+        """By how much the Lagrangian can still fall over x, with the flow as it is."""
+        if not self._is_well_posed:
+            return math.inf
+        return float(np.sum(remainder * self._misfit.solve(remainder, 0, 0))) / 2
+
+    def repaired(
+        self,
+        x: NDArray,
+        residuals: list[NDArray],
+        flow: NDArray,
+        remainder: NDArray,
+        budget: float | None = None,
+    ) -> float:
+        """The bound on misfit plus penalty; or on the misfit, with the penalty within `budget`."""
+        if not self._repair.is_possible:
+            return 0.0
+        misfit, flows, rises, best = self._misfit, self._flows, self._flows.gradient(x), 0.0
+        for _ in range(2):
+            y, fitted, change = self._repair(residuals, flow, remainder, self._share)
+            # The dual's value at t times this point is linear * t - square * t² / 2.
+            attained, size = float(np.sum(fitted * rises)), flows.gauge(fitted)
+            linear = float(misfit.dot(y, residuals).sum()) + attained
+            square = float(misfit.dot(y, y).sum()) + flows.huber * float(np.square(fitted).sum())
+            if budget is None:
+                t, loss = 1 / max(size, 1), max(size - 1, 0) * abs(attained)
+            else:
+                t, loss = 1.0, budget * max(size - flows.gauge(flow), 0)
+                linear -= budget * size
+            t = min(max(linear, 0) / square, t) if square else t
+            best = max(best, t * (linear - t * square / 2))
+            # The best share is the one at which the two costs of the repair rise alike.
+            factor = min(max(change / (loss * self._share), 1e-3), 1e3) if loss else 10.0
+            self._share = min(max(self._share * factor, 1e-16 * self._greatest), self._greatest)
+            if 0.1 < factor < 10 or not loss:
+                break
+        return best

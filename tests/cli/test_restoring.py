@@ -1,0 +1,67 @@
+"""`graphtv deblur`, `fuse` and `inpaint`."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import graphtv as gt
+from graphtv.cli import main
+
+SHARP = data.camera()[100:140, 180:228]
+BLURRED = ndimage.uniform_filter(SHARP, 3)
+MASK = np.eye(*SHARP.shape, dtype=bool)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pictures = {"sharp": SHARP, "blurred": BLURRED, "mask": MASK, "psf": np.ones((3, 3), bool)}
+    for name, pixels in pictures.items():
+        Image.fromarray(pixels).save(f"{name}.png")
+    turned = Image.Exif()
+    turned[0x0112] = 3
+    Image.fromarray(SHARP).save("turned.jpg", exif=turned)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("deblur blurred.png --psf box:3", lambda: gt.image.deblur(BLURRED, np.ones((3, 3)))),
+        (
+            "deblur blurred.png --psf psf.png --sigma 2 --method local --plot plot.png",
+            lambda: gt.image.deblur(BLURRED, np.ones((3, 3)), sigma=2, method="local"),
+        ),
+        (
+            "fuse sharp.png blurred.png --psf none --psf box:3 --sigma 9 --sigma 1",
+            lambda: gt.image.fuse([(SHARP, None, 9), (BLURRED, np.ones((3, 3)), 1)]),
+        ),
+        ("inpaint sharp.png --mask mask.png", lambda: gt.image.inpaint(SHARP, MASK)),
+    ],
+)
+def test_writes_what_the_function_returns(line, expected, capsys):
+    assert not main([*line.split(), "-o", "out.png"])
+    assert np.array_equal(Image.open("out.png"), expected())
+    assert capsys.readouterr().out.startswith("out.png: ")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("deblur blurred.png --psf blob:3", "no such file"),
+        ("deblur blurred.png --psf box:-1", "size above 0"),
+        ("deblur blurred.png --psf box:3 --max-pixels 9", "above the limit"),
+        ("deblur blurred.png --psf psf.png --plot psf.png", "would overwrite"),
+        ("fuse sharp.png blurred.png --psf box:3", "one for each view"),
+        ("fuse sharp.png psf.png", "aligned views"),
+        ("inpaint sharp.png", "no pixel is missing"),
+        ("inpaint sharp.png --mask psf.png", "mask has shape"),
+        ("inpaint turned.jpg --mask mask.png", "EXIF orientations"),
+    ],
+)
+def test_refuses_in_one_line(line, message, capsys, tmp_path):
+    assert main([*line.split(), "-o", "out.png"])
+    (complaint,) = capsys.readouterr().err.splitlines()
+    assert message in complaint
+    assert not (tmp_path / "out.png").exists()
