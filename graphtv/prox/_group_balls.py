@@ -14,20 +14,9 @@ def project_groups(vectors: NDArray, groups: NDArray, radii: NDArray, norm: floa
         sizes = np.sqrt(np.bincount(groups.ravel(), squares.ravel(), len(radii)))
         factors = np.divide(radii, sizes, np.ones(len(radii)), where=sizes > radii)[groups]
     else:
+        from graphtv.prox._kernels import water_levels
+
         lengths = np.sqrt(squares)
-        kept = lengths - _thresholds(lengths.ravel(), groups.ravel(), radii)[groups]
+        kept = lengths - water_levels(lengths.ravel(), groups.ravel(), radii)[0][groups]
         factors = np.divide(kept, lengths, np.zeros_like(kept), where=kept > 0)
     return vectors * factors[..., None, :]
-
-
-def _thresholds(lengths: NDArray, groups: NDArray, radii: NDArray) -> NDArray:
-    """Michelot's algorithm: spread each group's excess evenly, drop what it uses up, and repeat."""
-    thresholds = np.zeros(len(radii))
-    while True:
-        counts = np.bincount(groups, minlength=len(radii))
-        excess = np.bincount(groups, lengths, len(radii)) - radii
-        thresholds = np.maximum(thresholds, excess / np.maximum(counts, 1))
-        kept = lengths > thresholds[groups]
-        if kept.all():
-            return thresholds
-        lengths, groups = lengths[kept], groups[kept]

@@ -1,16 +1,52 @@
-"""Tseng's forward-backward-forward method, for a monotone operator plus a skew one.
+"""Tseng's forward-backward-forward method, for a monotone operator plus a Lipschitz one.
 
-See Briceño-Arias and Combettes (2011).
+On a primal-dual pair it is M+LFBF: Algorithm 3.7 of Combettes and Glaudin (2019).
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, run
+from graphtv.splitting._primal_dual import activate, balances_at
+from graphtv.splitting._steps import Steps
+from graphtv.splitting._terms import Problem, total
 
 Blocks = Sequence[NDArray]
 
 
 def forward_backward_forward(
+    terms: Any,
+    start: ArrayLike,
+    *,
+    step: float | None = None,
+    dual_step: float | None = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    callback: Callback = None,
+    progress: bool = False,
+) -> Outcome:
+    """Minimise any sum of terms, by the M+LFBF algorithm of Combettes and Pesquet (2012).
+
+    The arguments are those of `primal_dual`, but the steps must satisfy
+    ``sqrt(step * dual_step * S) + step * β < 1``. It applies each operator twice as often.
+
+    Examples
+    --------
+    >>> from graphtv.prox import Ball, Huber
+    >>> from graphtv.splitting import Term, forward_backward_forward
+    >>> terms = [Term(Huber(1).shifted([6, 8]), use="gradient"), Term(Ball(1), [[1, 0]])]
+    >>> forward_backward_forward(terms, [0, 0]).x.round(3)
+    array([1., 8.])
+    """
+    problem = Problem(terms, start)
+    method = _ForwardBackwardForward(problem, step, dual_step)
+    return run("forward_backward_forward", problem, method, tol, max_iter, callback, progress)
+
+
+def tseng_step(
     point: Blocks,
     steps: Blocks,
     skew: Callable[[Blocks], Blocks],
@@ -25,3 +61,35 @@ def forward_backward_forward(
     estimate = resolvent([z - s * k for z, s, k in zip(point, steps, before, strict=True)], steps)
     corrections = zip(estimate, steps, skew(estimate), before, strict=True)
     return [z - s * (new - old) for z, s, new, old in corrections], estimate
+
+
+class _ForwardBackwardForward:
+    def __init__(self, problem: Problem, step: float | None, dual_step: float | None) -> None:
+        rule = "sqrt(step * dual_step * S) + step * β < 1"
+        self._problem, self.x = problem, problem.start
+        self._steps = Steps(problem, step, dual_step, lambda used: max(1 - used, 0) ** 2, rule)
+        self._point: Blocks = [self.x, *(0 * term._forward(self.x) for term in problem.proximal)]
+
+    def advance(self) -> None:
+        steps = list(map(np.array, [self._steps.primal, *self._steps.duals]))
+        self._point, estimate = tseng_step(self._point, steps, self._forces, self._resolvent)
+        self.x, *self._duals = estimate
+
+    def balances(self) -> Balances:
+        return balances_at(self._problem, self.x, self._slope, self._activated, self._duals)
+
+    def rebalance(self) -> None:
+        self._steps.rebalance(self.x, self._duals)
+
+    def _forces(self, point: Blocks) -> Blocks:
+        x, *duals = point
+        pulls = [-term._forward(x) for term in self._problem.proximal]
+        return [total(self._problem.pushes(x, duals)), *pulls]
+
+    def _resolvent(self, point: Blocks, steps: Blocks) -> Blocks:
+        x = self._problem.main._prox(point[0], float(steps[0]))
+        self._slope = (point[0] - x) / steps[0]
+        ascents = zip(self._problem.proximal, point[1:], steps[1:], strict=True)
+        pairs = [activate(term, np.zeros(()), dual, float(step)) for term, dual, step in ascents]
+        self._activated = [place for place, _ in pairs]
+        return [x, *(dual for _, dual in pairs)]

@@ -1,30 +1,51 @@
 """Inertial forward-backward splitting (Combettes and Glaudin, 2019, Algorithm 3.3)."""
 
-from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+
+from graphtv.prox._function import inner_product
+from graphtv.splitting._forward_backward import ForwardBackward
+from graphtv.splitting._loop import MAX_ITER, TOL, Callback, Outcome, check_step, inverse, run
+from graphtv.splitting._terms import Problem
 
 
-class Inertial:
-    """Minimise ``f + h``, given the proximity operator of f and the gradient of h.
+def inertial_forward_backward(
+    terms: Any,
+    start: ArrayLike,
+    *,
+    step: float | None = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    callback: Callback = None,
+    progress: bool = False,
+) -> Outcome:
+    """Like `forward_backward`, with momentum: FISTA. `step` is at most 1 / β.
 
     The momentum is dropped whenever it points uphill (O'Donoghue and Candès, 2015).
-    """
 
-    def __init__(
-        self,
-        prox: Callable[[NDArray, float], NDArray],
-        gradient: Callable[[NDArray], NDArray],
-        x: NDArray,
-        step: float,
-    ) -> None:
-        self._prox, self._gradient = prox, gradient
-        self.x, self.step, self._ahead, self._age = x, step, x, 0
+    Examples
+    --------
+    >>> from graphtv.prox import Box
+    >>> from graphtv.splitting import LeastSquares, inertial_forward_backward
+    >>> terms = [Box(lower=0), LeastSquares([1, 3], [[1, 1], [0, 1]])]
+    >>> inertial_forward_backward(terms, [0, 0]).x.round(3)
+    array([0., 2.])
+    """
+    problem = Problem(terms, start, prefer="gradient")
+    step = check_step(step, inverse(problem.lipschitz), "1 / β", strict=False)
+    method = _Inertial(problem, step or 1 / (problem.lipschitz or 1))
+    return run("inertial_forward_backward", problem, method, tol, max_iter, callback, progress)
+
+
+class _Inertial(ForwardBackward):
+    def __init__(self, problem: Problem, step: float) -> None:
+        super().__init__(problem, step)
+        self._ahead, self._age = self.x, 0
 
     def advance(self) -> None:
-        x = self._prox(self._ahead - self.step * self._gradient(self._ahead), self.step)
-        move, self.descent = x - self.x, self._ahead - x
-        self._age = 0 if np.sum(self.descent * move) > 0 else self._age + 1
-        momentum = max(self._age - 1, 0) / (self._age + 3)
-        self.x, self._ahead = x, x + momentum * move
+        before = self.x
+        self._descend_from(self._ahead)
+        move = self.x - before
+        self._age = 0 if inner_product(self._ahead - self.x, move) > 0 else self._age + 1
+        self._ahead = self.x + max(self._age - 1, 0) / (self._age + 3) * move

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
-from graphtv._errors import ConvergenceWarning, warn
 from graphtv._result import Result
 from graphtv.graph import Graph
 from graphtv.operators._spectrum import Entries
+from graphtv.splitting._loop import is_stop, warn_stopped
 from graphtv.tv._denoise import _DEFAULT_PENALTY, _check_objects, denoise
 from graphtv.tv._inverse._alternation import Alternation
 from graphtv.tv._inverse._evidence import Evidence, read_observations, read_start
@@ -129,21 +129,15 @@ def restore(
             solve.warm_start(x, flow)
         for check in solve.checks(tol, max_iter):
             facts = solve, check, evidence, strength, method._name, tol
-            if callback is not None:
-                verdict = callback(result := _result(*facts))
-                if verdict is True or verdict is np.True_:
-                    return result
+            if callback is not None and is_stop(callback(result := _result(*facts))):
+                return result
     result = _result(*facts)
     if not result.converged:
         remedy = "max_iter or tol"
         if check.at_precision_limit:
             remedy = "tol" + ", or pass float64 data" * (evidence.dtype == np.float32)
-        warn(
-            f"stopped after {check.n_iter:,} iterations with a "
-            f"{'residual' if result.gap is None else 'gap'} of {check.certificate.gap:.2g}, "
-            f"above tol={tol:g}; raise {remedy}",
-            ConvergenceWarning,
-        )
+        measure = "residual" if result.gap is None else "gap"
+        warn_stopped(check.n_iter, measure, check.certificate.gap, tol, f"raise {remedy}")
     return result
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from graphtv.operators._normal_solves import QuadraticProx
 from graphtv.operators._quadratic import Quadratic
 from graphtv.splitting._balance import Balance
-from graphtv.splitting._fbf import Blocks, forward_backward_forward
+from graphtv.splitting._fbf import Blocks, tseng_step
 from graphtv.tv._certificate import Certificate
 from graphtv.tv._packed import Model, State
 from graphtv.tv._problem import Problem
@@ -58,7 +58,7 @@ class _MSFBFRun:
         share_step = np.array(primal * self._share_step)
         steps = [primal * self._node_steps, share_step, dual * self._edge_steps]
         for _ in range(count):
-            self._point, self._estimate = forward_backward_forward(
+            self._point, self._estimate = tseng_step(
                 self._point, steps, self._skew, self._resolvent
             )
 

@@ -1,0 +1,140 @@
+"""Functions that hold an operator, and still have a prox."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.operators._operator import as_operator, as_rows, identity
+from graphtv.operators._quadratic import Fit, Quadratic
+from graphtv.prox._function import Derived, Function, as_parameter, fitted, length
+
+
+class LeastSquares(Function):
+    """``sum(weights * (operator @ x - data)²) / 2``, with its exact prox.
+
+    That prox comes from the FFT or the DCT for convolutions, from a formula for masks, from a
+    factorisation for small operators, and otherwise from conjugate gradients. The sum ``a + b`` of
+    two of these is another, with one prox for both.
+
+    Parameters
+    ----------
+    data : array_like
+        In the operator's output shape, with or without a last axis of channels.
+    operator : graphtv.operators.Operator, sparse array, LinearOperator or matrix, optional
+    weights : float or array_like
+        0 or more; broadcast to the shape of `data`.
+    linear_solver : {"auto", "amg"}
+        "amg" is conjugate gradients with algebraic multigrid, for a large sparse operator that is
+        like a gradient.
+
+    Examples
+    --------
+    >>> from graphtv.splitting import LeastSquares
+    >>> LeastSquares([6], [[1, 1]]).prox([0, 0]).round(6)
+    array([2., 2.])
+    """
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        operator: Any = None,
+        *,
+        weights: ArrayLike = 1.0,
+        linear_solver: Literal["auto", "amg"] = "auto",
+    ) -> None:
+        values, factors = (
+            np.atleast_1d(as_parameter(data, "data")),
+            as_parameter(weights, "weights"),
+        )
+        _checks.check_non_negative(factors, "weights")
+        operator = identity(values.shape) if operator is None else as_operator(operator)
+        if factors.ndim:
+            factors = as_rows(fitted(factors, values, "weights"), operator.output_shape, "data")[0]
+        fit = Fit(operator, as_rows(values, operator.output_shape, "data")[0], factors)
+        self._set_up([fit], _checks.check_choice(linear_solver, "linear_solver", ("auto", "amg")))
+
+    def __add__(self, other: "LeastSquares") -> "LeastSquares":
+        if not isinstance(other, LeastSquares):
+            return NotImplemented
+        if self._quadratic.pull.shape != other._quadratic.pull.shape:
+            raise ValueError("the two take x of different sizes or channels; make them agree")
+        return self._with([*self._quadratic.fits, *other._quadratic.fits])
+
+    def _times(self, weight: float) -> "LeastSquares":
+        fits = self._quadratic.fits
+        return self._with([fit._replace(weights=np.asarray(fit.weights * weight)) for fit in fits])
+
+    def _with(self, fits: list[Fit]) -> "LeastSquares":
+        function = object.__new__(LeastSquares)
+        function._set_up(fits, self._linear_solver)
+        return function
+
+    def _set_up(self, fits: list[Fit], linear_solver: str) -> None:
+        from graphtv.operators._normal_solves import QuadraticProx
+
+        self._shape = max((fit.operator.input_shape for fit in fits), key=len)
+        self._quadratic, self._linear_solver = Quadratic(fits, self._shape), linear_solver
+        self.lipschitz, multigrid = self._quadratic.lipschitz, linear_solver == "amg"
+        self._solve = QuadraticProx(self._quadratic, reduction=1e-12, multigrid=multigrid)
+
+    def _rows(self, x: NDArray) -> NDArray:
+        rows, channels = as_rows(x, self._shape, "x")[0], len(self._quadratic.pull)
+        if len(rows) != channels:
+            raise ValueError(f"x has {len(rows)} channels; pass {channels}, as data has")
+        return rows
+
+    def _value(self, x: NDArray) -> float:
+        return self._quadratic.value(self._rows(x))
+
+    def _prox(self, x: NDArray, step: float) -> NDArray:
+        rows = self._rows(x)
+        return self._solve(rows, step, rows).T.reshape(x.shape)
+
+    def _gradient(self, x: NDArray) -> NDArray:
+        return self._quadratic.gradient(self._rows(x)).T.reshape(x.shape)
+
+    @property
+    def _is_prox_costly(self) -> bool:
+        return self._linear_solver == "auto" and not self._quadratic.spectrum.exact
+
+
+class Composition(Derived):
+    """``function(frame @ x)``, for an operator with ``frame @ frame.T`` a multiple of the identity.
+
+    Such are an orthonormal basis, a mask, and the synthesis operator of a tight frame. Unlike a
+    `Term` with that operator, this has a prox of its own (Combettes and Glaudin, Example 2.7).
+
+    Examples
+    --------
+    >>> from graphtv.operators import DCT
+    >>> from graphtv.prox import Power
+    >>> from graphtv.splitting import Composition
+    >>> Composition(Power(1), DCT((4,))).prox([3, 3.1, 3, 2.9]).round(6)
+    array([2.5, 2.5, 2.5, 2.5])
+    """
+
+    def __init__(self, function: Any, frame: Any) -> None:
+        super().__init__(function)
+        self._frame = frame = as_operator(frame)
+        probe = np.random.default_rng(0).standard_normal((1, frame.shape[0]))
+        image = frame.T._square(probe)
+        self._gain = length(image) / (length(probe) or 1)
+        if not length(image - self._gain * probe) < 1e-9 * length(image):
+            raise ValueError(
+                "frame @ frame.T is not a multiple of the identity; use Term(function, operator)"
+            )
+        if self._inner.lipschitz is not None:
+            self.lipschitz = self._inner.lipschitz * self._gain
+
+    def _value(self, x: NDArray) -> float:
+        return self._inner(self._frame @ x)
+
+    def _prox(self, x: NDArray, step: float) -> NDArray:
+        y = self._frame @ x
+        change = (self._inner.prox(y, step * self._gain) - y) / self._gain
+        return x + (self._frame.T @ change).reshape(x.shape)
+
+    def _gradient(self, x: NDArray) -> NDArray:
+        return (self._frame.T @ self._inner.gradient(self._frame @ x)).reshape(x.shape)

@@ -1,0 +1,81 @@
+"""Relaxing constraints that cannot all hold (Combettes and Glaudin, 2019, Problem 4.7)."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv.prox._distances import Distance
+from graphtv.prox._function import as_set
+from graphtv.prox._losses import Power
+from graphtv.splitting._loop import Outcome
+from graphtv.splitting._primal_dual import primal_dual
+from graphtv.splitting._terms import as_terms
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Compromise(Outcome):
+    """A `Result` with the `distances` that are left to each set."""
+
+    distances: NDArray[np.float64]
+
+
+def relax_feasibility(
+    constraints: Any,
+    start: ArrayLike,
+    *,
+    loss: Any = None,
+    within: Any = None,
+    use: Literal["auto", "prox", "gradient"] = "auto",
+    algorithm: Callable[..., Outcome] = primal_dual,
+    **options: Any,
+) -> Compromise:
+    """Find a point that meets all the constraints, or else the best compromise between them.
+
+    Minimises the sum of ``loss(distance from operator @ x to the set)``.
+
+    Parameters
+    ----------
+    constraints : list of ConvexSet, or of Term with a set and an operator
+    start : array_like
+        The first guess, which sets the shape of `x`.
+    loss : Function, or one for each constraint, optional
+        An even function that is 0 only at 0; by default ``Power(2) / 2``. `Huber` and ``Power(1)``
+        give way to a constraint that is far off, and ``Ball(0)`` makes one hard.
+    within : ConvexSet, optional
+        A set in which `x` must lie.
+    use : {"auto", "prox", "gradient"}
+        As in `Term`, for all the losses.
+    algorithm : callable
+        One of this package's, which receives the other `options`.
+
+    Returns
+    -------
+    Result
+        With `distances`, one for each constraint, in their order.
+
+    Examples
+    --------
+    >>> from graphtv.prox import Box
+    >>> from graphtv.splitting import relax_feasibility
+    >>> result = relax_feasibility([Box(0, 1), Box(5, 6)], [0])
+    >>> result.x.round(3), result.distances.round(3)
+    (array([3.]), array([2., 2.]))
+    """
+    hard = as_terms(constraints)
+    losses = list(loss) if isinstance(loss, Iterable) else [loss or Power(2) / 2] * len(hard)
+    if len(losses) != len(hard):
+        raise ValueError(
+            f"loss has {len(losses)} items; pass one, or {len(hard)}: one a constraint"
+        )
+    soft = [
+        replace(t, function=Distance(t.function, f), use=use)
+        for t, f in zip(hard, losses, strict=True)
+    ]
+    result = algorithm(soft if within is None else [as_set(within), *soft], start, **options)
+    distances = np.array([term.function.distance(term._forward(result.x)) for term in hard])
+    return Compromise(
+        **{f.name: getattr(result, f.name) for f in fields(result)}, distances=distances
+    )

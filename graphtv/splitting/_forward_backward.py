@@ -1,0 +1,87 @@
+"""Forward-backward splitting (Combettes and Glaudin, 2019, Algorithm 3.1)."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv.splitting._loop import (
+    MAX_ITER,
+    TOL,
+    Balances,
+    Callback,
+    Outcome,
+    check_step,
+    inverse,
+    run,
+)
+from graphtv.splitting._terms import Problem, total
+
+
+def forward_backward(
+    terms: Any,
+    start: ArrayLike,
+    *,
+    step: float | None = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    callback: Callback = None,
+    progress: bool = False,
+) -> Outcome:
+    """Minimise a sum of smooth terms and one more, by gradient steps and that one's prox.
+
+    Parameters
+    ----------
+    terms : list of Term, Function or ConvexSet
+        All but one are used by their gradients. That one may have no operator.
+    start : array_like
+        The first guess, which sets the shape of `x`. The work is in float64.
+    step : float, optional
+        Below 2 / β, where β is the sum of ``lipschitz * operator.norm²`` over the smooth terms.
+    tol : float
+        The relative residual of the optimality conditions at which to stop.
+    max_iter : int
+        Stopping here, short of `tol`, gives a `ConvergenceWarning`.
+    callback : callable, optional
+        Receives a `Result` after every iteration. Returning True stops the algorithm.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    Result
+        With the last `residual`, and no gap.
+
+    Examples
+    --------
+    >>> from graphtv.prox import Power
+    >>> from graphtv.splitting import LeastSquares, forward_backward
+    >>> forward_backward([Power(1), LeastSquares([3, 0.5])], [0, 0]).x.round(3)
+    array([2., 0.])
+    """
+    problem = Problem(terms, start, prefer="gradient")
+    step = check_step(step, 2 * inverse(problem.lipschitz), "2 / β")
+    method = ForwardBackward(problem, step or 1.9 / (problem.lipschitz or 1))
+    return run("forward_backward", problem, method, tol, max_iter, callback, progress)
+
+
+class ForwardBackward:
+    def __init__(self, problem: Problem, step: float) -> None:
+        if problem.proximal:
+            raise ValueError(
+                f"{problem.proximal[0].function!r} needs a prox, but this algorithm takes only one "
+                "such term, without an operator; use primal_dual"
+            )
+        self._problem, self._step, self.x = problem, step, problem.start
+
+    def advance(self) -> None:
+        self._descend_from(self.x)
+
+    def balances(self) -> Balances:
+        return Balances([], [(self._point - self.x) / self._step, *self._problem.gradients(self.x)])
+
+    def rebalance(self) -> None:
+        """The step is fixed."""
+
+    def _descend_from(self, x: NDArray) -> None:
+        self._point = x - self._step * total(self._problem.gradients(x))
+        self.x = self._problem.main._prox(self._point, self._step)

@@ -1,0 +1,158 @@
+"""Running any algorithm until the optimality conditions hold."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks, _progress
+from graphtv._errors import ConvergenceWarning, warn
+from graphtv._result import Result
+from graphtv.prox._function import length
+from graphtv.splitting._terms import Problem, total
+
+Callback = Callable[[Result], Any] | None
+TOL, MAX_ITER = 1e-6, 100_000
+_CHECK_EVERY = 10
+# Where the forces or the answer vanish, residuals are relative to this share of their largest.
+_FLOOR = 1e-3
+
+
+class Balances(NamedTuple):
+    """At a minimiser, each term is activated where x puts it, and the forces on x cancel."""
+
+    places: list[tuple[NDArray, NDArray]]  # where x puts a term, and where it was activated
+    forces: list[NDArray]  # each term's subgradient there, through its operator's adjoint
+
+
+class Method(Protocol):
+    x: NDArray
+
+    def advance(self) -> None: ...
+
+    def balances(self) -> Balances: ...
+
+    def rebalance(self) -> None:
+        """Adapt the steps that the user left open."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Outcome(Result):
+    """A `Result` that has no strength and no gap, but the `residual` to which `tol` applied."""
+
+    residual: float
+
+    def __repr__(self) -> str:
+        facts = super().__repr__().replace(", strength nan", "")
+        return f"{facts[:-1]}, residual {self.residual:.2g}>"
+
+
+class Residual:
+    """The worse of the relative errors in the two `Balances`."""
+
+    def __init__(self, start: NDArray) -> None:
+        self._largest = np.array([length(start), 0.0])
+
+    def __call__(self, balances: Balances) -> float:
+        places, forces = balances
+        errors = math.hypot(*(length(a - b) for a, b in places)), length(total(forces))
+        if not math.isfinite(sum(errors)):
+            raise ValueError(
+                "the iterates are no longer finite; check that each lipschitz is large enough, "
+                "and that each prox and gradient returns finite numbers"
+            )
+        sizes = (
+            max((length(p) for pair in places for p in pair), default=0),
+            max(map(length, forces)),
+        )
+        self._largest = np.maximum(self._largest, sizes)
+        scales = np.maximum(sizes, _FLOOR * self._largest)
+        return max(float(e / scale) if e else 0.0 for e, scale in zip(errors, scales, strict=True))
+
+
+def iterations(method: Method, max_iter: int) -> Iterator[int]:
+    """Advance, adapting the steps at ever longer intervals so that they settle."""
+    next_tuning = 4.0
+    for n_iter in range(1, max_iter + 1):
+        method.advance()
+        yield n_iter
+        if n_iter >= next_tuning:
+            method.rebalance()
+            next_tuning = 1.3 * n_iter + 4
+
+
+def run(
+    name: str,
+    problem: Problem,
+    method: Method,
+    tol: float,
+    max_iter: int,
+    callback: Callback,
+    progress: bool,
+) -> Outcome:
+    tol = _checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    measure, residual = Residual(problem.start), math.inf
+
+    def outcome() -> Outcome:
+        return Outcome(
+            x=method.x.astype(problem.dtype),
+            strength=math.nan,
+            converged=residual <= tol,
+            n_iter=n_iter,
+            solver=name,
+            gap=None,
+            error_bound=None,
+            residual=residual,
+        )
+
+    with _progress.display(progress):
+        for n_iter in iterations(method, max_iter):
+            if n_iter % _CHECK_EVERY == 0 or n_iter in (1, max_iter):
+                residual = measure(method.balances())
+                report("residual", residual, tol)
+            if (callback is not None and is_stop(callback(outcome()))) or residual <= tol:
+                return outcome()
+    warn_stopped(n_iter, "residual", residual, tol)
+    return outcome()
+
+
+def is_stop(verdict: Any) -> bool:
+    return verdict is True or verdict is np.True_
+
+
+def report(measure: str, value: float, tol: float) -> None:
+    done = 1.0 if value <= tol else max(math.log(value) / math.log(min(max(tol, 1e-16), 0.5)), 0)
+    _progress.report(f"{measure} {value:.1e}", done)
+
+
+def warn_stopped(
+    n_iter: int, measure: str, value: float, tol: float, remedy: str = "raise max_iter or tol"
+) -> None:
+    warn(
+        f"stopped after {n_iter:,} iterations with a {measure} of {value:.2g}, above "
+        f"tol={tol:g}; {remedy}",
+        ConvergenceWarning,
+    )
+
+
+def check_step(step: float | None, limit: float, rule: str, *, strict: bool = True) -> float | None:
+    """Refuse a step beyond `limit`, whose formula is `rule`."""
+    if step is None:
+        return None
+    step = _checks.check_positive(step, "step")
+    if step >= limit if strict else step > limit * (1 + 1e-12):
+        raise ValueError(
+            f"step is {step:g}, but convergence needs it {'below' if strict else 'at most'} "
+            f"{rule} = {limit:g}; lower it, or leave it out"
+        )
+    return step
+
+
+def inverse(value: float) -> float:
+    return 1 / value if value else math.inf

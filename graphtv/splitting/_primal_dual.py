@@ -1,0 +1,109 @@
+"""Primal-dual forward-backward splitting (Combettes and Glaudin, 2019, Algorithm 3.9).
+
+The condition on the steps, and the relaxation, are those of Condat (2013, Theorem 3.1).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, run
+from graphtv.splitting._steps import Steps
+from graphtv.splitting._terms import Problem, Term, total
+
+
+def primal_dual(
+    terms: Any,
+    start: ArrayLike,
+    *,
+    step: float | None = None,
+    dual_step: float | None = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    callback: Callback = None,
+    progress: bool = False,
+) -> Outcome:
+    """Minimise any sum of terms, by the method of Chambolle and Pock, Condat and Vũ.
+
+    It solves no linear system, and is the one to try first.
+
+    Parameters
+    ----------
+    terms : list of Term, Function or ConvexSet
+        `x` comes out of the prox of one term without an operator, a set if there is one, and so
+        lies exactly in it. Other constraints hold to within `tol`.
+    step, dual_step : float, optional
+        They must satisfy ``step * (dual_step * S + β / 2) < 1``, where S is the sum of
+        ``operator.norm²`` over the other terms used by their prox, and β that of ``lipschitz *
+        operator.norm²`` over those used by their gradient. By default they adapt.
+    start, tol, max_iter, callback, progress
+        As in `forward_backward`.
+
+    Examples
+    --------
+    >>> from graphtv.operators import Gradient
+    >>> from graphtv.prox import Box, Power
+    >>> from graphtv.splitting import LeastSquares, Term, primal_dual
+    >>> terms = [LeastSquares([0, 0, 9]), Term(Power(1), Gradient((3,))), Box(upper=7)]
+    >>> primal_dual(terms, [0, 0, 0]).x.round(3)
+    array([0.5, 0.5, 7. ])
+    """
+    problem = Problem(terms, start)
+    method = PrimalDual(problem, step, dual_step)
+    return run("primal_dual", problem, method, tol, max_iter, callback, progress)
+
+
+class PrimalDual:
+    def __init__(
+        self, problem: Problem, step: float | None = None, dual_step: float | None = None
+    ) -> None:
+        rule = "step * (dual_step * S + β / 2) < 1"
+        self._problem, self.x, self._x = problem, problem.start, problem.start
+        self._steps = Steps(problem, step, dual_step, lambda used: 1 - used * _share(step), rule)
+        self.duals = self._duals = [np.zeros_like(t._forward(self.x)) for t in problem.proximal]
+
+    def advance(self) -> None:
+        problem, steps, x = self._problem, self._steps, self._x
+        self._point = x - steps.primal * total(problem.pushes(x, self._duals))
+        self.x = problem.main._prox(self._point, steps.primal)
+        ahead = 2 * self.x - x
+        ascents = zip(problem.proximal, self._duals, steps.duals, strict=True)
+        pairs = [activate(term, term._forward(ahead), v, step) for term, v, step in ascents]
+        self._activated, self.duals = [y for y, _ in pairs], [v for _, v in pairs]
+
+        limit = 2 - steps.primal * problem.lipschitz / 2 / (1 - steps.coupling)
+        relaxation = max(0.9 * limit, 1)
+        self._x = x + relaxation * (self.x - x)
+        moves = zip(self._duals, self.duals, strict=True)
+        self._duals = [old + relaxation * (new - old) for old, new in moves]
+
+    def balances(self) -> Balances:
+        slope = (self._point - self.x) / self._steps.primal
+        return balances_at(self._problem, self.x, slope, self._activated, self.duals)
+
+    def rebalance(self) -> None:
+        self._steps.rebalance(self.x, self.duals)
+
+
+def activate(term: Term, y: NDArray, dual: NDArray, step: float) -> tuple[NDArray, NDArray]:
+    """Step a term's dual along `y`. The result is a subgradient: its place, and itself."""
+    point = dual * (1 / step)
+    point += y
+    place = term._prox(point, 1 / step)
+    point -= place
+    point *= step
+    return place, point
+
+
+def balances_at(
+    problem: Problem, x: NDArray, slope: NDArray, activated: list[NDArray], duals: list[NDArray]
+) -> Balances:
+    pairs = zip(problem.proximal, activated, strict=True)
+    places = [(term._forward(x) / term._norm, y / term._norm) for term, y in pairs]
+    return Balances(places, [slope, *problem.pushes(x, duals)])
+
+
+def _share(step: float | None) -> float:
+    """Of ``step * β`` in the condition. Automatic steps keep twice the margin, to over-relax."""
+    return 1.0 if step is None else 0.5

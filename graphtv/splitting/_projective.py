@@ -1,0 +1,109 @@
+"""Projective splitting with forward steps (Combettes and Glaudin, 2019, Algorithm 3.11)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv.prox._function import inner_product
+from graphtv.splitting._balance import Balance
+from graphtv.splitting._loop import (
+    MAX_ITER,
+    TOL,
+    Balances,
+    Callback,
+    Outcome,
+    check_step,
+    inverse,
+    run,
+)
+from graphtv.splitting._primal_dual import activate
+from graphtv.splitting._terms import Problem, Term, total
+
+_RELAXATION = 1.5
+
+
+def projective_splitting(
+    terms: Any,
+    start: ArrayLike,
+    *,
+    step: float | None = None,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    callback: Callback = None,
+    progress: bool = False,
+) -> Outcome:
+    """Minimise any sum of terms, by projecting onto half-spaces that hold all the solutions.
+
+    Each term takes the step ``step * operator.norm²``. For a term used by its gradient that must
+    be below ``1 / lipschitz``; otherwise any converges. By default they adapt. The rest is as in
+    `primal_dual`.
+
+    Examples
+    --------
+    >>> from graphtv.prox import Ball, Power
+    >>> from graphtv.splitting import Term, projective_splitting
+    >>> terms = [Power(2).shifted([3, 1]), Term(Ball(0), [[1, -1]])]
+    >>> projective_splitting(terms, [0, 0]).x.round(3)
+    array([2., 2.])
+    """
+    problem = Problem(terms, start)
+    stiffest = max((term.function.lipschitz * term._norm**2 for term in problem.smooth), default=0)
+    step = check_step(step, inverse(stiffest), "1 / (lipschitz * norm²)")
+    method = _Projective(problem, step or 0.7 / (stiffest or 1), adapts=step is None)
+    return run("projective_splitting", problem, method, tol, max_iter, callback, progress)
+
+
+class _Projective:
+    """The projection is in the metric ``|x|² / step + sum(step * norm² * |dual|²)``."""
+
+    def __init__(self, problem: Problem, step: float, *, adapts: bool) -> None:
+        self._problem, self._step, self._adapts = problem, step, adapts
+        self._terms = [*problem.proximal, *problem.smooth]
+        self.x = self._x = problem.start
+        self._duals = [np.zeros_like(term._forward(self.x)) for term in self._terms]
+        self._balance = Balance(self._x, self._joined_duals())
+
+    def advance(self) -> None:
+        x, step, terms = self._x, self._step, self._terms
+        push = total([t._adjoint(v, x) for t, v in zip(terms, self._duals, strict=True)])
+        self.x = self._problem.main._prox(x - step * push, step)
+        forces, places = [(x - self.x) / step - push], []
+        # How far the current point lies beyond the plane, as a sum of terms that are not negative.
+        height = inner_product(x - self.x, x - self.x) / step
+        for term, dual in zip(terms, self._duals, strict=True):
+            y = term._forward(x)
+            place, slope = self._activate(term, y, dual)
+            height += inner_product(y - place, slope - dual)
+            forces.append(term._adjoint(slope, x))
+            places.append((term._forward(self.x) / term._norm, place / term._norm))
+        self._balances = Balances(places, forces)
+
+        force, misses = total(forces), [place - y for y, place in places]
+        square = (
+            step * inner_product(force, force) + sum(inner_product(m, m) for m in misses) / step
+        )
+        reach = _RELAXATION * max(height, 0) / square if square else 0.0
+        self._x = x - reach * step * force
+        moves = zip(terms, self._duals, misses, strict=True)
+        self._duals = [dual - reach / (step * term._norm) * miss for term, dual, miss in moves]
+
+    def balances(self) -> Balances:
+        return self._balances
+
+    def rebalance(self) -> None:
+        if self._adapts:
+            self._step = self._balance.update(self._step, self._x, self._joined_duals())
+
+    def _activate(self, term: Term, y: NDArray, dual: NDArray) -> tuple[NDArray, NDArray]:
+        step = self._step * term._norm**2
+        if term in self._problem.proximal:
+            return activate(term, y, dual, 1 / step)
+        if self._adapts:
+            step = min(step, 0.7 * inverse(term.function.lipschitz))
+        place = y - step * (term._gradient(y) - dual)
+        return place, term._gradient(place)
+
+    def _joined_duals(self) -> NDArray:
+        scaled = [t._norm * dual for t, dual in zip(self._terms, self._duals, strict=True)]
+        return np.concatenate([[], *scaled], None)

@@ -1,0 +1,139 @@
+"""The problem: minimise a sum of terms ``function(operator @ x)``.
+
+It is Problem 1.1 of Combettes and Glaudin (2019), ``f(x) + sum g_i(L_i x) + sum h_j(L_j x)``.
+"""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import reduce
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.operators._operator import as_operator
+from graphtv.prox._balls import Box
+from graphtv.prox._function import ConvexSet, as_function, as_parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """``function(operator @ x)``, as one term of a sum. A bare function or set is a term too.
+
+    Parameters
+    ----------
+    function : graphtv.prox.Function
+        Or a set, or any object with the same methods.
+    operator : graphtv.operators.Operator, sparse array, LinearOperator or matrix, optional
+    use : {"auto", "prox", "gradient"}
+        How algorithms activate a smooth function. "auto" is the prox where the algorithm allows
+        it and no inner iterations are needed.
+
+    Examples
+    --------
+    >>> from graphtv.prox import Power
+    >>> from graphtv.splitting import Term
+    >>> Term(Power(1), [[1, -1]])([2, 5])
+    3.0
+    """
+
+    function: Any
+    operator: Any = None
+    _: KW_ONLY
+    use: Literal["auto", "prox", "gradient"] = "auto"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "function", function := as_function(self.function))
+        if self.operator is not None:
+            object.__setattr__(self, "operator", as_operator(self.operator))
+        _checks.check_choice(self.use, "use", ("auto", "prox", "gradient"))
+        if function.lipschitz is not None:
+            _checks.check_positive(function.lipschitz, "lipschitz", allow_zero=True)
+        elif self.use == "gradient" or not function._has_prox:
+            raise ValueError(f"{function!r} has no lipschitz, so is not smooth; use it by a prox")
+        if self.use == "prox" and not function._has_prox:
+            raise ValueError(f"{function!r} has no prox; pass use='gradient'")
+
+    def __call__(self, x: ArrayLike) -> float:
+        """The value at `x`."""
+        return self.function(x if self.operator is None else self.operator @ x)
+
+    def _forward(self, x: NDArray) -> NDArray:
+        return x if self.operator is None else self.operator @ x
+
+    def _adjoint(self, y: NDArray, like: NDArray) -> NDArray:
+        return y if self.operator is None else (self.operator.T @ y).reshape(like.shape)
+
+    def _prox(self, y: NDArray, step: float) -> NDArray:
+        return self._checked(self.function.prox(y.copy(), step), y)
+
+    def _gradient(self, y: NDArray) -> NDArray:
+        return self._checked(self.function.gradient(y.copy()), y)
+
+    def _checked(self, answer: ArrayLike, y: NDArray) -> NDArray:
+        if np.shape(answer) != y.shape:
+            raise ValueError(f"{self.function!r} turned shape {y.shape} into {np.shape(answer)}")
+        return np.asarray(answer, np.float64)
+
+    @property
+    def _norm(self) -> float:
+        return 1.0 if self.operator is None else self.operator.norm or 1.0
+
+
+class Problem:
+    """The terms by their roles: one `main` without an operator, `proximal` ones and `smooth` ones.
+
+    `prefer` settles the use of the terms that leave it open.
+    """
+
+    def __init__(self, terms: Any, start: ArrayLike, prefer: str = "auto") -> None:
+        self.start = as_parameter(start, "start")
+        self.dtype = _checks.as_real_array(start, "start").dtype
+        listed = as_terms(terms)
+        if not (self.start.ndim and self.start.size):
+            raise ValueError(f"start has shape {self.start.shape}; pass an array in the shape of x")
+        self.smooth = [term for term in listed if _use(term, prefer) == "gradient"]
+        self.proximal = [term for term in listed if _use(term, prefer) == "prox"]
+        # The answer comes out of the main term's prox, so let that be a set or a sharp function.
+        plain = [term for term in self.proximal if term.operator is None]
+        plain.sort(key=lambda term: (not isinstance(term.function, ConvexSet), _is_smooth(term)))
+        self.has_main, self.main = bool(plain), plain[0] if plain else Term(Box())
+        if plain:
+            self.proximal.remove(self.main)
+        self.lipschitz = sum(term.function.lipschitz * term._norm**2 for term in self.smooth)
+
+    def gradients(self, x: NDArray) -> list[NDArray]:
+        return [term._adjoint(term._gradient(term._forward(x)), x) for term in self.smooth]
+
+    def pushes(self, x: NDArray, duals: Iterable[NDArray]) -> list[NDArray]:
+        """The forces on x: of each proximal term's dual variable, and of each smooth term."""
+        pairs = zip(self.proximal, duals, strict=True)
+        return [term._adjoint(dual, x) for term, dual in pairs] + self.gradients(x)
+
+
+def as_terms(terms: Any) -> list[Term]:
+    listed = list(terms) if isinstance(terms, Iterable) else [terms]
+    if not listed:
+        raise ValueError("terms is empty; pass the functions, sets and Terms to be added up")
+    return [term if isinstance(term, Term) else Term(term) for term in listed]
+
+
+def total(arrays: list[NDArray]) -> Any:
+    return reduce(np.add, arrays) if arrays else 0.0
+
+
+def _is_smooth(term: Term) -> bool:
+    return term.function.lipschitz is not None
+
+
+def _use(term: Term, prefer: str) -> str:
+    if term.use != "auto":
+        return term.use
+    if not _is_smooth(term):
+        return "prox"
+    if not term.function._has_prox:
+        return "gradient"
+    if prefer != "auto":
+        return prefer
+    return "gradient" if term.function._is_prox_costly else "prox"

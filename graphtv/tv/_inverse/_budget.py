@@ -1,0 +1,107 @@
+"""A bound on a total variation, as sets to project onto. Signals have one row a channel."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.graph import Graph
+from graphtv.prox._balls import MixedBall
+from graphtv.prox._blocks import Blocks
+from graphtv.prox._epigraph import Epigraph
+from graphtv.prox._function import ConvexSet, ratio
+from graphtv.tv._flows import Flows
+from graphtv.tv._penalties import Penalty
+
+
+class Budget:
+    """The sum over blocks of the `norm` of the lengths of ``D x`` is at most `amount`."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        penalty: Penalty,
+        amount: float,
+        reference: ArrayLike | None,
+        bounds: tuple[NDArray, NDArray] | None,
+        dtype: np.dtype,
+    ) -> None:
+        balls = penalty._balls(graph)
+        self.flows = flows = Flows(graph, balls)
+        if flows.n_copies > 1 or balls.huber or balls.radii is not None:
+            raise ValueError(
+                f"penalty is {penalty!r}, whose ball has no projection; pass IsotropicTV, MaxTV or "
+                "AnisotropicTV without huber, or use restore"
+            )
+        self.norm = 2 if flows.norm == 2 else math.inf
+        self._labels, self.n_blocks = flows.groups[0], int(flows.groups.max(initial=0)) + 1
+        self.amount, self.bounds, self._dtype = amount, bounds, dtype
+        if reference is not None:
+            signal = graph._as_columns(reference, "reference").astype(np.float64)
+            _checks.check_finite(signal, "reference")
+            self.amount *= self.variation(signal.T)
+        self._components = graph._components()
+        self._levels = None if bounds is None else _common_ranges(self._components, *bounds)
+
+    def variation(self, x: NDArray) -> float:
+        lengths = np.sqrt(np.square(self.flows.gradient(x)).sum(axis=0))
+        return float(Blocks(self._labels).norms(lengths, self.norm).sum())
+
+    def enforce(self, x: NDArray) -> NDArray:
+        """Shrink `x` towards a constant until it is within the budget, rounding included."""
+        sizes = np.bincount(self._components)
+        means = np.array([np.bincount(self._components, row) / sizes for row in x])
+        level = (means if self._levels is None else means.clip(*self._levels))[:, self._components]
+        share, margin = 1.0, 1e-13
+        while True:
+            shrunk = x if share == 1 else level + share * (x - level)
+            shrunk = shrunk if self.bounds is None else shrunk.clip(*self.bounds)
+            shrunk = shrunk.astype(self._dtype).astype(np.float64)
+            spent = self.variation(shrunk)
+            if spent <= self.amount * (1 - 1e-14):
+                return shrunk
+            share *= self.amount / spent * max(1 - margin, 0)
+            margin = max(10 * margin, float(np.finfo(self._dtype).eps))
+
+    def ball(self, channels: int) -> ConvexSet:
+        """For ``D x``, flat."""
+        return _OverChannels(
+            MixedBall(self.amount, self._labels, norm=self.norm), channels, len(self._labels)
+        )
+
+    def epigraph(self, channels: int) -> ConvexSet:
+        """For ``D x`` and then a height for each block, flat."""
+        return _OverChannels(Epigraph(self._labels, norm=self.norm), channels, len(self._labels))
+
+
+class _OverChannels(ConvexSet):
+    """A set that sees only the lengths, over channels, of the first `count` columns."""
+
+    def __init__(self, inner: ConvexSet, channels: int, count: int) -> None:
+        self._inner, self._shape = inner, (channels, count)
+
+    def _project(self, x: NDArray) -> NDArray:
+        channels, count = self._shape
+        if channels == 1:
+            return self._inner.project(x)
+        vectors = x[: channels * count].reshape(self._shape)
+        lengths = np.sqrt(np.square(vectors).sum(axis=0))
+        projected = self._inner.project(np.append(lengths, x[channels * count :]))
+        return np.append(vectors * ratio(projected[:count], lengths), projected[count:])
+
+
+def _common_ranges(components: NDArray, lower: NDArray, upper: NDArray) -> Any:
+    """For each channel and component, the constants that lie within the bounds."""
+    ranges = []
+    for side, tighten, loosest in (lower, np.maximum, -np.inf), (upper, np.minimum, np.inf):
+        ranges.append(np.full((len(side), components.max() + 1), loosest))
+        rows = np.broadcast_to(side, (len(side), len(components)))
+        tighten.at(ranges[-1], (slice(None), components), rows)
+    if (ranges[0] > ranges[1]).any():
+        raise ValueError(
+            "bounds admit no constant signal, so they may conflict with the budget; loosen them, "
+            "or use restore"
+        )
+    return ranges

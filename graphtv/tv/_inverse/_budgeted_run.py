@@ -1,0 +1,118 @@
+"""The constrained problem as terms of the primal-dual algorithm, and its certificate.
+
+The variable is flat: the signal channel by channel, and with epigraphs one height a block.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from graphtv._result import Result
+from graphtv.operators._operator import Matrix, Operator
+from graphtv.operators._quadratic import Quadratic
+from graphtv.prox import BlockSum, Box, Function, HalfSpace
+from graphtv.splitting._loop import Residual
+from graphtv.splitting._primal_dual import PrimalDual
+from graphtv.splitting._terms import Problem, Term
+from graphtv.tv._inverse._budget import Budget
+from graphtv.tv._inverse._certificate import unexplained
+from graphtv.tv._inverse._dual_bound import DualBound
+from graphtv.tv._inverse._evidence import Evidence
+
+
+class BudgetedRun:
+    def __init__(self, evidence: Evidence, budget: Budget, x: NDArray, name: str) -> None:
+        self._evidence, self._budget, self._name, self._shape = evidence, budget, name, x.shape
+        fits = [fit._replace(data=fit.data.astype(np.float64)) for fit in evidence.misfit.fits]
+        self._misfit = misfit = Quadratic(fits, evidence.misfit.shape)
+        misfit.spectrum = evidence.misfit.spectrum
+        self._dual = DualBound(budget.flows, misfit, is_bounded=budget.bounds is not None)
+        self.has_gap = self._dual.exists
+        self._flat_misfit = misfit.value(np.broadcast_to(x.mean(axis=1, keepdims=True), x.shape))
+
+        signal, start = slice(x.size), x.ravel()
+        gradient: Operator = Matrix(sparse.block_diag([budget.flows.matrix] * len(x), "csr"))
+        box = Box(*(np.broadcast_to(side, x.shape).ravel() for side in budget.bounds or ()))
+        fit = Term(BlockSum([(signal, _Misfit(misfit))]))
+        if name == "direct":
+            self._term, sides = Term(budget.ball(len(x)), gradient), [(signal, box)]
+        else:
+            # Heights are held over the gradient's norm, so that one step suits both parts.
+            count, scale = budget.n_blocks, gradient.norm or 1.0
+            lifted = Matrix(
+                sparse.block_diag([gradient._sparse(), scale * sparse.eye_array(count)])
+            )
+            lifted.norm = scale
+            self._term = Term(budget.epigraph(len(x)), lifted)
+            sides = [(signal, box), (slice(x.size, None), HalfSpace(1, budget.amount / scale))]
+            start = np.append(start, np.full(count, budget.amount / scale / count))
+        if (
+            budget.bounds is None and misfit.spectrum.exact
+        ):  # the misfit's prox takes the box's place
+            terms = [Term(BlockSum([(signal, _Misfit(misfit)), *sides[1:]])), self._term]
+        else:
+            terms = [Term(BlockSum(sides)), self._term, fit]
+        self._residual = Residual(start)
+        self.method = PrimalDual(Problem(terms, start))
+
+    def assess(self, n_iter: int, tol: float) -> tuple[Result, float]:
+        """The current answer, within the budget, and the error to which `tol` applies."""
+        budget, flows, evidence = self._budget, self._budget.flows, self._evidence
+        x = self.method.x[: math.prod(self._shape)].reshape(self._shape)
+        size = flows.matrix.shape[0]
+        flow = self.method.duals[0][: len(x) * size].reshape(len(x), size)
+        answer, strength = budget.enforce(x), flows.gauge(flow)
+        upper, gap, bound = self._misfit.value(answer), None, None
+        error = self._residual(self.method.balances())
+        if upper <= tol**2 * self._flat_misfit:
+            # An exact fit leaves no relative gap to close.
+            gap, error = (
+                None if upper else 0.0,
+                math.sqrt(upper / self._flat_misfit) if upper else 0.0,
+            )
+        elif self.has_gap:
+            slack = max(upper - self._lower_bound(x, flow, strength), 0) + 1e-14 * upper
+            gap = error = min(slack / upper, 1.0)
+            if curvature := self._dual.least_curvature:
+                bound = math.sqrt(2 * slack / (curvature * x.size))
+        total = flow.reshape(len(x), flows.flows_per_edge, -1).sum(axis=1) / (strength or 1)
+        result = Result(
+            x=evidence.present(answer),
+            strength=strength,
+            converged=error <= tol,
+            n_iter=n_iter,
+            solver=self._name,
+            gap=gap,
+            error_bound=bound,
+            _flow=np.ascontiguousarray(total.T, evidence.dtype).reshape(-1, *evidence.channels),
+        )
+        return result, error
+
+    def _lower_bound(self, x: NDArray, flow: NDArray, multiplier: float) -> float:
+        misfit, budget = self._misfit, self._budget
+        residuals, push = misfit.residuals(x), budget.flows.adjoint(flow)
+        remainder = unexplained(misfit.adjoint(residuals) + push, x, budget.bounds)
+        lagrangian = misfit.dot(residuals, residuals).sum() / 2 - multiplier * budget.amount
+        lagrangian += np.sum(flow * budget.flows.gradient(x))
+        repaired = self._dual.repaired(x, residuals, flow, remainder, budget.amount)
+        return max(float(lagrangian) - self._dual.cost_of(remainder), repaired)
+
+
+class _Misfit(Function):
+    """On flat rows. It has a prox where that is exact."""
+
+    def __init__(self, misfit: Quadratic) -> None:
+        self._misfit, self.lipschitz = misfit, misfit.lipschitz
+
+    def _prox(self, x: NDArray, step: float) -> NDArray:
+        rows = x.reshape(self._misfit.pull.shape)
+        return self._misfit.approach_prox(rows, step, rows, 0).ravel()
+
+    def _gradient(self, x: NDArray) -> NDArray:
+        return self._misfit.gradient(x.reshape(self._misfit.pull.shape)).ravel()
+
+    @property
+    def _has_prox(self) -> bool:
+        return self._misfit.spectrum.exact

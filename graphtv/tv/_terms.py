@@ -1,0 +1,69 @@
+"""A graph's total variation, as a term for `graphtv.splitting`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks
+from graphtv._result import Result
+from graphtv.graph import Graph
+from graphtv.prox._function import Function
+from graphtv.tv._denoise import _DEFAULT_PENALTY, _check_objects, denoise
+from graphtv.tv._penalties import Penalty
+from graphtv.tv._problem import pose
+from graphtv.tv._readings import read
+from graphtv.tv._solve import Solve
+from graphtv.tv._solvers._dual import Dual
+
+
+class TotalVariation(Function):
+    """``penalty(D x)`` on a graph, as a `graphtv.prox.Function`.
+
+    Its prox is `denoise`, started from its last answer.
+
+    Parameters
+    ----------
+    graph : Graph
+    penalty : DCTV, IsotropicTV, AnisotropicTV or MaxTV
+    tol : float
+        The relative duality gap of the value and of each prox. It limits the accuracy that an
+        algorithm can reach, so tighten the two together.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> variation = TotalVariation(gt.grid_graph((3,)), gt.AnisotropicTV())
+    >>> round(variation([0, 4, 1]), 3), variation.prox([0, 4, 1], step=0.5).round(2)
+    (7.0, array([0.5, 3. , 1.5]))
+    """
+
+    def __init__(self, graph: Graph, penalty: Penalty = _DEFAULT_PENALTY, *, tol: float = 1e-6):
+        _check_objects(graph, penalty, None)
+        self._graph, self._penalty, self._tol = graph, penalty, _checks.check_positive(tol, "tol")
+        self._last: Result | None = None
+
+    def _value(self, x: NDArray) -> float:
+        """That of denoising with every node pinned: DCTV has no formula, but has bounds."""
+        _checks.check_finite(x, "x")
+        readings = read(self._graph, x, None, (x, x))
+        if not (self._graph.n_edges and readings.spread):
+            return 0.0
+        problem = pose(
+            self._graph, readings, readings.spread / 10, self._penalty._balls(self._graph)
+        )
+        *_, last = Solve(problem, Dual()).checks(self._tol, 100_000)
+        return last.certificate.upper * problem.unit * problem.layout.root_unit * problem.flow_unit
+
+    def _prox(self, x: NDArray, step: float) -> NDArray:
+        _checks.check_finite(x, "x")
+        start = self._last if self._last is not None and self._last.x.shape == x.shape else None
+        # Some iterations are always taken, so that the error fades as an outer algorithm settles.
+        self._last = denoise(
+            self._graph,
+            x,
+            step,
+            penalty=self._penalty,
+            tol=0,
+            warm_start=start,
+            callback=lambda result: result.n_iter > 0 and result.gap <= self._tol,  # type: ignore[operator]
+        )
+        return np.array(self._last.x)
