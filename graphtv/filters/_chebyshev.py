@@ -9,6 +9,7 @@ from graphtv import _checks
 from graphtv._errors import ConvergenceWarning, warn
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph
+from graphtv.operators._chebyshev import chebyshev_sums
 
 Response = Callable[[NDArray[np.float64]], ArrayLike]
 
@@ -49,6 +50,8 @@ def spectral(
     >>> gt.filters.spectral(gt.grid_graph(2), [0, 6], lambda value: 1 / (1 + value)).round(6)
     array([2., 4.])
     """
+    from scipy.sparse import eye_array
+
     given = Signal(graph, signal)
     if not callable(response):
         raise TypeError(f"response is {response!r}; pass a function of an array of eigenvalues")
@@ -59,13 +62,8 @@ def spectral(
     radius = matrix.diagonal()[graph.edges].sum(axis=1).max(initial=0) / 2
     coefficients = _coefficients(response, radius, order, tol)
 
-    matrix = matrix / (radius or 1)
-    previous = current = given.columns
-    total = coefficients[0] * current
-    for degree, coefficient in enumerate(coefficients[1:]):
-        shifted = matrix @ current - current
-        previous, current = current, 2 * shifted - previous if degree else shifted
-        total += coefficient * current
+    centered = matrix / (radius or 1) - eye_array(graph.n_nodes)
+    [total] = chebyshev_sums(centered, given.columns, [coefficients])
     return given.like_given(total)
 
 

@@ -44,6 +44,7 @@ class Choice(NamedTuple):
     patterns: bool
     held_out_error: float
     fronts: Fronts | None = None
+    dynamics: float = 0.0
 
 
 def choose(network: Network, fixed: Fixed, fill_only: bool, rng: np.random.Generator) -> Choice:
@@ -66,23 +67,20 @@ def choose(network: Network, fixed: Fixed, fill_only: bool, rng: np.random.Gener
         rival = search._replace(score=plain, unit=plain.unit)
         if rival.loss < 1.15 * search.loss and (rival := rival.descend(_ALL, 2)).loss < search.loss:
             error, search = plain, rival
-    if fill_only or fixed.strength is not None:
-        return Choice(search.settings, error.patterns, search.loss)
-
-    noise = min(noise_level(sample, rng), search.loss)
-    if noise < 1e-4 * error.unit:
-        settings = search.settings._replace(strength=0.0)
-        return Choice(settings, error.patterns, error(settings))
-    risk = Risk(holdout, graphs, error.patterns, noise, rng)
-    search = _refine(search._replace(score=risk))
-    fronts = None
-    if not error.patterns:
-        found = Fronts(search.settings, noise)
-        sharp = search._replace(score=partial(risk, fronts=found)).descend([_SMOOTHING, _WIDTH], 1)
-        # The estimate is rougher through two solves, so the second must clearly pay.
-        if sharp.loss < _CLEAR_GAIN * search.loss:
-            search, fronts = sharp, found
-    return Choice(search.settings, error.patterns, error(search.settings, fronts), fronts)
+    settings, fronts = search.settings, None
+    if not fill_only and fixed.strength is None:
+        noise = min(noise_level(sample, rng), search.loss)
+        if noise < 1e-4 * error.unit:
+            settings = settings._replace(strength=0.0)
+        else:
+            settings, fronts = _by_risk(search, Risk(holdout, graphs, error.patterns, noise, rng))
+    choice = Choice(settings, error.patterns, error(settings, fronts), fronts)
+    # A balance that the user gave says how gaps are to be filled, which dynamics would overrule.
+    if fixed.balance is None and np.isnan(network.values).any():
+        share, loss = error.with_dynamics(settings, fronts)
+        if loss < _CLEAR_GAIN * choice.held_out_error:
+            return choice._replace(held_out_error=loss, dynamics=share)
+    return choice
 
 
 class _Search(NamedTuple):
@@ -115,8 +113,16 @@ class _Search(NamedTuple):
         return best
 
 
-def _refine(search: _Search) -> _Search:
-    """A narrow and a wide Huber zone are often separate valleys, so look into both."""
+def _by_risk(search: _Search, risk: Risk) -> tuple[Settings, Fronts | None]:
+    search = search._replace(score=risk)
+    # A narrow and a wide Huber zone are often separate valleys, so look into both.
     starts = search.moved(_SMOOTHING, 0).moved(_WIDTH, -3), search.moved(_WIDTH, 3)
     search = min((start.descend([_SMOOTHING], 1) for start in starts), key=lambda s: s.loss)
-    return search.descend([_ODDS, _WIDTH], 2).descend([_SMOOTHING], 0.5)
+    search = search.descend([_ODDS, _WIDTH], 2).descend([_SMOOTHING], 0.5)
+    if not risk.patterns:
+        fronts = Fronts(search.settings, risk.noise)
+        sharp = search._replace(score=partial(risk, fronts=fronts)).descend([_SMOOTHING, _WIDTH], 1)
+        # The estimate is rougher through two solves, so the second must clearly pay.
+        if sharp.loss < _CLEAR_GAIN * search.loss:
+            return sharp.settings, fronts
+    return search.settings, None

@@ -11,6 +11,7 @@ from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.sensors._baseline import baseline
 from graphtv.sensors._choose import Fixed, choose
+from graphtv.sensors._dynamics import corrections
 from graphtv.sensors._inputs import Inputs
 from graphtv.sensors._spikes import find_spikes
 from graphtv.tv import _denoise
@@ -34,6 +35,9 @@ class Fit:
         Whether station levels and shared patterns were taken out before smoothing.
     fronts : bool
         Whether a first solve found fronts, and the edges across them were weakened.
+    dynamics : float
+        How far, from 0 to 1, the gaps were then moved towards what a regression of each station
+        on its neighbours, earlier and later, predicts. It is 0 if `balance` is given.
     held_out_error : float
         The RMS error of these settings on readings hidden from them, whose own noise it includes.
         NaN if there were too few to hide any.
@@ -50,6 +54,7 @@ class Fit:
     balance: float
     patterns: bool
     fronts: bool
+    dynamics: float
     held_out_error: float
     gap: float
     converged: bool
@@ -82,7 +87,8 @@ def fit(
     """Denoise or fill a network's readings, and say what was chosen and how well it predicts.
 
     Each station's level and the patterns that stations share are taken out, if that helps. The
-    rest is smoothed by `DCTV` on the product of time and a graph of neighbouring stations.
+    rest is smoothed by `DCTV` on the product of time and a graph of neighbouring stations. Gaps
+    are then corrected by how each station follows its neighbours in time, if that helps too.
     Settings left at "auto" are those that best predict readings hidden like the real gaps. To
     denoise, they are then refined by Stein's estimate of the error in the readings themselves.
 
@@ -146,7 +152,7 @@ def fit(
             network = given.without(distrusted)
         with _progress.stage("Choosing the settings"):
             choice = choose(network, fixed, fill_only, np.random.default_rng(rng))
-        settings, patterns, error, fronts = choice
+        settings, patterns, error, fronts, dynamics = choice
         with _progress.stage("Finding shared patterns"):
             values = baseline(network, patterns)
         graph = network.graph(settings.balance)
@@ -158,8 +164,11 @@ def fit(
             graph = fronts.weaken(graph, pilot.x)
         penalty = settings.penalty()
         result = solve(graph, strength=settings.strength, penalty=penalty, callback=callback)
-    # Total variation never overshoots, but patterns can: a concentration could turn negative.
-    values = values + result.x.reshape(values.shape)
+        values = values + result.x.reshape(values.shape)
+        if dynamics:
+            with _progress.stage("Learning how stations follow each other"):
+                values += dynamics * corrections(network, values)
+    # Total variation never overshoots, but regressions can: a concentration could turn negative.
     values = values.clip(np.nanmin(network.values), np.nanmax(network.values))
     if fill_only or not settings.strength:
         kept = given.values if fill_only else network.values
@@ -170,6 +179,7 @@ def fit(
         distrusted=inputs.like_readings(distrusted),
         patterns=patterns,
         fronts=fronts is not None,
+        dynamics=dynamics,
         held_out_error=error,
         gap=result.gap,
         converged=result.converged,

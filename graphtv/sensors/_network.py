@@ -9,6 +9,7 @@ from graphtv.graph import Graph, product_graph
 
 # How far one time step may count for more, or less, than the usual one.
 _STEP_WEIGHTS = (1e-4, 1e2)
+_NEIGHBORS = 8
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,17 @@ class Network:
     def step_weights(self) -> NDArray[np.float64]:
         """As for a random walk, whose variance grows in proportion to the time that passes."""
         return (1 / np.diff(self.times)).clip(*_STEP_WEIGHTS)
+
+    def nearest(self) -> NDArray[np.integer]:
+        """Each station's most strongly tied neighbours, padded with -1."""
+        links = self.space.laplacian().tocoo()
+        order = np.lexsort((links.data, links.row))
+        order = order[links.data[order] < 0]
+        nodes, others = links.row[order], links.col[order]
+        ranks = np.arange(len(nodes)) - np.searchsorted(nodes, nodes)
+        table, kept = np.full((self.space.n_nodes, _NEIGHBORS), -1), ranks < _NEIGHBORS
+        table[nodes[kept], ranks[kept]] = others[kept]
+        return table
 
     def at(self, rows: NDArray[np.integer]) -> "Network":
         return replace(self, values=self.values[rows], times=self.times[rows])

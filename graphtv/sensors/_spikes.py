@@ -3,12 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph
 from graphtv.sensors._network import Network
 
 _THRESHOLD = 5.0  # standard deviations
 _REACH = 3  # steps to each side: two odd readings in a row are still spikes
-_NEIGHBORS = 8
 _CHUNK = 2_000_000
 
 
@@ -20,7 +18,7 @@ def find_spikes(network: Network) -> NDArray[np.bool_]:
     """
     values = network.values.astype(np.float64)
     n_times = len(values)
-    nearest = _nearest(network.space)
+    nearest = network.nearest()
     if n_times <= _REACH:
         return _unsupported(values, nearest)
     steps = np.r_[-_REACH:0, 1 : _REACH + 1]
@@ -45,18 +43,6 @@ def _unsupported(values: NDArray, nearest: NDArray) -> NDArray[np.bool_]:
     deviation = _deviation(values - _medians(values, nearest))
     distances = np.sort(np.abs(_gather(values, nearest) - values[..., None]))
     return np.fmax.reduce(distances[..., :2], axis=-1) > 0.7 * _THRESHOLD * deviation
-
-
-def _nearest(graph: Graph) -> NDArray[np.integer]:
-    """Each node's most strongly tied neighbours, padded with -1."""
-    links = graph.laplacian().tocoo()
-    order = np.lexsort((links.data, links.row))
-    order = order[links.data[order] < 0]
-    nodes, others = links.row[order], links.col[order]
-    ranks = np.arange(len(nodes)) - np.searchsorted(nodes, nodes)
-    table, kept = np.full((graph.n_nodes, _NEIGHBORS), -1), ranks < _NEIGHBORS
-    table[nodes[kept], ranks[kept]] = others[kept]
-    return table
 
 
 def _gather(rows: NDArray, others: NDArray) -> NDArray:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from graphtv import _progress
 from graphtv.graph import Graph
 from graphtv.sensors._baseline import baseline
+from graphtv.sensors._dynamics import corrections
 from graphtv.sensors._holdout import Holdout
 from graphtv.sensors._network import Network
 from graphtv.sensors._settings import Fronts, Settings
@@ -30,19 +31,36 @@ class HeldOutError:
 
     def __init__(self, holdout: Holdout, graphs: Graphs, patterns: bool) -> None:
         context, rows, weights = holdout
-        residuals = np.empty(weights.shape)
+        self._sample, self._baselines = context.at(rows), np.empty(weights.shape)
         for fold, counts in enumerate(weights):
             hidden = np.zeros(context.values.shape, bool)
             hidden[rows] = counts > 0
-            residuals[fold] = (context.values - baseline(context.without(hidden), patterns))[rows]
+            self._baselines[fold] = baseline(context.without(hidden), patterns)[rows]
+        residuals = self._sample.values - self._baselines
         self.patterns, self.unit = patterns, _typical_difference(residuals[0], context.space)
         self._hidden = weights > 0
         self._truth, self._weights = residuals[self._hidden], weights[self._hidden]
         self._solve = _Solver(np.where(self._hidden, np.nan, residuals), graphs, self.unit)
 
     def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
-        errors = (self._solve(settings, fronts)[self._hidden] - self._truth) / self.unit
-        return self.unit * math.sqrt(self._weights @ errors**2)
+        return self._rms(self._solve(settings, fronts)[self._hidden] - self._truth)
+
+    def with_dynamics(self, settings: Settings, fronts: Fronts | None) -> tuple[float, float]:
+        """The share of the dynamics' corrections that predicts best, and the error it leaves."""
+        answers = self._solve(settings, fronts)
+        changes = np.concatenate(
+            [
+                corrections(self._sample.without(hidden), first)[hidden]
+                for hidden, first in zip(self._hidden, self._baselines + answers, strict=True)
+            ]
+        )
+        misses, size = self._truth - answers[self._hidden], self._rms(changes)
+        slope = self._weights @ (misses / size * (changes / size)) if size else 0.0
+        share = float(np.clip(slope, 0, 1))
+        return share, self._rms(misses - share * changes)
+
+    def _rms(self, errors: NDArray) -> float:
+        return self.unit * math.sqrt(self._weights @ (errors / self.unit) ** 2)
 
 
 class Risk:
@@ -65,13 +83,14 @@ class Risk:
         signs[0] = 0
         copies = [context.holding(context.values + _NUDGE * noise * sign) for sign in signs]
         residuals = np.array([(copy.values - baseline(copy, patterns))[rows] for copy in copies])
-        self._residuals, self._signs, self._noise = residuals, signs[1:, rows], noise
+        self.patterns, self.noise = patterns, noise
+        self._residuals, self._signs = residuals, signs[1:, rows]
         self._solve = _Solver(residuals, graphs, noise)
 
     def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
-        moves = (self._solve(settings, fronts) - self._residuals) / self._noise
+        moves = (self._solve(settings, fronts) - self._residuals) / self.noise
         freedom = 1 + np.nanmean((moves[1:] - moves[0]) * self._signs) / _NUDGE
-        return self._noise * math.sqrt(max(np.nanmean(moves[0] ** 2) + 2 * freedom, 0))
+        return self.noise * math.sqrt(max(np.nanmean(moves[0] ** 2) + 2 * freedom, 0))
 
 
 def noise_level(sample: Network, rng: np.random.Generator) -> float:
