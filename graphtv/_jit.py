@@ -1,6 +1,7 @@
 """How kernels are compiled, and cached on disk."""
 
 import hashlib
+import os
 import pickle
 import re
 import sys
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from graphtv._atomic import atomic_write
@@ -26,6 +28,14 @@ INLINE_OPTIONS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+
+if sys.platform != "win32":
+    # A child that is forked while another thread compiles would wait for that thread for ever.
+    os.register_at_fork(
+        before=global_compiler_lock._lock.acquire,
+        after_in_parent=global_compiler_lock._lock.release,
+        after_in_child=global_compiler_lock._lock.release,
+    )
 
 
 def kernel(function: Function) -> Function:
@@ -47,12 +57,38 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(
         function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
     )
-    with suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
+    with suppress(RuntimeError, OSError):  # no source file: compile in each process
         compiled._cache = _Cache(function)
     return compiled
 
 
+class _ReadOnlyLocator:
+    """Where nothing can be written, the kernels that were cached at installation still load."""
+
+    def __init__(self, source: str) -> None:
+        self._py_file = source
+
+    @classmethod
+    def from_function(cls, function: Function, source: str) -> "_ReadOnlyLocator | None":
+        return cls(source) if os.path.isfile(source) else None
+
+    def get_cache_path(self) -> str:
+        return str(Path(self._py_file).with_name("__pycache__"))
+
+    def ensure_cache_path(self) -> None:
+        """Saving will fail, quietly."""
+
+    def get_source_stamp(self) -> None:
+        """`_CacheFiles` goes by a digest instead."""
+
+    def get_disambiguator(self) -> str:
+        return ""
+
+
 class _Cache(FunctionCache):
+    class _impl_class(CompileResultCacheImpl):
+        _locator_classes = (*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
+
     def __init__(self, function: Function) -> None:
         super().__init__(function)
         self._cache_file = _CacheFiles(Path(self.cache_path), function)

@@ -4,21 +4,28 @@ Any code may `report`. Nothing is shown unless a caller on the same thread opene
 """
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 _show: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("show", default=None)
 _stage: ContextVar[str] = ContextVar("stage", default="Solving")
+_part: ContextVar[str] = ContextVar("part", default="")
+_bar: ContextVar[Any] = ContextVar("bar", default=None)
 
+T = TypeVar("T")
+
+_LEAST_SLOW_SIZE = 200_000
 _COMPILING = "Compiling for this machine. This happens once, and takes up to half a minute."
 
 
 def report(detail: str = "", done: float | None = None) -> None:
     """Say how far the current stage has come: `done` runs from 0 to 1, if that is known."""
     if show := _show.get():
-        show(f"{_stage.get()}{': ' * bool(detail)}{detail}", done)
+        show(f"{_part.get()}{_stage.get()}{': ' * bool(detail)}{detail}", done)
 
 
 @contextmanager
@@ -29,6 +36,48 @@ def stage(name: str) -> Iterator[None]:
         yield
     finally:
         _stage.reset(token)
+
+
+@contextmanager
+def part(name: str) -> Iterator[None]:
+    """Name the file or tile to which the stages in this block belong."""
+    token = _part.set(f"{_part.get()}{name}. ")
+    try:
+        yield
+    finally:
+        _part.reset(token)
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    """Take the bar off the terminal while the block prints."""
+    if bar := _bar.get():
+        bar.stop()
+    yield
+    if bar:
+        bar.start()
+
+
+def interruptibly(function: Callable[..., T], *arguments: Any, size: int, **options: Any) -> T:
+    """Make a call that Ctrl-C cannot stop on another thread, and wait for it where Ctrl-C can.
+
+    The call must release the GIL, and write only to arrays that nothing else will use: once
+    abandoned, it runs on to its end. `size` counts the items that it works on.
+    """
+    if size < _LEAST_SLOW_SIZE or threading.current_thread() is not threading.main_thread():
+        return function(*arguments, **options)
+    future: Future[T] = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*arguments, **options))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    while not wait([future], timeout=0.1).done:  # on Windows, only a timed wait sees Ctrl-C
+        pass
+    return future.result()
 
 
 @contextmanager
@@ -51,6 +100,7 @@ def display(enabled: bool = True) -> Iterator[None]:
     )
     task = bar.add_task("", total=1.001)  # a full bar would stop the clock
     token = _show.set(lambda text, done: bar.update(task, description=text, completed=done or 0))
+    shown = _bar.set(bar if visible else None)
     try:
         if visible:
             bar.start()
@@ -58,6 +108,7 @@ def display(enabled: bool = True) -> Iterator[None]:
             yield
     finally:
         _show.reset(token)
+        _bar.reset(shown)
         if visible:
             bar.stop()
 

@@ -8,6 +8,7 @@ threads hold. So any number of threads finishes the work, and the tasks alone de
 
 import _thread
 import ctypes
+import inspect
 import math
 import os
 import sys
@@ -42,8 +43,27 @@ _yield_processor = types.ExternalFunction("graphtv_yield", types.int32())
 
 
 def thread_count() -> int:
-    """The number of processors that this process may use."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    """The most threads that one solve uses: $GRAPHTV_THREADS, within the processors allowed."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    asked = os.environ.get("GRAPHTV_THREADS", "").strip()
+    if not asked:
+        return 1 if _is_dask_task() else allowed
+    if not asked.isdecimal() or int(asked) < 1:
+        raise ValueError(f"GRAPHTV_THREADS is {asked!r}; set it to 1 or more, or unset it")
+    return min(int(asked), allowed)
+
+
+def _is_dask_task() -> bool:
+    """Whether Dask runs other tasks beside this one. Its local schedulers leave no other sign."""
+    frame, is_task = inspect.currentframe() if "dask" in sys.modules else None, False
+    while frame:
+        module = frame.f_globals.get("__name__")
+        if module == "dask.local":
+            is_task = frame.f_code.co_name != "get_sync"  # the outermost frame decides
+        elif module == "distributed.worker":
+            return True
+        frame = frame.f_back
+    return is_task
 
 
 def task_table(phases: Iterable[NDArray[np.int64]]) -> NDArray[np.int64]:

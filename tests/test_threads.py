@@ -1,11 +1,14 @@
 """The answer does not depend on who computes it, or with how many threads."""
 
 import multiprocessing
+import os
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 import graphtv as gt
 from graphtv import _threads
@@ -58,3 +61,48 @@ def test_a_failure_on_any_thread_reaches_the_caller():
     tasks = _threads.task_table([np.zeros((8, 1), np.int64)])
     with pytest.raises(IndexError, match="out of bounds"):
         _threads.run_together(kernel, tasks, work=1e9)
+
+
+def test_python_threads_run_the_tasks_at_once():
+    image = RNG.standard_normal((60, 70)) + 5 * np.eye(60, 70)
+    points = RNG.random((500, 3)) * [1, 1, 0.01]
+    calls = [lambda: gt.image.denoise(image), lambda: gt.mesh.denoise(points, strength=0.2)]
+    with ThreadPoolExecutor(8) as pool:
+        results = [pool.submit(call) for call in calls * 4]
+    for result, expected in zip(results, [call() for call in calls] * 4, strict=True):
+        np.testing.assert_array_equal(result.result(), expected)
+
+
+def can_compile():
+    return global_compiler_lock._lock.acquire(timeout=5)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+def test_a_child_forked_during_a_compile_can_compile():
+    started = threading.Event()
+
+    def compile_slowly():
+        with global_compiler_lock:
+            started.set()
+            threading.Event().wait(0.2)
+
+    threading.Thread(target=compile_slowly).start()
+    started.wait()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(can_compile)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs CPU affinity")
+@pytest.mark.parametrize(("setting", "expected"), [("", 3), ("1", 1), (" 2", 2), ("64", 3)])
+def test_the_setting_is_capped_by_affinity(monkeypatch, setting, expected):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 4, 5})
+    monkeypatch.setenv("GRAPHTV_THREADS", setting)
+    assert _threads.thread_count() == expected
+
+
+@pytest.mark.parametrize("setting", ["0", "-1", "1.5", "all"])
+def test_a_bad_setting_is_named(monkeypatch, setting):
+    monkeypatch.setenv("GRAPHTV_THREADS", setting)
+    with pytest.raises(ValueError, match="GRAPHTV_THREADS"):
+        gt.denoise(GRAPHS[0], SIGNAL, 0.5)

@@ -12,6 +12,7 @@ import typer
 from graphtv import __version__
 from graphtv.cli import _commands
 from graphtv.cli._common import complain, describe
+from graphtv.cli._interrupt import guard_against_slow_exit
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 for module in pkgutil.iter_modules(_commands.__path__):
@@ -38,7 +39,9 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # this is the program, and not a call from another
+        arguments = sys.argv[1:]
+        guard_against_slow_exit()
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)

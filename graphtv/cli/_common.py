@@ -1,6 +1,7 @@
 """What all commands share: their usual options, early checks, and their last line."""
 
 import math
+import os
 import sys
 import tempfile
 import time
@@ -42,10 +43,12 @@ def parse_strength(text: str) -> float | Literal["auto"]:
 class Job:
     """One run of a command, from its inputs to its output and its picture."""
 
-    def __init__(self, inputs: Iterable[Path], output: Path, plot: Path | None) -> None:
+    def __init__(
+        self, inputs: Iterable[Path], output: Path, plot: Path | None, *, is_store: bool = False
+    ) -> None:
         """Refuse at once what would only fail after the solve."""
-        self._started, self._output, self._plot = time.perf_counter(), output, plot
-        _check_writable(output)
+        self._started, self._output, self.plot = time.perf_counter(), output, plot
+        check_writable(output, may_be_folder=is_store)
         if plot is None:
             return
         from graphtv.plot._figure import require_matplotlib
@@ -54,13 +57,13 @@ class Job:
             raise ValueError(f"--plot is {plot}; name a .png, .jpg, .pdf or .svg file")
         if plot.resolve() in [path.resolve() for path in (*inputs, output)]:
             raise ValueError(f"--plot would overwrite {plot}; give the picture a name of its own")
-        _check_writable(plot)
+        check_writable(plot)
         require_matplotlib()
 
     def draw(self, figure: "Figure") -> None:
-        assert self._plot is not None
-        with atomic_write(self._plot) as file:
-            figure.savefig(file, format=self._plot.suffix[1:].lower())
+        assert self.plot is not None
+        with atomic_write(self.plot) as file:
+            figure.savefig(file, format=self.plot.suffix[1:].lower())
 
     def finish(self, facts: Iterable[str], notes: Iterable[str] = ()) -> None:
         """Print the notes, and then the one line that says what was chosen and how it went."""
@@ -100,9 +103,11 @@ def describe(error: BaseException) -> str:
     return str(error)
 
 
-def _check_writable(path: Path) -> None:
-    if path.exists() and not path.is_file():
+def check_writable(path: Path, *, may_be_folder: bool = False) -> None:
+    if path.exists() and not (path.is_file() or (may_be_folder and path.is_dir())):
         raise ValueError(f"cannot write {path}: it is not a regular file; name a file")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError(f"cannot write {path}: it is read-only; choose another name")
     try:
         tempfile.TemporaryFile(dir=path.resolve().parent).close()
     except OSError as error:

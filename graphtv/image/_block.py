@@ -1,23 +1,42 @@
 """Denoising one block of an image, as a pure function of the block, its place and the settings."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
+from graphtv._errors import ConvergenceWarning, warn
 from graphtv._result import Result
 from graphtv.graph import grid_graph
+from graphtv.graph._patch_image import fill_from_nearest
 from graphtv.image import _nonlocal
 from graphtv.image._channels import Mixes
 from graphtv.image._clipping import unclip
+from graphtv.image._lockstep import Lockstep, Script
+from graphtv.image._tiles import tile_sides
 from graphtv.tv._denoise import denoise
 
 Callback = Callable[[Result], Any]
 
-_LOCAL_HALO = 32
+
+class _Growth(NamedTuple):
+    """The usual halo serves up to this strength, in units of the noise, or these iterations."""
+
+    strength: float
+    n_iter: int
+    most: float  # times the usual halo, in a volume, whose tiles must still fit in memory
+
+
+_GROWTH = {"local": _Growth(1.2, 100, 6), "nonlocal": _Growth(1.9, 35, 2)}
+_LOCAL_HALOS = {1: 256, 2: 32, 3: 16}
+# A volume's halo is a larger share of its tiles, so they are allowed to be larger.
+_PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
+_SMALL_BYTES = 320_000_000
 _SINGLE_PRECISION_TOL = 1e-4
 _FARTHEST = 1e9  # in units of the noise; float32 must square and sum such values
 
@@ -38,7 +57,8 @@ class Settings:
     unit: float
     mixes: Mixes  # with their noise in standard units
     limits: NDArray[np.float64] | None = None  # where each channel was clipped, in standard units
-    n_iter: int = 0  # the least that a block takes, so that blocks agree where they overlap
+    n_iter: int = 0  # the least that a small image takes, and just what each tile takes
+    script: Script | None = None  # of the steps that tiles take; None if there is only one
 
     @property
     def axes(self) -> list[int]:
@@ -48,9 +68,38 @@ class Settings:
     @property
     def halo(self) -> tuple[int, ...]:
         """The margin along each axis that a block needs, where the image goes on."""
+        ndim = len(self.axes)
+        if self.method == "local":
+            usual = (_LOCAL_HALOS[min(ndim, 3)],) * ndim
+        else:
+            usual = _nonlocal.halo(ndim)
+        # A cut is felt further under strong smoothing, as far as the iterations carry it.
+        growth = _GROWTH[self.method]
+        ratio = self.strength / self.sigma if self.sigma else math.inf
+        factor = min(ratio / growth.strength, self.n_iter / growth.n_iter)
+        factor = max(min(factor, growth.most if ndim > 2 else math.inf), 1)
         halo = np.zeros(len(self.shape), int)
-        halo[self.axes] = _LOCAL_HALO if self.method == "local" else _nonlocal.halo(len(self.axes))
+        halo[self.axes] = np.ceil(factor * np.array(usual))
         return tuple(halo.tolist())
+
+    @property
+    def bytes_a_pixel(self) -> int:
+        """The working memory of a block, with some to spare."""
+        return (280 if self.method == "nonlocal" else 15 * len(self.axes) + 20) + 80 * len(
+            self.scales
+        )
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the image is always solved in one piece."""
+        return math.prod(self.shape) * self.bytes_a_pixel <= _SMALL_BYTES
+
+    def tile_sides(self, most_bytes: float = math.inf) -> tuple[int, ...]:
+        """The size of a tile, without its halo, that can be solved in so much memory."""
+        if self.is_small:
+            return self.shape
+        usual = _VOLUME_TILE_BYTES if len(self.axes) > 2 else _PICTURE_TILE_BYTES
+        return tile_sides(self.shape, self.halo, min(usual, most_bytes) / self.bytes_a_pixel)
 
     def standardize(self, values: NDArray) -> NDArray:
         standard = (values / self.scales - self.center) / self.unit
@@ -103,16 +152,35 @@ def denoise_block(
     return in_image_units(x), result
 
 
+def warn_if_short(gaps: list[float], settings: Settings) -> None:
+    """Tiles that went on by themselves would leave seams, so they stop even if short of `tol`."""
+    if settings.script is not None and (gap := sum(gaps) / len(gaps)) > settings.tol:
+        warn(
+            f"stopped after the {settings.n_iter:,} iterations that a sample of the image needed, "
+            f"with a gap of {gap:.2g}, above tol={settings.tol:g}; lower tol to take more",
+            ConvergenceWarning,
+        )
+
+
 def minimize(values: NDArray, settings: Settings, callback: Callback | None = None) -> Result:
-    """DCTV in standard units: the agreed number of iterations, and more if the gap needs them."""
+    """DCTV in standard units: the agreed iterations, and for a sole tile more if it needs them."""
     if settings.method == "local" or not settings.strength:
         graph = grid_graph(values.shape[:-1])
     else:
         with _progress.stage("Matching patches"):
             graph = _nonlocal.match_graph(values, settings.mixes)
-    problem = graph, values, settings.strength / settings.unit
+    solve, script = (
+        partial(denoise, graph, values, settings.strength / settings.unit),
+        settings.script,
+    )
+    if script is not None:
+        solve = partial(solve, solver=Lockstep(script, leads=not settings.n_iter))
+        if np.isnan(values).any():  # the solver's own first guess breaks ties by node number
+            solve = partial(solve, warm_start=fill_from_nearest(values))
+        elif script.has_gaps:  # which changes the steps along the image's border
+            solve = partial(solve, confidence=1.0)
     if not settings.n_iter:
-        return denoise(*problem, tol=settings.tol, callback=callback)
+        return solve(tol=settings.tol, callback=callback)
 
     earlier, stopped = 0, False
 
@@ -126,8 +194,8 @@ def minimize(values: NDArray, settings: Settings, callback: Callback | None = No
         stopped = verdict is True or verdict is np.True_
         return stopped or earlier + result.n_iter == settings.n_iter
 
-    result = judged(denoise(*problem, tol=0, max_iter=settings.n_iter, callback=watch))
-    if result.converged or stopped:
+    result = judged(solve(tol=0, max_iter=settings.n_iter, callback=watch))
+    if result.converged or stopped or script is not None:
         return result
     earlier = settings.n_iter + 1  # the warm start takes a step of its own
-    return judged(denoise(*problem, tol=settings.tol, warm_start=result, callback=watch))
+    return judged(solve(tol=settings.tol, warm_start=result, callback=watch))

@@ -1,5 +1,6 @@
 """`denoise`: from the user's image to settings and tiles, and back."""
 
+import sys
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,14 +10,11 @@ from graphtv import _progress
 from graphtv._errors import warn
 from graphtv._result import Result
 from graphtv.graph._patch_image import fill_from_nearest
-from graphtv.image._block import Callback, Settings, denoise_block
-from graphtv.image._pixels import read_pixels
+from graphtv.image._block import Callback, Settings, denoise_block, warn_if_short
+from graphtv.image._large import denoise_lazily
+from graphtv.image._pixels import read_pixels, warn_if_colours
 from graphtv.image._settings import settle
-from graphtv.image._tiles import tiles
-
-# A volume's halo is a larger share of its tiles, so they are allowed to be larger.
-_PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
-_BYTES_A_PIXEL, _BYTES_A_VALUE = 220, 80
+from graphtv.image._tiles import regular_tiles
 
 
 class Denoised(NamedTuple):
@@ -45,7 +43,7 @@ def denoise(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or dask.array.Array
         Of any dimension, dtype and range. NaN and masked pixels are filled in.
     method : {"nonlocal", "local"}
         Join each pixel to those whose patches resemble its own, or to its neighbours on the grid.
@@ -69,8 +67,9 @@ def denoise(
 
     Returns
     -------
-    ndarray
-        With the shape, dtype and range of `image`.
+    ndarray or dask.array.Array
+        With the shape, dtype and range of `image`. A Dask array gives a lazy one with the same
+        chunks: this call computes only a sample, from which it settles the noise and the strength.
 
     Examples
     --------
@@ -83,6 +82,10 @@ def denoise(
     """
     options = {"method": method, "strength": strength, "sigma": sigma, "finish": finish, "tol": tol}
     with _progress.display(progress):
+        if _is_dask_array(image):
+            if callback is not None:
+                raise ValueError("a Dask array is solved later, by its workers; leave out callback")
+            return denoise_lazily(image, channel_axis, **options)
         return solve(image, channel_axis, callback, **options).image
 
 
@@ -94,25 +97,24 @@ def solve(
         raise TypeError(f"callback is {callback!r}; pass a function of one Result")
     values, pixel_format = read_pixels(image, channel_axis)
     settings = settle(values, **options)
-    *shape, channels = values.shape
-    if channel_axis is None and len(shape) == 3 and shape[2] == 3 and min(shape[:2]) > 16:
-        warn(
-            f"image has shape {tuple(shape)} and is taken as a volume; "
-            "pass channel_axis=-1 if its last axis holds colours"
-        )
-
-    budget = _VOLUME_TILE_BYTES if len(settings.axes) > 2 else _PICTURE_TILE_BYTES
-    most_pixels = budget // (_BYTES_A_PIXEL + _BYTES_A_VALUE * channels)
-    parts = tiles(settings.shape, settings.halo, most_pixels)
+    warn_if_colours(values.shape[:-1], channel_axis)
+    parts = regular_tiles(settings.shape, settings.halo, settings.tile_sides())
+    gaps = []
     x, worst = np.empty(values.shape, values.dtype), None
     for number, tile in enumerate(parts, 1):
         with _progress.stage(f"Tile {number} of {len(parts)}" if len(parts) > 1 else "Solving"):
-            offset = tuple(axis.start for axis in tile.outer)
-            block, result = denoise_block(values[tile.outer], settings, offset, callback)
+            block, result = denoise_block(values[tile.outer], settings, tile.offset, callback)
         x[tile.inner] = block[tile.kept]
         worst = max(worst or result, result, key=lambda result: result.gap or 0)
+        gaps.append(result.gap or 0.0)
     assert worst is not None
+    if callback is None:  # which may have asked to stop
+        warn_if_short(gaps, settings)
     return Denoised(pixel_format.restore(_fill_empty_tiles(x)), settings, worst)
+
+
+def _is_dask_array(image: Any) -> bool:
+    return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def _fill_empty_tiles(x: NDArray) -> NDArray:

@@ -31,26 +31,26 @@ class _Geometry(NamedTuple):
     patch_radius: int
     window_radius: int
     passes: tuple[Grouping, ...]  # large patches find the structure, then small ones the detail
-    halo: int
+    halo: tuple[int, ...]
 
 
 _GEOMETRIES = {
-    1: _Geometry(6, 31, (Grouping((16,), (4,), (64,)), Grouping((9,), (3,), (64,))), 256),
+    1: _Geometry(6, 31, (Grouping((16,), (4,), (64,)), Grouping((9,), (3,), (64,))), (256,)),
     2: _Geometry(
-        2, 7, (Grouping((8, 8), (6, 6), (12, 16)), Grouping((5, 5), (4, 4), (10, 16))), 96
+        2, 7, (Grouping((8, 8), (6, 6), (12, 16)), Grouping((5, 5), (4, 4), (10, 16))), (96, 112)
     ),
     3: _Geometry(
         1,
         3,
         (Grouping((4, 4, 4), (4, 4, 4), (6, 6, 8)), Grouping((3, 3, 3), (3, 3, 3), (5, 5, 8))),
-        40,
+        (40, 40, 48),
     ),
 }
 
 
 def halo(ndim: int) -> tuple[int, ...]:
     """How far along each axis a pixel still affects the result, for all practical purposes."""
-    return _on_last_axes((_geometry(ndim).halo,) * min(ndim, 3), ndim, 0)
+    return _on_last_axes(_geometry(ndim).halo, ndim, 0)
 
 
 def usual_strength(noise: NDArray) -> float:

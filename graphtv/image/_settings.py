@@ -13,6 +13,7 @@ from graphtv.image import _nonlocal
 from graphtv.image._block import Settings, minimize
 from graphtv.image._channels import channel_scales, find_mixes
 from graphtv.image._clipping import clipping_limits
+from graphtv.image._lockstep import Script
 from graphtv.image._tiles import box_within, sample_windows
 from graphtv.tv._penalties import DCTV
 from graphtv.tv._readings import read
@@ -26,8 +27,15 @@ _SPARE_ITERATIONS = 1.25
 _SURE_BIAS = 0.9  # fine texture counts as noise, so the estimate of the best strength runs high
 
 
-def settle(
-    image: Any,
+def settle(image: NDArray, **options: Any) -> Settings:
+    """The settings for a channel-last image."""
+    shape = image.shape[:-1]
+    return settle_from_crops([image[window] for window in sample_windows(shape)], shape, **options)
+
+
+def settle_from_crops(
+    sample: list[NDArray],
+    shape: tuple[int, ...],
     *,
     method: str = "nonlocal",
     strength: float | Literal["auto"] = "auto",
@@ -37,7 +45,7 @@ def settle(
 ) -> Settings:
     """Check the options of `denoise`, and fix what they leave open.
 
-    `image` has its channels last, and may be any array that can be sliced: only crops are read.
+    `sample` holds the channel-last crops at the `sample_windows` of an image of this `shape`.
     """
     _checks.check_choice(method, "method", ("nonlocal", "local"))
     finish = _checks.check_flag(finish, "finish") and method == "nonlocal"
@@ -51,8 +59,7 @@ def settle(
         tol = _PILOT_TOL if finish else _TOL
     tol = _checks.check_positive(tol, "tol")
 
-    shape, channels = tuple(image.shape[:-1]), image.shape[-1]
-    crops = np.array([np.asarray(image[window]) for window in sample_windows(shape)], np.float64)
+    crops, channels = np.array(sample, np.float64), sample[0].shape[-1]
     crops = crops.reshape(len(crops), *([n for n in crops.shape[1:-1] if n > 1] or [1]), channels)
     # A number from the user is in the image's own units, in every channel.
     scales = channel_scales(crops) if strength == "auto" and sigma is None else np.ones(channels)
@@ -86,7 +93,19 @@ def settle(
     if finish and level > unit / 2:
         limits = [clipping_limits(values[..., channel]) for channel in range(channels)]
         settings = replace(settings, limits=np.array(limits))
-    return replace(settings, n_iter=_iterations(values, settings))
+    n_iter = _iterations(values, settings)
+    if settings.is_small:
+        return replace(settings, n_iter=n_iter)
+    settings = replace(settings, script=Script())
+    needed = minimize(_mosaic(values), settings).n_iter  # which writes the script
+    return replace(settings, n_iter=max(n_iter, math.ceil(_SPARE_ITERATIONS * needed), 1))
+
+
+def _mosaic(crops: NDArray) -> NDArray:
+    """The crops side by side. A channel that they all lack is 0, as it is in a block."""
+    mosaic = np.concatenate(crops)
+    mosaic[..., np.isnan(mosaic).all(axis=tuple(range(mosaic.ndim - 1)))] = 0
+    return mosaic
 
 
 def _center_and_spread(crops: NDArray) -> tuple[NDArray[np.float64], float]:

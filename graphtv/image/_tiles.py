@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ class Tile(NamedTuple):
     outer: Window  # what is read, in the image
     inner: Window  # what is written, in the image
     kept: Window  # the same, in what was read
+
+    @property
+    def offset(self) -> tuple[int, ...]:
+        return tuple(axis.start for axis in self.outer)
 
 
 def sample_windows(shape: tuple[int, ...]) -> list[Window]:
@@ -33,32 +38,34 @@ def sample_windows(shape: tuple[int, ...]) -> list[Window]:
     ]
 
 
-def tiles(shape: tuple[int, ...], halo: tuple[int, ...], most_pixels: int) -> list[Tile]:
-    """Cover an image with tiles of at most so many pixels, unless the halo would dwarf them."""
+def tile_sides(
+    shape: tuple[int, ...], halo: tuple[int, ...], most_pixels: float
+) -> tuple[int, ...]:
+    """The sides of tiles that, with their halo, have at most so many pixels, or are all halo."""
     lengths, margins, counts = np.array(shape), np.array(halo), np.ones(len(shape), int)
     while True:
         cores = -(-lengths // counts)
         # The axis on which one more cut adds the least overlap.
         slack = np.where(cores > np.maximum(margins, 1), cores / (margins + 1e-3), 0)
-        if (cores + margins * np.minimum(counts - 1, 2)).prod() <= most_pixels or not slack.any():
-            break
-        counts[slack.argmax()] += 1
+        outer = np.minimum(cores + margins * np.minimum(counts - 1, 2), lengths)
+        if outer.prod(dtype=float) <= most_pixels or not slack.any():
+            # A cut that leaves a tile as long as the image only adds work.
+            return tuple(np.where(outer < lengths, cores, lengths).tolist())
+        counts[slack.argmax()] += 1 + counts[slack.argmax()] // 100
 
-    axes = []
-    for length, margin, count in zip(shape, halo, counts.tolist(), strict=True):
-        cuts = sorted({length * i // count for i in range(count + 1)})
-        spans = [(max(start - margin, 0), start, stop) for start, stop in itertools.pairwise(cuts)]
-        axes.append(
-            [
-                (
-                    slice(first, stop + margin),
-                    slice(start, stop),
-                    slice(start - first, stop - first),
-                )
-                for first, start, stop in spans
-            ]
-        )
+
+def regular_tiles(shape: Sequence[int], halo: Sequence[int], sides: Sequence[int]) -> list[Tile]:
+    """Cover an image with tiles that have these sides, or less at its far ends."""
+    axes = [
+        [_span(start, start + side, margin) for start in range(0, length, side)]
+        for length, margin, side in zip(shape, halo, sides, strict=True)
+    ]
     return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*axes)]
+
+
+def _span(start: int, stop: int, margin: int) -> tuple[slice, slice, slice]:
+    first = max(start - margin, 0)
+    return slice(first, stop + margin), slice(start, stop), slice(start - first, stop - first)
 
 
 def box_within(shape: tuple[int, ...], most: int) -> tuple[int, ...]:

@@ -61,7 +61,7 @@ def test_a_clean_file_comes_back_byte_for_byte(tmp_path, capsys):
         ("cut.obj -o out.obj", "cut.obj"),
         ("in.obj -o out.dwg", "out.dwg"),
         ("in.obj -o absent/out.obj", "cannot write absent/out.obj"),
-        ("in.obj -o .", "not a regular file"),
+        ("in.obj -o .", "would overwrite the input"),
         ("in.obj -o out.obj --strength lots", "--strength is 'lots'"),
         ("in.obj -o out.obj --method taubin", "taubin"),
         ("in.obj -o out.obj --plot picture.doc", "--plot is picture.doc"),

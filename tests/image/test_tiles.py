@@ -7,11 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphtv as gt
-from graphtv.image import _denoise
+from graphtv.image import _block, _settings
 from graphtv.image._block import denoise_block
 from graphtv.image._settings import settle
-from graphtv.image._tiles import sample_windows, tiles
+from graphtv.image._tiles import regular_tiles, sample_windows, tile_sides
 from tests.image.scenes import colour_scene, rms, scene, with_noise
+
+
+@pytest.fixture
+def always_tiled(monkeypatch):
+    monkeypatch.setattr(_block, "_SMALL_BYTES", 0)
 
 
 @given(
@@ -19,7 +24,8 @@ from tests.image.scenes import colour_scene, rms, scene, with_noise
 )
 def test_tiles_cover_each_pixel_once_with_its_halo(shape, margin, most):
     numbers, visits = np.arange(math.prod(shape)).reshape(shape), np.zeros(shape)
-    for tile in tiles(tuple(shape), (margin,) * len(shape), most):
+    halo = (margin,) * len(shape)
+    for tile in regular_tiles(shape, halo, tile_sides(tuple(shape), halo, most)):
         visits[tile.inner] += 1
         grown = tuple(slice(max(axis.start - margin, 0), axis.stop + margin) for axis in tile.inner)
         np.testing.assert_array_equal(numbers[tile.outer], numbers[grown])
@@ -37,19 +43,36 @@ def test_the_sample_is_small_and_inside_the_image(shape):
     assert min(math.prod(shape), 50_000) <= len(windows) * math.prod(size) <= 512**2
 
 
+def spoiled(where, value=np.nan):
+    image = with_noise(scene(40, 380), 40)
+    image[where] = value
+    return image[..., None]
+
+
+SCATTERED = np.random.default_rng(1).random((40, 380)) < 0.1
+NOISY = spoiled(np.s_[:0]).clip(0, 255)
+
+
+@pytest.mark.usefixtures("always_tiled")
 @pytest.mark.parametrize(
-    ("clean", "options"),
+    ("noisy", "options"),
     [
-        (scene(40, 330)[..., None], {}),
-        (scene(40, 330)[..., None], {"method": "local"}),
-        (scene(40, 330)[..., None], {"finish": False}),
-        (colour_scene(330, 24), {}),
-        (np.array([scene(10, 150)] * 8)[..., None], {}),
+        pytest.param(NOISY, {}, id="nonlocal"),
+        pytest.param(NOISY, {"method": "local"}, id="local"),
+        pytest.param(NOISY, {"finish": False}, id="unfinished"),
+        pytest.param(with_noise(colour_scene(330, 24), 40), {}, id="colour"),
+        pytest.param(with_noise([scene(10, 170)] * 8, 40)[..., None], {}, id="volume"),
+        pytest.param(spoiled(SCATTERED), {}, id="scattered gaps"),
+        pytest.param(spoiled(SCATTERED), {"method": "local"}, id="scattered gaps, local"),
+        pytest.param(spoiled(np.s_[10:30, 190:212]), {"finish": False}, id="hole"),
+        pytest.param(spoiled(np.s_[10:30, 190:212]), {"method": "local"}, id="hole, local"),
+        pytest.param(spoiled(np.s_[20, 5]), {"method": "local"}, id="gap elsewhere"),
+        pytest.param(spoiled(np.s_[:, 60:330], 99), {"method": "local", "sigma": 40}, id="slow"),
+        pytest.param(with_noise(scene(40, 700), 40)[..., None], {"strength": 160}, id="strong"),
+        pytest.param(NOISY, {"method": "local", "strength": 160}, id="strong, local"),
     ],
-    ids=["nonlocal", "local", "unfinished", "colour", "volume"],
 )
-def test_uneven_blocks_agree_with_the_whole(clean, options):
-    noisy = with_noise(clean, 40).clip(0, 255)
+def test_uneven_blocks_agree_with_the_whole(noisy, options):
     settings = pickle.loads(pickle.dumps(settle(noisy, **options)))
     whole, _ = denoise_block(noisy, settings, (0,) * (noisy.ndim - 1))
     axis, offset = np.argmax(settings.shape), np.zeros(noisy.ndim - 1, int)
@@ -61,17 +84,26 @@ def test_uneven_blocks_agree_with_the_whole(clean, options):
     assert np.abs(difference).max() < 0.5
 
 
+@pytest.mark.usefixtures("always_tiled")
 def test_a_large_image_is_tiled_without_seams(monkeypatch):
     noisy = with_noise(scene(30, 600), 25)
     whole, shapes = gt.image.denoise(noisy), set()
-    monkeypatch.setattr(_denoise, "_PICTURE_TILE_BYTES", 3_500_000)
+    monkeypatch.setattr(_block, "_PICTURE_TILE_BYTES", 4_200_000)
     tiled = gt.image.denoise(noisy, callback=lambda result: shapes.add(result.x.shape))
     assert max(shape[1] for shape in shapes) < 400
     np.testing.assert_allclose(tiled, whole, atol=0.5)
 
 
+@pytest.mark.usefixtures("always_tiled")
 def test_a_tile_without_pixels_is_filled(monkeypatch):
     image = np.full((10, 400), np.nan)
     image[:, :20] = 7
-    monkeypatch.setattr(_denoise, "_PICTURE_TILE_BYTES", 500_000)
+    monkeypatch.setattr(_block, "_PICTURE_TILE_BYTES", 200_000)
     np.testing.assert_allclose(gt.image.denoise(image, method="local"), 7)
+
+
+@pytest.mark.usefixtures("always_tiled")
+def test_an_image_that_needs_more_than_its_sample_warns(monkeypatch):
+    monkeypatch.setattr(_settings, "_SPARE_ITERATIONS", 0.3)
+    with pytest.warns(gt.ConvergenceWarning, match="lower tol"):
+        gt.image.denoise(NOISY, method="local")

@@ -1,19 +1,27 @@
 """`graphtv image`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from graphtv.cli._common import Output, Plot, accuracy, job, parse_strength
+from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
+from graphtv.cli._common import Job, Plot, accuracy, parse_strength
+
+if TYPE_CHECKING:
+    from graphtv.image._block import Settings
 
 Method = StrEnum("Method", ["nonlocal", "local"])
 
 
 def image(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="A PNG, TIFF, JPEG or .npy file.")],
-    output: Output,
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="IN...", help="PNG, TIFF, JPEG, .npy or Zarr inputs, or a folder."),
+    ],
+    output: Outputs,
     method: Annotated[
         Method, typer.Option(help="Join pixels with similar patches, or neighbours on the grid.")
     ] = Method["nonlocal"],
@@ -36,24 +44,74 @@ def image(
         typer.Option(min=1, help="Refuse a file that declares more; 100 million by default."),
     ] = None,
     plot: Plot = None,
+    skip_existing: SkipExisting = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Denoise an image or a volume."""
-    from graphtv.image._denoise import solve
-    from graphtv.io.image import MAX_PIXELS, check_writable_as, read_image, write_image
+    from graphtv.io.image._files import MAX_PIXELS, SUFFIXES
+    from graphtv.io.image._zarr import is_zarr
 
     options = {"method": method.value, "strength": parse_strength(strength), "sigma": sigma}
-    with job([source], output, plot) as run:
-        file = read_image(source, max_pixels=max_pixels or MAX_PIXELS)
+    process = partial(_process, channel_axis, max_pixels or MAX_PIXELS, finish=finish, **options)
+    work = Work(process, (*SUFFIXES, ".zarr"), is_zarr)
+    run(work, sources, output, scheduler=scheduler, skip_existing=skip_existing, plot=plot)
+
+
+def _process(
+    axis: int | None,
+    max_pixels: int,
+    source: Path,
+    output: Path,
+    job: Job,
+    client: Any,
+    **options: Any,
+) -> Summary:
+    from graphtv.image._denoise import solve
+    from graphtv.io.image import check_writable_as, read_image, write_image
+    from graphtv.io.image._zarr import ZarrArray, check_replaceable, is_zarr, write_zarr
+
+    if is_zarr(output):
+        check_replaceable(output)
+    if is_zarr(source):
+        stored = ZarrArray.open(source)
+        axis = stored.channel_axis if axis is None else axis
+        if is_zarr(output) and not job.plot:
+            return _process_in_tiles(stored, output, axis, client, options)
+        if client:
+            raise ValueError("--scheduler writes Zarr tile by tile; name a .zarr, without --plot")
+        file = stored.load(max_pixels)
+    else:
+        file = read_image(source, max_pixels=max_pixels)
+    if not is_zarr(output):
         check_writable_as(output, file)
-        if file.channel_axis is not None and channel_axis not in (None, -1, file.pixels.ndim - 1):
-            raise ValueError(f"{source} has its channels last; leave out --channel-axis")
-        axis = file.channel_axis if channel_axis is None else channel_axis
-        pixels, settings, worst = solve(file.pixels, axis, None, finish=finish, **options)
-        notes = write_image(output, file, pixels)
-        if plot:
-            from graphtv.plot._image import image_before_after
+    if file.channel_axis is not None and axis not in (None, -1, file.pixels.ndim - 1):
+        raise ValueError(f"{source} has its channels last; leave out --channel-axis")
+    axis = file.channel_axis if axis is None else axis
+    pixels, settings, worst = solve(file.pixels, axis, None, **options)
+    notes = (
+        write_zarr(output, file, pixels) if is_zarr(output) else write_image(output, file, pixels)
+    )
+    if job.plot:
+        from graphtv.plot._image import image_before_after
 
-            run.draw(image_before_after(file.pixels, pixels, axis, orientation=file.orientation))
+        job.draw(image_before_after(file.pixels, pixels, axis, orientation=file.orientation))
+    return Summary(_facts(settings, accuracy(worst)), notes)
 
-    facts = [method.value, f"noise {settings.sigma:.3g}", f"strength {settings.strength:.3g}"]
-    run.finish([*facts, accuracy(worst) + " before finishing" * settings.finish], notes)
+
+def _process_in_tiles(
+    source: Any, output: Path, axis: int | None, client: Any, options: dict[str, Any]
+) -> Summary:
+    from graphtv.image._large import TileDenoiser, denoise_into
+    from graphtv.io.image._zarr import create_like
+
+    denoiser = TileDenoiser.settled(source, axis, partial(map, source.__getitem__), **options)
+    sides = source.aligned(denoiser.longest(client))
+    with create_like(output, source, sides) as target:
+        gaps = denoise_into(source, target, denoiser, sides, client)
+    count = f"{len(gaps):,} tile{'s' * (len(gaps) > 1)}"
+    return Summary([*_facts(denoiser.settings, f"gap {max(gaps):.1e}"), count], [])
+
+
+def _facts(settings: "Settings", gap: str) -> list[str]:
+    chosen = [settings.method, f"noise {settings.sigma:.3g}", f"strength {settings.strength:.3g}"]
+    return [*chosen, gap + " before finishing" * settings.finish]

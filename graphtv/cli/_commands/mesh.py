@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from graphtv.cli._common import Output, Plot, job, parse_strength
+from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
+from graphtv.cli._common import Job, Plot, parse_strength
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
 
 
 def mesh(
-    source: Annotated[
-        Path, typer.Argument(metavar="IN", help="An OBJ, PLY, STL, OFF, GLB or XYZ file.")
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="IN...", help="OBJ, PLY, STL, OFF, GLB or XYZ files, or a folder."),
     ],
-    output: Output,
+    output: Outputs,
     method: Annotated[
         Literal["normals", "positions"], typer.Option(help="What total variation is applied to.")
     ] = "normals",
@@ -38,25 +40,50 @@ def mesh(
         Path | None, typer.Option(metavar="FILE", help="A clean mesh to measure the error against.")
     ] = None,
     plot: Plot = None,
+    skip_existing: SkipExisting = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Denoise a mesh or a point cloud, keeping its sharp edges."""
+    from graphtv.io.mesh._files import SUFFIXES
+
+    truth = reference and reference.absolute() if scheduler else reference
+    process = partial(_process, method, parse_strength(strength), pin_boundary, truth)
+    options = {"plot": plot, "reference": reference}
+    run(
+        Work(process, SUFFIXES),
+        sources,
+        output,
+        scheduler=scheduler,
+        skip_existing=skip_existing,
+        **options,
+    )
+
+
+def _process(
+    method: str,
+    strength: float | str,
+    pin_boundary: bool,
+    reference: Path | None,
+    source: Path,
+    output: Path,
+    job: Job,
+    _client: object,
+) -> Summary:
     from graphtv.io.mesh import check_writable_as, read_mesh, write_mesh
 
-    chosen = parse_strength(strength)
-    with job([source, *filter(None, [reference])], output, plot) as run:
-        file = read_mesh(source)
-        check_writable_as(output, file)
-        truth = read_mesh(reference) if reference else None
-        if truth is not None and not len(truth.faces):
-            raise ValueError(f"--reference {reference} has no faces; name a mesh")
-        vertices, outcomes = _denoise_parts(file, method, chosen, pin_boundary)
-        notes = write_mesh(output, file, vertices)
-        facts = _choices(outcomes, chosen) + (_errors(file, vertices, truth) if truth else [])
-        if plot:
-            from graphtv.plot._mesh import mesh_before_after
+    file = read_mesh(source)
+    check_writable_as(output, file)
+    truth = read_mesh(reference) if reference else None
+    if truth is not None and not len(truth.faces):
+        raise ValueError(f"--reference {reference} has no faces; name a mesh")
+    vertices, outcomes = _denoise_parts(file, method, strength, pin_boundary)
+    notes = write_mesh(output, file, vertices)
+    facts = _choices(outcomes, strength) + (_errors(file, vertices, truth) if truth else [])
+    if job.plot:
+        from graphtv.plot._mesh import mesh_before_after
 
-            run.draw(mesh_before_after(file.vertices, vertices, file.faces))
-    run.finish(facts, notes)
+        job.draw(mesh_before_after(file.vertices, vertices, file.faces))
+    return Summary(facts, notes)
 
 
 def _denoise_parts(

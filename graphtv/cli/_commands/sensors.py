@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from graphtv.cli._common import Output, Plot, _check_writable, job, parse_strength
+from graphtv.cli._common import Output, Plot, check_writable, job, parse_strength
 from graphtv.cli._tables import DateOrder, Decimal, Encoding, Missing, SheetName, column
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def sensors(
     if distrusted and distrusted.resolve() in [p.resolve() for p in (*inputs, output, plot) if p]:
         raise ValueError(f"--distrusted would overwrite {distrusted}; choose another name")
     if distrusted:
-        _check_writable(distrusted)
+        check_writable(distrusted)
     with job(inputs, output, plot) as run:
         sheets = sheet, stations_sheet
         table = SensorTable.read(

@@ -11,7 +11,7 @@ import numpy as np
 
 from graphtv._atomic import atomic_write
 from graphtv._errors import FileFormatError
-from graphtv.io.image._image_file import ImageFile
+from graphtv.io.image._image_file import ImageFile, one_line
 
 MAX_PIXELS = 100_000_000
 
@@ -21,7 +21,7 @@ _SIGNATURES = {
     "jpeg": (b"\xff\xd8\xff",),
     "npy": (b"\x93NUMPY",),
 }
-_SUFFIXES = {
+SUFFIXES = {
     ".png": "png",
     ".tif": "tiff",
     ".tiff": "tiff",
@@ -54,7 +54,7 @@ def read_image(path: str | Path, *, max_pixels: int = MAX_PIXELS) -> ImageFile:
             raise
         except Exception as error:  # decoders meet damage with every kind of exception
             raise FileFormatError(
-                f"it is a damaged or unsupported {name.upper()} file ({_one_line(error)})"
+                f"it is a damaged or unsupported {name.upper()} file ({one_line(error)})"
             ) from error
 
 
@@ -98,9 +98,9 @@ def _identify(file: BinaryIO) -> str:
 
 
 def _format_of(path: Path) -> str:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise FileFormatError(f"its name must end in one of {', '.join(_SUFFIXES)}")
-    return _SUFFIXES[path.suffix.lower()]
+    if path.suffix.lower() not in SUFFIXES:
+        raise FileFormatError(f"its name must end in one of {', '.join(SUFFIXES)}")
+    return SUFFIXES[path.suffix.lower()]
 
 
 def _codec(name: str) -> _Codec:
@@ -113,10 +113,5 @@ def _failing_in_one_line(verb: str, path: str | Path) -> Iterator[None]:
     try:
         yield
     except (FileFormatError, OSError, MemoryError) as error:
-        reason = getattr(error, "strerror", None) or _one_line(error)
+        reason = getattr(error, "strerror", None) or one_line(error)
         raise FileFormatError(f"cannot {verb} {path}: {reason}") from error
-
-
-def _one_line(error: BaseException) -> str:
-    printable = "".join(c if c.isprintable() else " " for c in str(error))
-    return " ".join(printable.split())[:200] or type(error).__name__

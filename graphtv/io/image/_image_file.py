@@ -43,6 +43,22 @@ class ImageFile:
         channels = self.pixels.reshape(*self.alpha.shape, -1)
         return np.concatenate([channels, self.alpha[..., None]], axis=-1)
 
+    def lost_in_an_array(self) -> list[str]:
+        """Notes on what is lost when only the samples are saved."""
+        metadata = {
+            "orientation": self.orientation != 1,
+            "resolution": self.dpi,
+            "colour profile": self.icc_profile,
+            "EXIF data": self.exif,
+        }
+        notes = [f"dropped the {name}" for name, present in metadata.items() if present]
+        return notes if self.alpha is None else [*notes, "saved alpha as the last channel"]
+
+
+def one_line(error: BaseException) -> str:
+    printable = "".join(c if c.isprintable() else " " for c in str(error))
+    return " ".join(printable.split())[:200] or type(error).__name__
+
 
 def split_alpha(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Separate the last channel from the others; a single other one loses its axis."""

@@ -46,11 +46,4 @@ def check(image: ImageFile) -> None:
 
 def write(file: BinaryIO, image: ImageFile) -> list[str]:
     np.save(file, image.samples(), allow_pickle=False)
-    metadata = {
-        "orientation": image.orientation != 1,
-        "resolution": image.dpi,
-        "colour profile": image.icc_profile,
-        "EXIF data": image.exif,
-    }
-    notes = [f"dropped the {name}" for name, present in metadata.items() if present]
-    return notes if image.alpha is None else [*notes, "saved alpha as the last channel"]
+    return image.lost_in_an_array()

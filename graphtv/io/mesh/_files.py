@@ -35,6 +35,7 @@ _FORMATS = {
     ".glb": _Format(GlbFile, encode_glb),
     ".xyz": _Format(XyzFile, encode_xyz),
 }
+SUFFIXES = tuple(_FORMATS)
 
 
 def read_mesh(path: Path) -> MeshFile:

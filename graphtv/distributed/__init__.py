@@ -1,0 +1,1 @@
+"""Running a given function on tiles or files, through Dask. Nothing here is public."""

@@ -1,0 +1,113 @@
+"""Images that are never in memory as a whole: Dask arrays, and arrays in a store."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _progress
+from graphtv.distributed._cluster import current_client, run_each, task_memory
+from graphtv.image._block import Settings, denoise_block, warn_if_short
+from graphtv.image._pixels import read_pixels, warn_if_colours
+from graphtv.image._settings import settle_from_crops
+from graphtv.image._tiles import Tile, Window, regular_tiles, sample_windows
+
+
+@dataclass(frozen=True)
+class TileDenoiser:
+    """Denoises any tile of one image. All its shapes and windows have the user's axes."""
+
+    settings: Settings
+    channel_axis: int | None
+
+    @classmethod
+    def settled(
+        cls,
+        image: Any,
+        channel_axis: int | None,
+        read: Callable[[list[Window]], Iterable[NDArray]],
+        **options: Any,
+    ) -> "TileDenoiser":
+        """Settle the noise and the strength from the crops that `read` gives."""
+        stand_in = np.zeros(np.minimum(image.shape, 1), image.dtype)
+        if not stand_in.size:
+            raise ValueError(f"image has shape {image.shape}; pass one with at least one pixel")
+        read_pixels(stand_in, channel_axis)  # refuses what would fail in every tile
+        warn_if_colours(image.shape, channel_axis)
+        axis = None if channel_axis is None else channel_axis % len(image.shape)
+        shape = _without(image.shape, axis)
+        with _progress.stage("Measuring the noise"):
+            crops = read([_with(window, axis, slice(None)) for window in sample_windows(shape)])
+            values = [read_pixels(crop, axis, "a part of image")[0] for crop in crops]
+            return cls(settle_from_crops(values, shape, **options), axis)
+
+    def halo(self) -> tuple[int, ...]:
+        """The margin of a tile along each axis. Along one that is never cut, it spans the axis."""
+        margins = self.settings.shape if self.settings.is_small else self.settings.halo
+        return _with(margins, self.channel_axis, len(self.settings.scales))
+
+    def longest(self, client: Any) -> tuple[int, ...]:
+        """The sides of the largest tile, without its halo, that the workers have room for."""
+        sides = self.settings.tile_sides(task_memory(client))
+        return _with(sides, self.channel_axis, len(self.settings.scales))
+
+    def solve(self, tile: NDArray, offset: tuple[int, ...]) -> tuple[NDArray, float]:
+        """The denoised tile, and its gap."""
+        values, pixel_format = read_pixels(tile, self.channel_axis, f"the tile at {offset}: image")
+        x, result = denoise_block(values, self.settings, _without(offset, self.channel_axis))
+        return pixel_format.restore(x.astype(values.dtype, copy=False)), result.gap or 0.0
+
+    def __call__(self, tile: NDArray, offset: tuple[int, ...]) -> NDArray:
+        return self.solve(tile, offset)[0]
+
+
+def denoise_lazily(image: Any, channel_axis: int | None, **options: Any) -> Any:
+    """`denoise` for a Dask array. Only the chunks under a few crops are computed now."""
+    import dask
+
+    from graphtv.distributed._overlap import map_tiles
+
+    if np.isnan(image.shape).any():
+        raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
+
+    def read(windows: list[Window]) -> Iterable[NDArray]:
+        return dask.compute(*(image[window] for window in windows))
+
+    denoiser = TileDenoiser.settled(image, channel_axis, read, **options)
+    meta = np.empty((0,) * image.ndim, image.dtype if image.dtype.kind in "biuf" else float)
+    return map_tiles(denoiser, image, denoiser.halo(), denoiser.longest(current_client()), meta)
+
+
+def denoise_into(
+    source: Any, target: Any, denoiser: TileDenoiser, sides: Sequence[int], client: Any
+) -> list[float]:
+    """Fill `target` tile by tile, and return their gaps.
+
+    Each task reads and writes for itself, so no pixels pass through Dask, and a task that is lost
+    with its worker can simply run again.
+    """
+    parts = regular_tiles(source.shape, denoiser.halo(), sides)
+    gaps = []
+    for _, gap in run_each(partial(_transfer, source, target, denoiser), parts, client, "Tile"):
+        if isinstance(gap, Exception):
+            raise gap
+        gaps.append(gap)
+    warn_if_short(gaps, denoiser.settings)
+    return gaps
+
+
+def _transfer(source: Any, target: Any, denoiser: TileDenoiser, tile: Tile) -> float:
+    pixels, gap = denoiser.solve(source[tile.outer], tile.offset)
+    target[tile.inner] = pixels[tile.kept]
+    return gap
+
+
+def _with(items: Sequence[Any], axis: int | None, item: Any) -> tuple[Any, ...]:
+    return tuple(items) if axis is None else (*items[:axis], item, *items[axis:])
+
+
+def _without(items: Sequence[int], axis: int | None) -> tuple[int, ...]:
+    return tuple(item for index, item in enumerate(items) if index != axis)

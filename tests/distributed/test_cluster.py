@@ -1,0 +1,115 @@
+"""On a real cluster of two worker processes, on loopback."""
+
+import logging
+import os
+import socket
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import graphtv as gt
+from graphtv._threads import thread_count
+from graphtv.cli import main
+from graphtv.distributed import _cluster
+from graphtv.image import _block, _large
+from tests.image.scenes import scene, with_noise
+
+distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
+zarr = pytest.importorskip("zarr")
+
+MEMORY_LIMIT = 420_000_000
+VOLUME = with_noise([scene(70, 140)] * 20, 25).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def client():
+    gt.image.denoise(VOLUME[:4], method="local")  # compile once, and not in each worker
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit=MEMORY_LIMIT,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def on(client, *arguments):
+    return main(["image", *arguments, "--method", "local", "--scheduler", client.scheduler.address])
+
+
+def die_once(marker, function, *arguments):
+    """Kill the worker that takes the third task."""
+    for number in range(3):
+        try:
+            Path(f"{marker}{number}").touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        if number == 2:
+            os._exit(1)
+        break
+    return function(*arguments)
+
+
+def test_a_task_has_one_thread(client):
+    assert client.submit(thread_count).result() == 1
+
+
+def test_a_lazy_result_survives_a_killed_worker(client, tmp_path):
+    lazy = gt.image.denoise(da.from_array(VOLUME, (20, 35, 47)), method="local")
+    risky = lazy.map_blocks(partial(die_once, tmp_path / "task", np.asarray), meta=lazy._meta)
+    result = risky.compute()
+    assert (tmp_path / "task2").exists()
+    np.testing.assert_array_equal(result, lazy.compute(scheduler="sync"))
+    np.testing.assert_allclose(result, gt.image.denoise(VOLUME, method="local"), atol=0.1)
+
+
+def test_the_command_survives_a_killed_worker(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(_block, "_VOLUME_TILE_BYTES", 12_000_000)
+    zarr.create_array("in.zarr", data=VOLUME, chunks=(10, 10, 10))
+    assert main(["image", "in.zarr", "-o", "here.zarr", "--method", "local"]) == 0
+
+    def run_riskily(function, *rest):
+        return _cluster.run_each(partial(die_once, tmp_path / "task", function), *rest)
+
+    monkeypatch.setattr(_large, "run_each", run_riskily)
+    assert on(client, "in.zarr", "-o", "there.zarr") == 0
+    assert (tmp_path / "task2").exists()
+    np.testing.assert_array_equal(zarr.open_array("there.zarr")[:], zarr.open_array("here.zarr")[:])
+
+
+def test_a_batch_goes_on_past_a_bad_file(client, capsys):
+    np.save("good.npy", VOLUME[0])
+    zarr.create_array("store.zarr", data=VOLUME[0])
+    Path("bad.png").write_text("not a picture")
+    assert on(client, "bad.png", "good.npy", "store.zarr", "-o", "out") == 1
+    assert "2 of 3 written, 1 failed (bad.png)" in capsys.readouterr().out
+    np.testing.assert_allclose(np.load("out/good.npy"), zarr.open("out/store.zarr")[:], atol=0.5)
+    assert on(client, "good.npy", "-o", "one.npy") == 0
+    np.testing.assert_array_equal(np.load("one.npy"), np.load("out/good.npy"))
+
+
+def test_meshes_are_sent_to_the_workers(client):
+    np.savetxt("scan.xyz", np.random.default_rng(0).random((200, 3)) * [1, 1, 0])
+    assert main(["mesh", "scan.xyz", "-o", "out/", "--scheduler", client.scheduler.address]) == 0
+    np.testing.assert_allclose(np.loadtxt("out/scan.xyz"), np.loadtxt("scan.xyz"))
+
+
+def test_an_absent_scheduler_takes_one_line(capsys, monkeypatch):
+    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as unused:  # bound, so that nothing else is there, but not listening
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        assert main(["image", "in.png", "-o", "out.png", "--scheduler", address]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "cannot reach a Dask scheduler" in line
