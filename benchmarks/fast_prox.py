@@ -31,7 +31,8 @@ y, exact, starts, heads, weights = np.load(sys.argv[1]).values()
 for rounds in 5, 6, 10:
     start = time.perf_counter()
     parts, values = cp_d1_ql1b(y, np.ones(1), starts, heads, edge_weights=weights,
-                               cp_it_max=rounds, cp_dif_tol=1e-6, verbose=0)
+                               cp_it_max=rounds, cp_dif_tol=1e-6, verbose=0,
+                               balance_parallel_split=False)  # or it stalls at 1e-3
     error = np.sqrt(np.mean((values[parts] - exact) ** 2))
     print(rounds, time.perf_counter() - start, error)
     if error < 1e-5:
@@ -164,8 +165,8 @@ def graph():
         yield "graphtv, later calls", ms(again), proof
         if "CUT_PURSUIT_PYTHON" in os.environ:
             yield from cut_pursuit(network, y, strength, exact.x)
-        seconds, error = unlocbox(network, y, strength, exact.x, 500)
-        yield "pyunlocbox, 500 iterations", ms(seconds), f"{error:.0e}"
+        seconds, error = unlocbox(network, y, strength, exact.x, 600)
+        yield "pyunlocbox, 600 iterations", ms(seconds), f"{error:.0e}"
 
     table("200,000 nodes, 6 neighbours, strength 2", ["method", "time", "RMS error"], rows())
 

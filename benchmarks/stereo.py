@@ -80,23 +80,26 @@ def speed():
     ours = partial(
         gt.stereo.disparity, left.astype(np.float32), right.astype(np.float32), count - 1
     )
-    runs = {
-        "lifted": ours,
-        "partition": partial(ours, method="partition"),
-        "lifted, tol=0.02": partial(ours, tol=0.02),
-    }
     peers = [partial(semi_global, left, right, count, 3, mode) for mode in MODES.values()]
-    seconds = race(*peers, *runs.values(), repeats=2)
-    rows = [
-        (f"OpenCV, {mode}", f"{t:.3f} s", "", "", "")
-        for mode, t in zip(MODES, seconds, strict=False)
+    theirs = race(*peers)
+    runs = [
+        ("lifted", ours, 2),
+        ("partition", partial(ours, method="partition"), 2),
+        ("lifted, tol=0.02", partial(ours, tol=0.02), 0),
     ]
-    for (name, run), spent in zip(runs.items(), seconds[len(peers) :], strict=True):
-        tracemalloc.start()
-        score, peak = bad(run(), truth), tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        ratios = f"{spent / seconds[0]:.0f}× / {spent / seconds[: len(peers)].min():.0f}×"
-        rows.append((name, f"{spent:.2f} s", ratios, f"{peak / 1e9:.2f} GB", f"{score:.1%}"))
+
+    def rows():
+        for mode, spent in zip(MODES, theirs, strict=True):
+            yield f"OpenCV, {mode}", f"{spent:.3f} s", "", "", ""
+        for name, run, repeats in runs:
+            tracemalloc.start()
+            start, found = time.perf_counter(), run()
+            spent, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            spent = min(spent, *race(run, repeats=repeats))
+            ratios = f"{spent / theirs[0]:.0f}× / {spent / theirs.min():.0f}×"
+            yield name, f"{spent:.2f} s", ratios, f"{peak / 1e9:.2f} GB", f"{bad(found, truth):.1%}"
+
     header = [
         "method",
         "time",
@@ -104,7 +107,7 @@ def speed():
         "arrays at the peak",
         "wrong",
     ]
-    table("Teddy at 64 disparities, float32", header, rows)
+    table("Teddy at 64 disparities, float32", header, rows())
 
 
 def rises(levels):

@@ -51,7 +51,7 @@ def disparity(
 
     Matching costs are pooled over regions of like colour, and then traded against jumps in
     disparity, which are cheaper at the image's edges. It takes seconds where a semi-global
-    matcher takes hundredths, and about 28 bytes for each pixel and disparity.
+    matcher takes hundredths, and about 32 bytes for each pixel and disparity.
 
     Parameters
     ----------

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 
-# At the peak, the solvers hold about seven float32 volumes.
-_BYTES_A_COST, _BYTES_A_PIXEL = 28, 400
+# At the peak, the solvers hold about eight float32 volumes.
+_BYTES_A_COST, _BYTES_A_PIXEL = 32, 400
 
 
 def read_pair(left: ArrayLike, right: ArrayLike, max_disparity: int) -> tuple[NDArray, NDArray]:
