@@ -105,10 +105,11 @@ def _strength(scene: Scene, roughness: float) -> float:
 
     That size exceeds the pilot's own roughness by what noise and blur conceal. The powers are a
     fit to the best strengths for six pictures, four blurs and noise from 1 to 15 grey levels.
-    The factor errs towards smoothness, which costs less than the other way.
+    It levels off before noise can raise specks in flat regions, and suits each view as well as all.
     """
-    noise = scene.noise
-    size = 1.25 * noise * max(roughness / noise, 0.01) ** 0.57 / scene.sharpness**0.87
+    noise, sharpness = scene.qualities.T
+    sizes = 1.4 * np.maximum(roughness / noise, 0.01) ** 0.57 * sharpness**0.13
+    size = float(np.min(sizes / (1 + sizes / 6) * noise / sharpness))
     axes = max(sum(length > 1 for length in scene.shape), 1)
     return min(scene.sigmas) ** 2 / size * math.sqrt(2 * scene.channels / axes)
 

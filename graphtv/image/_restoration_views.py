@@ -36,8 +36,9 @@ class Scene(NamedTuple):
     start: NDArray | None
     sigmas: list[float]
     contrast: float
-    noise: float  # of all the views together, in flat regions
-    sharpness: float  # the share of white noise, by RMS, that the blurs would let through
+    # A row for each view, and one for all together: the noise in flat regions, and the share of
+    # white noise, by RMS, that the blur would let through.
+    qualities: NDArray
 
     def crop(self, x: NDArray) -> NDArray:
         return x.reshape(*self.shape, -1)[self.window]
@@ -88,7 +89,7 @@ def compose(views: Sequence[View], tol: float) -> Scene:
     canvas = tuple(length + sum(margin) for length, margin in zip(shape, margins, strict=True))
     dtype, padding = working_dtype(low, high, tol), [*margins, (0, 0)]
 
-    observations, gains = [], np.zeros(2)
+    observations, gains = [], []
     probes = np.stack([np.ones(canvas), np.random.default_rng(0).choice([-1, 1], canvas)], axis=-1)
     for (values, _, blur, _), sigma in zip(views, sigmas, strict=True):
         share = 1 - np.isnan(values).mean()
@@ -97,13 +98,13 @@ def compose(views: Sequence[View], tol: float) -> Scene:
         else:
             energies = np.array([1, 1 if blur is None else np.square(blur).sum()])
             values = np.pad(values, padding, constant_values=np.nan)
-        gains += share * energies / sigma**2
+        gains.append(share * np.maximum(energies, energies[1] or 1e-30) / sigma**2)
         if isinstance(blur, np.ndarray):
             blur = Convolution(blur, canvas, "periodic" if is_plain else "reflect")
         observations.append(Observation(values.astype(dtype), blur, (sigma / min(sigmas)) ** 2))
 
     cleanest = views[int(np.argmin(sigmas))].values
-    flat, detailed = np.maximum(gains, gains[1] or 1.0)
+    flat, detailed = np.transpose([*gains, sum(gains)])
     return Scene(
         shape=canvas,
         window=tuple(slice(m[0], m[0] + length) for m, length in zip(margins, shape, strict=True)),
@@ -112,8 +113,7 @@ def compose(views: Sequence[View], tol: float) -> Scene:
         start=np.pad(fill_from_nearest(cleanest), padding, "edge") if is_plain else None,
         sigmas=sigmas,
         contrast=float(np.nanstd(cleanest, dtype=np.float64)),
-        noise=flat**-0.5,
-        sharpness=math.sqrt(detailed / flat),
+        qualities=np.column_stack([flat**-0.5, np.sqrt(detailed / flat)]),
     )
 
 

@@ -42,12 +42,16 @@ def douglas_rachford(
             "for more terms or operators, and primal_dual for gradients"
         )
     step = check_step(step, math.inf, "∞")
-    method = DouglasRachford(f._prox, others[0]._prox, x, 0 * x, step or 1.0, 1.8, not step)
+    first = step or problem.first_step
+    method = DouglasRachford(f._prox, others[0]._prox, x, 0 * x, first, 1.8, not step)
     return run("douglas_rachford", problem, method, tol, max_iter, callback, progress)
 
 
 class DouglasRachford:
-    """Minimise ``f + g``, given the proximity operator of each. `x` comes out of that of f."""
+    """Minimise ``f + g``, given the proximity operator of each.
+
+    `x` comes out of that of f, and `other` out of that of g. They have the same limit.
+    """
 
     def __init__(
         self,
@@ -66,13 +70,13 @@ class DouglasRachford:
 
     def advance(self) -> None:
         self._reflected = 2 * self.x - self._point
-        self._other = self._prox_g(self._reflected, self._step)
-        self._point = self._point + self._relaxation * (self._other - self.x)
+        self.other = self._prox_g(self._reflected, self._step)
+        self._point = self._point + self._relaxation * (self.other - self.x)
         self.x = self._prox_f(self._point, self._step)
 
     def balances(self) -> Balances:
-        forces = [self._slope(), (self._reflected - self._other) / self._step]
-        return Balances([(self.x, self._other)], forces)
+        forces = [self._slope(), (self._reflected - self.other) / self._step]
+        return Balances([(self.x, self.other)], forces)
 
     def rebalance(self) -> None:
         """Adapt the step, keeping the point and the subgradient."""

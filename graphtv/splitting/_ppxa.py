@@ -13,10 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv.operators._operator import as_rows, identity
 from graphtv.operators._quadratic import Fit, Quadratic
 from graphtv.splitting._balance import Balance
+from graphtv.splitting._douglas_rachford import DouglasRachford, Prox
 from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, check_step, run
-from graphtv.splitting._terms import Problem, total
+from graphtv.splitting._terms import Problem, Term, total
 
 _RELAXATION = 1.8
+_SPREAD = (
+    300  # how far a term's step may stray from the others', which conditions the linear system
+)
 
 
 def ppxa(
@@ -53,53 +57,34 @@ def ppxa(
     return run("ppxa", problem, method, tol, max_iter, callback, progress)
 
 
-class ParallelProximal:
-    """Minimise a sum of functions, given the proximity operator of each.
+def parallel_proximal(
+    prox: Prox,
+    copies: NDArray,
+    slopes: NDArray,
+    step: float,
+    average: Callable[[NDArray], NDArray] = lambda copies: copies.mean(axis=0),
+) -> DouglasRachford:
+    """Each function has a copy of the variable, and a guess at its subgradient in `slopes`.
 
-    Each function has a copy of the variable: `copies` stacks them. ``prox(copies, step)`` applies
-    every function's operator to its copy, and `average` projects onto the copies that agree. At
-    the solution, a copy is the minimiser plus `step` times a subgradient of its function.
+    `prox` applies every function's operator to its copy, and `average` projects onto the copies
+    that agree. PPXA is the Douglas-Rachford algorithm between those two.
     """
-
-    def __init__(
-        self,
-        prox: Callable[[NDArray, float], NDArray],
-        copies: NDArray,
-        step: float,
-        average: Callable[[NDArray], NDArray] = lambda copies: copies.mean(axis=0),
-    ) -> None:
-        self._prox, self._copies, self.step, self._average = prox, copies, step, average
-        self.point = average(copies)
-        self._balance = Balance(self.point, self._subgradients())
-
-    def advance(self) -> None:
-        proposals = self._prox(self._copies, self.step)
-        average = self._average(proposals)
-        proposals -= 2 * average - self.point
-        self._copies -= _RELAXATION * proposals
-        self.point = self.point + _RELAXATION * (average - self.point)
-
-    def rebalance(self) -> None:
-        """Adapt the step, keeping the point and the subgradients."""
-        subgradients = self._subgradients()
-        self.step = self._balance.update(self.step, self.point, subgradients)
-        self._copies = self.point + self.step * subgradients
-
-    def _subgradients(self) -> NDArray[np.floating]:
-        return (self._copies - self.point) / self.step
+    return DouglasRachford(prox, lambda x, _: average(x), copies, slopes, step, _RELAXATION)
 
 
 class _PPXA:
-    """The copies are joined in one flat array, each over the norm of its operator."""
+    """Each term has a step of its own. The copies are joined flat, each over its step's root."""
 
     def __init__(self, problem: Problem, step: float | None) -> None:
         self._has_main, self._adapts = problem.has_main, step is None
         self._terms = [problem.main] * problem.has_main + problem.proximal
         self.x = self._fitted = problem.start
-        self._shapes = [term._forward(self.x).shape for term in self._terms]
-        self._cuts = np.cumsum([math.prod(shape) for shape in self._shapes[:-1]], dtype=int)
-        self._solve = _normal_solver(problem)
-        self._core = ParallelProximal(self._prox, self._lift(), step or 1.0, self._average)
+        self._activated = [term._forward(self.x) for term in self._terms]
+        self._slopes = [np.zeros_like(y) for y in self._activated]
+        self._cuts = np.cumsum([y.size for y in self._activated[:-1]], dtype=int)
+        self._balances = [Balance(y) for y in self._activated]
+        self._squares = np.array([term._norm**2 for term in self._terms])
+        self._start((step or problem.first_step) * self._squares)
 
     def advance(self) -> None:
         self._core.advance()
@@ -112,45 +97,52 @@ class _PPXA:
 
     def rebalance(self) -> None:
         if self._adapts:
-            self._core.rebalance()
+            facts = zip(self._balances, self._roots, self._terms, self._slopes, strict=True)
+            steps = [b.update(r**2, t._forward(self._fitted), slope) for b, r, t, slope in facts]
+            relative = steps / self._squares
+            middle = math.sqrt(relative.min()) * math.sqrt(relative.max())
+            self._start(relative.clip(middle / _SPREAD, middle * _SPREAD) * self._squares)
 
-    def _prox(self, copies: NDArray, step: float) -> NDArray:
-        self._activated, self._slopes = [], []
-        for term, copy in zip(self._terms, self._split(copies), strict=True):
-            y, own_step = copy * term._norm, step * term._norm**2
-            self._activated.append(term._prox(y, own_step))
-            self._slopes.append((y - self._activated[-1]) / own_step)
+    def _start(self, steps: NDArray) -> None:
+        self._roots = np.sqrt(steps).tolist()
+        self._solve = _normal_solver(self._terms, 1 / steps, self.x)
+        slopes = self._join([step * slope for step, slope in zip(steps, self._slopes, strict=True)])
+        self._core = parallel_proximal(
+            self._prox, self._join(self._activated), slopes, 1.0, self._average
+        )
+
+    def _prox(self, copies: NDArray, _: float) -> NDArray:
+        for index, (term, root, y) in enumerate(self._split(copies)):
+            self._activated[index] = term._prox(y, root**2)
+            self._slopes[index] = (y - self._activated[index]) / root**2
         return self._join(self._activated)
 
     def _average(self, copies: NDArray) -> NDArray:
-        x = self._fitted
-        pairs = zip(self._terms, self._split(copies), strict=True)
-        misses = [t._adjoint(copy / t._norm - t._forward(x) / t._norm**2, x) for t, copy in pairs]
+        x, parts = self._fitted, self._split(copies)
+        misses = [term._adjoint((y - term._forward(x)) / root**2, x) for term, root, y in parts]
         self._fitted = x + self._solve(total(misses))
-        return self._lift()
-
-    def _lift(self) -> NDArray:
         return self._join([term._forward(self._fitted) for term in self._terms])
 
     def _join(self, parts: list[NDArray]) -> NDArray:
-        return np.concatenate([y / t._norm for t, y in zip(self._terms, parts, strict=True)], None)
+        return np.concatenate([y / root for root, y in zip(self._roots, parts, strict=True)], None)
 
-    def _split(self, joined: NDArray) -> list[NDArray]:
-        parts = zip(np.split(joined, self._cuts), self._shapes, strict=True)
-        return [part.reshape(shape) for part, shape in parts]
+    def _split(self, joined: NDArray) -> list[tuple[Term, float, NDArray]]:
+        flat = np.split(joined, self._cuts)
+        facts = zip(self._terms, self._roots, flat, self._activated, strict=True)
+        return [(term, root, root * y.reshape(like.shape)) for term, root, y, like in facts]
 
 
-def _normal_solver(problem: Problem) -> Callable[[NDArray], NDArray]:
-    """Inverts the sum of the operators' Gram matrices, each over its norm."""
-    terms, x = [problem.main] * problem.has_main + problem.proximal, problem.start
+def _normal_solver(terms: list[Term], weights: NDArray, x: NDArray) -> Callable[[NDArray], NDArray]:
+    """Inverts the weighted sum of the operators' Gram matrices."""
     shapes = [term.operator.input_shape for term in terms if term.operator is not None]
     shape = max(shapes, key=len, default=x.shape)
     fits = []
-    for term in terms:
+    for term, weight in zip(terms, weights, strict=True):
         operator = identity(shape) if term.operator is None else term.operator
         if operator.shape[1] != math.prod(shape):
             raise ValueError("ppxa needs operators that all map channels alike; use primal_dual")
-        fits.append(Fit(operator, np.zeros((1, operator.shape[0])), np.array(term._norm**-2)))
+        fits.append(Fit(operator, np.zeros((1, operator.shape[0])), np.array(weight)))
     quadratic = Quadratic(fits, x.shape if x.size == math.prod(shape) else shape)
     # The ridge guards against a singular sum. It acts on corrections, so leaves no bias.
-    return lambda b: quadratic.solve(as_rows(b, shape, "x")[0], 1e-9, 1000).T.reshape(b.shape)
+    ridge = 1e-11 * float(quadratic.spectrum.values.max()) or 1.0
+    return lambda b: quadratic.solve(as_rows(b, shape, "x")[0], ridge, 1000).T.reshape(b.shape)

@@ -50,7 +50,7 @@ def projective_splitting(
     problem = Problem(terms, start)
     stiffest = max((term.function.lipschitz * term._norm**2 for term in problem.smooth), default=0)
     step = check_step(step, inverse(stiffest), "1 / (lipschitz * norm²)")
-    method = _Projective(problem, step or 0.7 / (stiffest or 1), adapts=step is None)
+    method = _Projective(problem, step or 0.7 * problem.first_step, adapts=step is None)
     return run("projective_splitting", problem, method, tol, max_iter, callback, progress)
 
 

@@ -1,11 +1,13 @@
 """The steps of a primal-dual algorithm: one for x, and one for each proximal term's dual."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks
+from graphtv.prox._function import length
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._terms import Problem
 
@@ -15,8 +17,8 @@ _SAFETY = 0.98
 class Steps:
     """Convergence needs ``primal * dual * S < room(primal * β)``, where `room` falls from 1.
 
-    S is the sum of the proximal terms' squared operator norms. Left open, the dual step is
-    scaled for each term by its own norm, and the primal one is balanced against them.
+    S is the sum of the proximal terms' squared operator norms. Left open, the steps follow how
+    far x and each dual variable move.
     """
 
     def __init__(
@@ -29,7 +31,9 @@ class Steps:
     ) -> None:
         self._room, self._beta = room, problem.lipschitz
         self._norms = np.array([term._norm for term in problem.proximal])
-        self._balance: Balance | None = None
+        self._shares = np.ones_like(self._norms) / max(len(self._norms), 1)
+        self._balance = Balance()
+        self._last: list[Any] = [problem.start, *[0.0] * len(self._norms)]
         self._adapts = primal is None and dual is None and bool(problem.proximal)
         self._longest = (0.6 if problem.proximal else 0.9) / self._beta if self._beta else np.inf
         squares = float(np.square(self._norms).sum())
@@ -44,7 +48,7 @@ class Steps:
                 )
         elif dual is not None:
             primal = _SAFETY / ((dual * squares + 2 * self._beta) or 1)
-        self._set(primal or (self._longest if self._beta else 1.0))
+        self._set(primal or min(self._longest, problem.first_step))
         if dual is not None:
             self.duals = [dual] * len(self._norms)
 
@@ -56,13 +60,14 @@ class Steps:
     def rebalance(self, x: NDArray, duals: list[NDArray]) -> None:
         if not self._adapts:
             return
-        scales = self._norms * np.sqrt(len(duals))
-        joined = np.concatenate([s * dual for s, dual in zip(scales, duals, strict=True)], None)
-        if self._balance is None:
-            self._balance = Balance(x, joined)
-        self._set(min(self._balance.update(self.primal, x, joined), self._longest))
+        now = [x, *duals]
+        moves = np.array([length(new - old) for new, old in zip(now, self._last, strict=True)])
+        self._last, pulls = now, moves[1:] * self._norms
+        if pulls.any():
+            self._shares = np.sqrt(self._shares * (pulls / pulls.sum() + 0.01))
+            self._shares /= self._shares.sum()
+        self._set(min(self._balance.follow(self.primal, moves[0], pulls.sum()), self._longest))
 
     def _set(self, primal: float) -> None:
-        self.primal = primal
-        share = _SAFETY * self._room(primal * self._beta) / (primal * max(len(self._norms), 1))
-        self.duals = (share / self._norms**2).tolist()
+        self.primal, room = primal, _SAFETY * self._room(primal * self._beta)
+        self.duals = (room * self._shares / (primal * self._norms**2)).tolist()

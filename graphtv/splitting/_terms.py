@@ -102,6 +102,8 @@ class Problem:
         if plain:
             self.proximal.remove(self.main)
         self.lipschitz = sum(term.function.lipschitz * term._norm**2 for term in self.smooth)
+        curvatures = [t.function.lipschitz * t._norm**2 for t in listed if t.function.lipschitz]
+        self.first_step = 1 / sum(curvatures) if curvatures else 1.0
 
     def gradients(self, x: NDArray) -> list[NDArray]:
         return [term._adjoint(term._gradient(term._forward(x)), x) for term in self.smooth]

@@ -62,7 +62,7 @@ def coefficients(x):
 
 def epigraph(size):
     """Over the first 9 entries, in blocks of 1, 3 and 5, with 3 heights after them."""
-    spans = enumerate([slice(0, 1), slice(1, 4), slice(4, 9)])
+    spans = list(enumerate([slice(0, 1), slice(1, 4), slice(4, 9)]))
     return lambda x: inside(*(size(flat(x)[span], k, span) <= flat(x)[9 + k] for k, span in spans))
 
 

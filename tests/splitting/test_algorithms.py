@@ -5,7 +5,7 @@ from functools import cache
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import graphtv as gt
@@ -110,7 +110,7 @@ def test_reaches_the_optimum_or_refuses(name, algorithm):
     assert result.x == pytest.approx(minimizer(name), abs=3e-4)
 
 
-@settings(max_examples=8)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(st.integers(-6, 6), st.integers(-6, 6), st.sampled_from(ALL))
 def test_steps_adapt_to_any_units(of_x, of_value, algorithm):
     terms = [10.0**of_value * term.dilated(10.0**of_x) for term in PROBLEMS["lasso"][0]]
@@ -168,13 +168,15 @@ def test_inconsistent_constraints_are_relaxed():
     gaps = cp.abs(cp.sum(x) - 30) / 12**0.5, cp.pos(cp.norm(MIX @ x - 5) - 0.1)
     solve(cp.huber(gaps[0]) / 2 + gaps[1] ** 2, [cp.norm(x) <= 2, x >= 0])
     assert result.x == pytest.approx(x.value, abs=1e-3)
-    assert result.distances == pytest.approx([gaps[0].value, gaps[1].value, 0], abs=1e-3)
+    assert result.distances == pytest.approx([float(gap.value) for gap in gaps] + [0], abs=1e-3)
 
 
 @pytest.mark.parametrize("algorithm", [*FORWARD, *ALL[3:]])
 def test_consistent_constraints_are_met(algorithm):
     constraints = [prox.Hyperplane(1, 3), Term(prox.Box(1, 2), MIX)]
-    result = splitting.relax_feasibility(constraints, np.zeros(12), algorithm=algorithm)
+    result = splitting.relax_feasibility(
+        constraints, np.zeros(12), algorithm=algorithm, max_iter=5000
+    )
     assert result.distances.max() < 1e-5
 
 

@@ -16,7 +16,7 @@ from graphtv.operators._laplacian_solves import (
 from graphtv.operators._normal_solves import Dense, Diagonalized, Iterative
 from graphtv.operators._quadratic import Quadratic
 from graphtv.operators._spectrum import Waves
-from graphtv.splitting._ppxa import ParallelProximal
+from graphtv.splitting._ppxa import parallel_proximal
 from graphtv.tv._certificate import Certificate
 from graphtv.tv._packed import Model, State
 from graphtv.tv._problem import Problem
@@ -80,16 +80,16 @@ class _PPXARun:
         self._split, self._pull, self._solves = split, pull, solves
         self._x, flow = split.start()
         # At the optimum the sets' normals add up to D x, and the misfit's gradient is its opposite.
-        lead = step * split.gradient(self._x) * flow.any()
-        copies = np.array([flow + lead / split.n_copies] * split.n_copies + [flow - lead])
-        self._ppxa = ParallelProximal(self._prox, copies, step)
+        lead = split.gradient(self._x) * flow.any()
+        slopes = np.array([lead / split.n_copies] * split.n_copies + [-lead])
+        self._ppxa = parallel_proximal(self._prox, np.array([flow] * len(slopes)), slopes, step)
 
     def advance(self, count: int) -> None:
         for _ in range(count):
             self._ppxa.advance()
 
     def publish(self) -> None:
-        self._split.publish(self._x, self._ppxa.point)
+        self._split.publish(self._x, self._ppxa.other)
 
     def adapt(self, certificate: Certificate, stalled: bool) -> None:
         self._ppxa.rebalance()

@@ -1,0 +1,30 @@
+"""Restore a blurred picture from 40% of its pixels within a budget, and save constrained.png."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import graphtv as gt
+from graphtv.operators import Convolution, Mask
+
+y, x = np.indices((96, 96))
+clean = np.where((x + y) % 24 < 10, 190.0, 70.0)
+clean[np.hypot(x - 48, y - 48) < 24] = 130
+
+rng = np.random.default_rng(0)
+kept = Mask(rng.random(clean.shape) < 0.4)
+camera = kept @ Convolution(np.ones((3, 3)) / 9, clean.shape)
+seen = gt.Observation(rng.normal(camera @ clean, 10), camera)
+
+# The budget is a share of the true picture's variation, as in Chierchia et al.'s experiment.
+options = {"penalty": gt.IsotropicTV("out"), "reference": clean, "bounds": (0, 255), "tol": 0.01}
+local = gt.restore_constrained(gt.grid_graph(clean.shape), seen, 0.85, **options).x
+similar = gt.patch_graph(local, 14, patch_size=7, directed=True)
+non_local = gt.restore_constrained(similar, seen, 0.85, warm_start=local, **options).x
+
+figure, panels = plt.subplots(1, 3, figsize=(10, 3.7), layout="constrained")
+answers = {"observed": kept.T @ seen.data, "local": local, "non-local": non_local}
+for (name, answer), panel in zip(answers.items(), panels, strict=True):
+    snr = 20 * np.log10(np.linalg.norm(clean) / np.linalg.norm(answer - clean))
+    panel.set(title=f"{name}: SNR {snr:.1f} dB", xticks=[], yticks=[])
+    panel.imshow(answer, cmap="gray", vmin=0, vmax=255)
+figure.savefig("constrained.png", dpi=120)
