@@ -44,6 +44,8 @@ def graph(
         file.check_writable_as(output)
         columns = EdgeColumns(source, target, weight)
         network, notes = read_graph(edges, file.nodes, len(file.values), columns, dialect)
+        if alone := int((network.laplacian().diagonal() == 0).sum()):
+            notes.append(f"no edge reaches {alone:,} of the signal's {network.n_nodes:,} rows")
         result = denoise(network, file.values, chosen)
         notes += file.notes + file.write(output, result.x)
         if plot:

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from graphtv._errors import FileFormatError
 from graphtv.graph import Graph
 from graphtv.io.table._decode import decode
-from graphtv.io.table._ids import Directory
+from graphtv.io.table._ids import Directory, loosen
+from graphtv.io.table._numbers import is_number
 from graphtv.io.table._stations import Columns
 from graphtv.io.table._table import Dialect, Table
 
@@ -51,12 +52,15 @@ def _edge_list(
     table = Table(path, usual | named, dialect)
     if len(table.names) < 2:
         raise table.error(0, "an edge needs two nodes; write a source and a target in each row")
-    is_node = str.isdecimal if nodes is None else Directory(nodes).rows
+    _refuse_matrix(table, n_nodes)
+    is_node = is_number if nodes is None else Directory(nodes).rows
     if table.header is None and table.body[1:] and not any(map(is_node, table.body[0][:2])):
         table.drop_first_row()
     source, target = table.find(chosen.source, _SOURCES), table.find(chosen.target, _TARGETS)
     weight = table.find(chosen.weight, _WEIGHTS)
     free = [c for c in range(len(table.names)) if c not in (source, target, weight)]
+    if not table.names[0] and len(table.names) > 2:  # the row numbers that pandas and R write
+        free = [column for column in free if column]
     ends = [free.pop(0) if column is None and free else column for column in (source, target)]
     if ends[0] is None or ends[1] is None:
         raise FileFormatError(f"{path} has only {table.listed()}; pass --source and --target")
@@ -77,6 +81,18 @@ def _edge_list(
     ]
     rows = _rows(names, nodes, n_nodes, lambda index, message: table.error(index // 2, message))
     return _undirected_if_mirrored(rows.reshape(-1, 2), weights, n_nodes), table.notes
+
+
+def _refuse_matrix(table: Table, n_nodes: int) -> None:
+    """With a row and a column for each node, its first two columns would pass for edges."""
+    labelled = not table.names[0]
+    if len(table.body) == len(table.names) - labelled == n_nodes > 3:
+        cells = np.array([row[labelled:] for row in table.body])
+        if all(map(is_number, set(cells.flat))) and len(set(cells.diagonal())) == 1:
+            raise FileFormatError(
+                f"{table.path} looks like an adjacency matrix; list one edge a row, or save it "
+                "in Matrix Market format"
+            )
 
 
 def _unnamed_weight(table: Table) -> int:
@@ -104,7 +120,7 @@ def _rows(
     """The signal's row for each name."""
     if nodes is None:
         # With neither a node 0 nor a node n, counting from 0 and from 1 both fit.
-        numbers = {int(name) for name in names if name.isdecimal()}
+        numbers = {int(name) for name in map(loosen, set(names)) if name.isdecimal()}
         if numbers and min(numbers) > 0 and max(numbers) < n_nodes:
             raise error(0, "nodes could count from 0 or from 1; give the signal a column of nodes")
         first = 0 not in numbers
@@ -165,6 +181,11 @@ def _graphml(
         raise FileFormatError(f"{path} has no edge attribute {weight!r}; it has {sorted(keys)}")
     if nodes is None and len(read) == n_nodes:
         nodes = list(read)
+        if all(map(str.isdecimal, nodes)) and nodes != sorted(nodes, key=int):
+            raise FileFormatError(
+                f"{path} lists its nodes out of order, so rows could follow either their numbers "
+                "or that list; give the signal a column of nodes"
+            )
     names = [name for pair in read.edges() for name in pair]
     rows = _rows(names, nodes, n_nodes, lambda _, message: FileFormatError(f"{path}: {message}"))
     return _undirected_if_mirrored(rows.reshape(-1, 2), np.array(weights), n_nodes)

@@ -14,12 +14,14 @@ class Directory:
         for row, name in enumerate(names):
             if name:
                 self._exact.setdefault(name, []).append(row)
-                self._loose.setdefault(_loosen(name), []).append(row)
+                self._loose.setdefault(loosen(name), []).append(row)
 
     def rows(self, name: str) -> list[int]:
-        return self._exact.get(name) or self._loose.get(_loosen(name), [])
+        return self._exact.get(name) or self._loose.get(loosen(name), [])
 
 
-def _loosen(name: str) -> str:
+def loosen(name: str) -> str:
     name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    if re.fullmatch(r"\d\.\d+e\+\d\d", name) and float(name).is_integer():  # as NumPy saves 7
+        return str(int(float(name)))
     return re.sub(r"^0*(\d+?)([.,]0+)?$", r"\1", name)

@@ -231,6 +231,11 @@ class SensorTable:
             return column
         free = [c for c in range(len(table.names)) if c not in self._taken and table.is_numeric(c)]
         likely = [c for c in free if c not in find_named(table.names, _NOT_VALUES)] or free
+        if len(likely) > 1 and all(is_date(table.names[column]) for column in likely):
+            raise FileFormatError(
+                f"{table.path} has one column a time; transpose it to one row a time, or pick a "
+                "single time with --value"
+            )
         if len(likely) != 1:
             raise FileFormatError(
                 f"{table.path} has {len(likely)} columns that could hold the readings; pass "

@@ -189,7 +189,8 @@ class Table:
             raise self.error(texts.index(text), message) from None
         if None in seconds:
             text = distinct[seconds.index(None)]
-            message = f"{text[:40]!r} is not a date like the others; write it like 2024-01-31 13:00"
+            kind = "like the others" if seconds[0] is not None else "in a known form"
+            message = f"{text[:40]!r} is not a date {kind}; write it like 2024-01-31 13:00"
             raise self.error(texts.index(text), message)
         known = dict(zip(distinct, seconds, strict=True))
         return (np.array([known[text] for text in texts]) * 1e6).round().astype("datetime64[us]")

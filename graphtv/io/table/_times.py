@@ -3,20 +3,32 @@
 import datetime
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
 _CLOCK = re.compile(
     r"(?:^|[ t_,]+(?:at )?)(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
     r"\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
 )
+# Hours east of Greenwich. Only steps matter, so a name that other zones share does no harm.
+_ZONES = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_RESPELLINGS: list[tuple[re.Pattern[str], Any]] = [
+    (re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"), ""),
+    (re.compile(r"^([a-z]{3} \d\d?) (\d\d:.*) (\d{4})$"), r"\1 \3 \2"),  # Jan 31 13:00:00 2024
+    (re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)$"), r"\1:00"),  # 2024-01-31T13
+    (re.compile(r"^(\d+\.\d+\.\d+ \d\d?)\.(\d\d)$"), r"\1:\2"),  # 31.01.2024 13.00
+    (re.compile(rf" ({'|'.join(_ZONES)})$"), lambda zone: f" {_ZONES[zone[1]]:+03}"),
+]
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"{_FIELD}[-/., 年]+{_FIELD}(?:[-/., 月]+{_FIELD})?[.日]?")
 _EPOCH = datetime.date(1970, 1, 1)
+_DAY = 86400
 
 
 class AmbiguousDates(Exception):
@@ -25,7 +37,9 @@ class AmbiguousDates(Exception):
 
 def to_seconds(text: str, order: str) -> float | None:
     """Seconds since 1970, or since midnight. `order` settles only what the text leaves open."""
-    text = _WEEKDAY.sub("", " ".join(text.lower().split()))
+    text = " ".join(text.lower().split())
+    for pattern, usual in _RESPELLINGS:
+        text = pattern.sub(usual, text)
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
     seconds = 0.0
@@ -41,7 +55,7 @@ def to_seconds(text: str, order: str) -> float | None:
         if not text:
             return seconds
     day = _to_date(text, order)
-    return None if day is None else (day - _EPOCH).days * 86400 + seconds
+    return None if day is None else (day - _EPOCH).days * _DAY + seconds
 
 
 def is_date(text: str) -> bool:
@@ -60,7 +74,17 @@ def read_dates(texts: Sequence[str], order: str | None) -> list[float | None]:
     for other in whole[1:]:
         for index in np.flatnonzero(other - other[0] != whole[0] - whole[0][0])[:1]:
             raise AmbiguousDates(index)
-    return whole[0].tolist()
+    return _past_midnight(whole[0]).tolist()
+
+
+def _past_midnight(seconds: NDArray) -> NDArray:
+    """Times without a date that run on through 23:00 and 00:00 have reached the next day."""
+    falls = np.flatnonzero(np.diff(seconds) < 0)
+    if len(falls) == 1 and 0 <= seconds.min() <= seconds.max() <= _DAY:
+        later = seconds + _DAY * (np.arange(len(seconds)) > falls[0])
+        if np.ptp(later) < np.ptp(seconds):
+            return later
+    return seconds
 
 
 def _to_date(text: str, order: str) -> datetime.date | None:

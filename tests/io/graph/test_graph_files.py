@@ -30,6 +30,9 @@ def adjacency(path, nodes=None, text=None):
         ("u v 1.5\nv w 2\n", list("uvw")),
         ("a b {'weight': 1.5}\nb c {'weight': 2}\n", list("abc")),
         ("7,5,1.5\n5,6,2\n", ["007", "005", "006"]),
+        (",a,b,weight\n0,1,2,2\n1,0,1,1.5\n", None),
+        ("0.0 1.0 1.5\n1.0 2.0 2.0\n", None),
+        ("1.000e+00 2.000e+00 1.500e+00\n2.000e+00 3.000e+00 2.000e+00\n", None),
     ],
 )
 def test_edge_lists(tmp_path, text, nodes):
@@ -60,6 +63,20 @@ def test_matrix_market_and_graphml_follow_the_rows_of_the_signal(tmp_path):
 def test_faulty_graphs(tmp_path, name, text, message):
     with pytest.raises(ValueError, match=message):
         adjacency(tmp_path / name, None, text)
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_a_matrix_in_a_table_is_not_taken_for_a_list_of_edges(tmp_path, labels):
+    path = tmp_path / "a.csv"
+    nx.to_pandas_adjacency(nx.path_graph(5)).to_csv(path, header=labels, index=labels)
+    with pytest.raises(ValueError, match="adjacency matrix"):
+        read_graph(path, None, 5, EdgeColumns(), Dialect())
+
+
+def test_graphml_nodes_out_of_order_need_names(tmp_path):
+    nx.write_graphml(nx.Graph([(2, 0), (0, 1)]), tmp_path / "a.graphml")
+    with pytest.raises(ValueError, match="column of nodes"):
+        adjacency(tmp_path / "a.graphml")
 
 
 def signal(folder, text):

@@ -46,6 +46,7 @@ def test_doubtful_angles_are_refused(text):
         [
             *("%Y-%m-%dT%H:%M:%SZ", "%Y/%m/%d %H:%M:%S", "%d.%m.%y %H:%M:%S", "%Y%m%d%H%M%S"),
             *("%d-%b-%Y %H:%M:%S", "%A, %B %d, %Y %I:%M:%S %p", "%d/%m/%Y %H:%M:%S+00:00"),
+            *("%a %b %d %H:%M:%S %Y", "%a %b %d %H:%M:%S UTC %Y"),
         ]
     ),
 )
@@ -54,8 +55,19 @@ def test_dates(moment, form):
     assert to_seconds(moment.strftime(form), "dmy") == moment.timestamp()
 
 
-def test_zones_tell_the_repeated_hour_apart():
-    first, second = read_dates(["2024-10-27 02:30+02:00", "2024-10-27 02:30+01:00"], None)
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["2024-10-27 02:30+02:00", "2024-10-27 02:30+01:00"],
+        ["2024-10-27 02:30 CEST", "2024-10-27 02:30 CET"],
+        ["2024-11-03 1:30 AM EDT", "2024-11-03 1:30 AM EST"],
+        ["2024-01-31T23", "2024-02-01T00"],
+        ["31.01.2024 9.30", "31.01.2024 10.30"],
+        ["23:30", "00:30"],
+    ],
+)
+def test_times_an_hour_apart(texts):
+    first, second = read_dates(texts, None)
     assert second - first == 3600
 
 
@@ -73,6 +85,10 @@ def test_zones_tell_the_repeated_hour_apart():
 def test_the_order_of_day_and_month(texts, order, days):
     first, second = read_dates(texts, order)
     assert second - first == days * 86400
+
+
+def test_times_that_are_merely_out_of_order_stay_on_one_day():
+    assert read_dates(["02:00", "03:00", "01:00"], None) == [7200, 10800, 3600]
 
 
 def test_an_open_order_is_not_guessed():
