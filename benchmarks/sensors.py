@@ -100,7 +100,7 @@ def main():
     molene = load("molene/temperature.csv", "molene/stations.csv")
     year, places = load("beijing-pm25/pm25_ground.txt", "beijing-pm25/pm25_latlng.txt")
     records = [("Molene", *molene), ("Beijing, whole year", year, places)]
-    for start in 0, 3000, 6000:
+    for start in 0, 1000, 3000, 6000, 7000, 7700:
         records.append((f"Beijing, 1,000 hours from {start:,}", year[start : start + 1000], places))
     table(
         "RMS error on real networks",

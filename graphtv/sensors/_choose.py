@@ -74,13 +74,11 @@ def choose(network: Network, fixed: Fixed, fill_only: bool, rng: np.random.Gener
             settings = settings._replace(strength=0.0)
         else:
             settings, fronts = _by_risk(search, Risk(holdout, graphs, error.patterns, noise, rng))
-    choice = Choice(settings, error.patterns, error(settings, fronts), fronts)
+    dynamics, loss = 0.0, error(settings, fronts)
     # A balance that the user gave says how gaps are to be filled, which dynamics would overrule.
     if fixed.balance is None and np.isnan(network.values).any():
-        share, loss = error.with_dynamics(settings, fronts)
-        if loss < _CLEAR_GAIN * choice.held_out_error:
-            return choice._replace(held_out_error=loss, dynamics=share)
-    return choice
+        dynamics, loss = error.with_dynamics(settings, fronts)
+    return Choice(settings, error.patterns, loss, fronts, dynamics)
 
 
 class _Search(NamedTuple):

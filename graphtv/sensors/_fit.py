@@ -89,6 +89,7 @@ def fit(
     Each station's level and the patterns that stations share are taken out, if that helps. The
     rest is smoothed by `DCTV` on the product of time and a graph of neighbouring stations. Gaps
     are then corrected by how each station follows its neighbours in time, if that helps too.
+
     Settings left at "auto" are those that best predict readings hidden like the real gaps. To
     denoise, they are then refined by Stein's estimate of the error in the readings themselves.
 

@@ -136,6 +136,8 @@ def _space(stations: Any, ids: Any, values: NDArray, metric: str | None) -> Grap
         _checks.check_choice(metric, "metric", ("euclidean", "haversine"))
     if isinstance(stations, Graph):
         return _own_graph(stations, ids, count)
+    if hasattr(type(stations), "adj"):
+        raise TypeError("stations is a NetworkX graph; convert it with Graph.from_networkx")
     if _is_pandas(stations) and stations.ndim == 2:
         columns, on_globe = find_coordinates([str(name) for name in stations.columns], "stations")
         metric = metric or ("haversine" if on_globe else "euclidean")

@@ -21,6 +21,7 @@ from graphtv.tv._solvers._dual import Dual
 
 _TOL, _MAX_ITER = 2e-3, 60  # trial solves need only rank the settings
 _NUDGE = 0.2  # of the noise level
+_SHARES = (0.0, 0.5, 1.0)
 
 
 Graphs = Callable[[float, int], Graph]  # of the sample, for a balance and a number of copies
@@ -54,9 +55,9 @@ class HeldOutError:
                 for hidden, first in zip(self._hidden, self._baselines + answers, strict=True)
             ]
         )
-        misses, size = self._truth - answers[self._hidden], self._rms(changes)
-        slope = self._weights @ (misses / size * (changes / size)) if size else 0.0
-        share = float(np.clip(slope, 0, 1))
+        misses = self._truth - answers[self._hidden]
+        # By absolute errors: squared, one wild hour among the hidden ones would decide.
+        share = min(_SHARES, key=lambda s: self._weights @ np.abs(misses - s * changes))
         return share, self._rms(misses - share * changes)
 
     def _rms(self, errors: NDArray) -> float:

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
+from graphtv.sensors import _dynamics
 from graphtv.sensors._holdout import hold_out
 from graphtv.sensors._inputs import Inputs
 
@@ -56,6 +57,40 @@ def test_snapshots_against_tuned_tikhonov(sharp, ratio):
     fit = gt.sensors.fit(noisy, places)
     assert rms(fit.values - truth) < ratio * tuned
     assert fit.fronts == sharp
+
+
+def plume():
+    """A random signal that reaches each of a row of stations one step after the last."""
+    source = np.random.default_rng(0).standard_normal(308)
+    truth = np.column_stack([source[8 - delay : 308 - delay] for delay in range(8)])
+    gaps = np.zeros(truth.shape, bool)
+    gaps[40:52, 2] = gaps[100:112, 5] = gaps[200:212, 3] = True
+    return truth, gaps
+
+
+@pytest.mark.parametrize("fill_only", [True, False])
+def test_gaps_follow_what_neighbours_read_earlier_and_later(fill_only):
+    truth, gaps = plume()
+    fit = gt.sensors.fit(np.where(gaps, np.nan, truth), np.arange(8), fill_only=fill_only)
+    assert fit.dynamics == 1
+    assert rms((fit.values - truth)[gaps]) < 0.1
+
+
+def test_a_given_balance_or_uneven_steps_turn_the_dynamics_off():
+    truth, gaps = plume()
+    for options in {"balance": 0}, {"times": np.cumsum(np.resize([1, 2, 4], 300))}:
+        fit = gt.sensors.fit(np.where(gaps, np.nan, truth), np.arange(8), **options)
+        assert fit.dynamics == 0
+        assert rms((fit.values - truth)[gaps]) > 0.5
+
+
+def test_sparse_and_dense_dynamics_agree(monkeypatch):
+    truth, gaps = plume()
+    network = Inputs(np.where(gaps, np.nan, truth), np.arange(8), None, None).network
+    dense = _dynamics.corrections(network, np.zeros(truth.shape))
+    monkeypatch.setattr(_dynamics, "_DENSE_STATIONS", 0)
+    assert_allclose(_dynamics.corrections(network, np.zeros(truth.shape)), dense, atol=1e-3)
+    assert_array_equal(dense != 0, gaps)
 
 
 def test_a_silent_station_follows_its_neighbours():
