@@ -44,7 +44,7 @@ class Choice(NamedTuple):
     patterns: bool
     held_out_error: float
     fronts: Fronts | None = None
-    dynamics: float = 0.0
+    dynamics: bool = False
 
 
 def choose(network: Network, fixed: Fixed, fill_only: bool, rng: np.random.Generator) -> Choice:
@@ -74,7 +74,7 @@ def choose(network: Network, fixed: Fixed, fill_only: bool, rng: np.random.Gener
             settings = settings._replace(strength=0.0)
         else:
             settings, fronts = _by_risk(search, Risk(holdout, graphs, error.patterns, noise, rng))
-    dynamics, loss = 0.0, error(settings, fronts)
+    dynamics, loss = False, error(settings, fronts)
     # A balance that the user gave says how gaps are to be filled, which dynamics would overrule.
     if fixed.balance is None and np.isnan(network.values).any():
         dynamics, loss = error.with_dynamics(settings, fronts)

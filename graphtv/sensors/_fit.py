@@ -35,9 +35,9 @@ class Fit:
         Whether station levels and shared patterns were taken out before smoothing.
     fronts : bool
         Whether a first solve found fronts, and the edges across them were weakened.
-    dynamics : float
-        How far, from 0 to 1, the gaps were then moved towards what a regression of each station
-        on its neighbours, earlier and later, predicts. It is 0 if `balance` is given.
+    dynamics : bool
+        Whether the gaps were then corrected by a regression of each station on its neighbours,
+        earlier and later. They never are if `balance` is given.
     held_out_error : float
         The RMS error of these settings on readings hidden from them, whose own noise it includes.
         NaN if there were too few to hide any.
@@ -54,7 +54,7 @@ class Fit:
     balance: float
     patterns: bool
     fronts: bool
-    dynamics: float
+    dynamics: bool
     held_out_error: float
     gap: float
     converged: bool
@@ -168,7 +168,7 @@ def fit(
         values = values + result.x.reshape(values.shape)
         if dynamics:
             with _progress.stage("Learning how stations follow each other"):
-                values += dynamics * corrections(network, values)
+                values += corrections(network, values)
     # Total variation never overshoots, but regressions can: a concentration could turn negative.
     values = values.clip(np.nanmin(network.values), np.nanmax(network.values))
     if fill_only or not settings.strength:

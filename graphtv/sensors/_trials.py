@@ -21,7 +21,6 @@ from graphtv.tv._solvers._dual import Dual
 
 _TOL, _MAX_ITER = 2e-3, 60  # trial solves need only rank the settings
 _NUDGE = 0.2  # of the noise level
-_SHARES = (0.0, 0.5, 1.0)
 
 
 Graphs = Callable[[float, int], Graph]  # of the sample, for a balance and a number of copies
@@ -46,8 +45,8 @@ class HeldOutError:
     def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
         return self._rms(self._solve(settings, fronts)[self._hidden] - self._truth)
 
-    def with_dynamics(self, settings: Settings, fronts: Fronts | None) -> tuple[float, float]:
-        """The share of the dynamics' corrections that predicts best, and the error it leaves."""
+    def with_dynamics(self, settings: Settings, fronts: Fronts | None) -> tuple[bool, float]:
+        """Whether the dynamics' corrections predict better, and the error of the better way."""
         answers = self._solve(settings, fronts)
         changes = np.concatenate(
             [
@@ -57,8 +56,9 @@ class HeldOutError:
         )
         misses = self._truth - answers[self._hidden]
         # By absolute errors: squared, one wild hour among the hidden ones would decide.
-        share = min(_SHARES, key=lambda s: self._weights @ np.abs(misses - s * changes))
-        return share, self._rms(misses - share * changes)
+        if self._weights @ np.abs(misses - changes) < self._weights @ np.abs(misses):
+            return True, self._rms(misses - changes)
+        return False, self._rms(misses)
 
     def _rms(self, errors: NDArray) -> float:
         return self.unit * math.sqrt(self._weights @ (errors / self.unit) ** 2)

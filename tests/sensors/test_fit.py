@@ -72,7 +72,7 @@ def plume():
 def test_gaps_follow_what_neighbours_read_earlier_and_later(fill_only):
     truth, gaps = plume()
     fit = gt.sensors.fit(np.where(gaps, np.nan, truth), np.arange(8), fill_only=fill_only)
-    assert fit.dynamics == 1
+    assert fit.dynamics
     assert rms((fit.values - truth)[gaps]) < 0.1
 
 
@@ -80,7 +80,7 @@ def test_a_given_balance_or_uneven_steps_turn_the_dynamics_off():
     truth, gaps = plume()
     for options in {"balance": 0}, {"times": np.cumsum(np.resize([1, 2, 4], 300))}:
         fit = gt.sensors.fit(np.where(gaps, np.nan, truth), np.arange(8), **options)
-        assert fit.dynamics == 0
+        assert not fit.dynamics
         assert rms((fit.values - truth)[gaps]) > 0.5
 
 
