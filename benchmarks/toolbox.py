@@ -79,8 +79,8 @@ def projections():
     table("Seconds (iterations) to tol=0.02 at 128²", header, rows)
 
 
-def pyproximal_solver(blurred, kernel, strength):
-    """Its fastest set-up here: the misfit by its exact prox through the FFT, on flat arrays."""
+def pyproximal_solvers(blurred, kernel, strength):
+    """Its primal-dual solver from stock parts, and with a misfit written by hand for the FFT."""
     import pylops
     import pyproximal
     from scipy import fft
@@ -88,6 +88,9 @@ def pyproximal_solver(blurred, kernel, strength):
     shape, impulse = blurred.shape, np.eye(1, blurred.size).reshape(blurred.shape)
     gains = fft.rfft2(operators.Convolution(kernel, shape, "periodic") @ impulse)
     pull, power = gains.conj() * fft.rfft2(blurred) / strength, np.abs(gains) ** 2 / strength
+
+    def filtering(factors):
+        return lambda x: fft.irfft2(factors * fft.rfft2(x.reshape(shape))).ravel()
 
     class Misfit(pyproximal.ProxOperator):
         def __call__(self, x):
@@ -98,17 +101,18 @@ def pyproximal_solver(blurred, kernel, strength):
                 (fft.rfft2(x.reshape(shape)) + tau * pull) / (1 + tau * power)
             ).ravel()
 
-    gradient = pylops.Gradient(shape, kind="forward", edge=False)
-    return lambda step, n_iter, callback=None: pyproximal.optimization.primaldual.PrimalDual(
-        Misfit(),
-        pyproximal.L21(2),
-        gradient,
-        blurred.ravel(),
-        step,
-        1 / (8 * step),
-        niter=n_iter,
-        callback=callback,
-    )
+    def solver(f, g, operator, square):
+        run = partial(
+            pyproximal.optimization.primaldual.PrimalDual, f, g, operator, blurred.ravel()
+        )
+        return lambda step, n, **more: run(step, 1 / (square * step), niter=n, **more)
+
+    gradient, size = pylops.Gradient(shape, kind="forward", edge=False), blurred.size
+    blur = pylops.FunctionOperator(filtering(gains), filtering(gains.conj()), size, size)
+    parts = [pyproximal.L21(2), pyproximal.L2(b=blurred.ravel(), sigma=1 / strength)]
+    stacked = pyproximal.VStack(parts, nn=[2 * size, size]), pylops.VStack([gradient, blur])
+    stock = solver(pyproximal.Box(), *stacked, 8.1)
+    return stock, solver(Misfit(), pyproximal.L21(2), gradient, 8)
 
 
 def peers():
@@ -116,36 +120,31 @@ def peers():
     blur = operators.Convolution(kernel, clean.shape, "periodic")
     blurred, grid = np.random.default_rng(0).normal(blur @ clean, 5), gt.grid_graph(clean.shape)
     ours = partial(gt.restore, grid, gt.Observation(blurred, blur), strength, penalty=ROF)
-    exact, theirs = ours(tol=1e-7).x, pyproximal_solver(blurred, kernel, strength)
+    exact, theirs = ours(tol=1e-6).x.ravel(), pyproximal_solvers(blurred, kernel, strength)
 
-    def errors(step):
-        found = []
-        theirs(step, 500, lambda x: found.append(rms(x - exact.ravel())))
-        return np.array(found)
-
-    def stopped_at(n_iter):
+    def stopped(_, n_iter):
         return ours(tol=0, max_iter=n_iter, callback=lambda result: result.n_iter == n_iter).x
 
-    curves = {step: errors(step) for step in (0.5, 1, 2, 4)}
+    def errors(solver, step):
+        found = []
+        solver(step, 350, callback=lambda x: found.append(rms(x - exact)))
+        return list(enumerate(found, start=1))
+
+    curves = [{step: errors(solver, step) for step in (2, 4, 8)} for solver in theirs]
+    counts = np.geomspace(8, 80, 20).astype(int).tolist()
+    curves.append({None: [(n, rms(stopped(None, n).ravel() - exact)) for n in counts]})
 
     def row(target):
-        count, step = min(
-            (np.argmax(c <= target) + 1, s) for s, c in curves.items() if c[-1] <= target
-        )
-        own = next(
-            n
-            for n in np.geomspace(4, 400, 40).astype(int).tolist()
-            if rms(stopped_at(n) - exact) <= target
-        )
-        slow, fast = race(partial(theirs, step, count), partial(stopped_at, own), repeats=3)
-        return (
-            target,
-            f"{slow:.3f} ({count}, step {step})",
-            f"{fast:.3f} ({own})",
-            f"{slow / fast:.1f}×",
-        )
+        best = [
+            min((n, step) for step, curve in found.items() for n, error in curve if error <= target)
+            for found in curves
+        ]
+        runs = [partial(f, step, n) for f, (n, step) in zip([*theirs, stopped], best, strict=True)]
+        seconds = race(*runs, repeats=3)
+        cells = [f"{t:.3f} ({n})" for t, (n, _) in zip(seconds, best, strict=True)]
+        return target, *cells, " and ".join(f"{t / seconds[-1]:.1f}×" for t in seconds[:-1])
 
-    header = ["RMS distance to the minimiser", "PyProximal", "restore", "speed-up"]
+    header = ["RMS distance", "PyProximal, stock", "PyProximal, FFT prox", "restore", "speed-up"]
     table("TV deblurring at 256²: seconds (iterations)", header, map(row, [0.3, 0.1, 0.03]))
 
 

@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from graphtv.operators._operator import Operator, Shape
 from graphtv.operators._spectrum import Entries, Multiply, Spectrum, largest_eigenvalue
@@ -46,7 +46,21 @@ class Quadratic:
         """`shape` is that of the grid, if any, on which the operators may be convolutions."""
         self.fits, self.size = fits, fits[0].operator.shape[1]
         self.shape = shape or fits[0].operator.input_shape
-        self.pull = self.adjoint([fit.data for fit in fits])
+
+    @cached_property
+    def pull(self) -> NDArray:
+        return self.adjoint([fit.data for fit in self.fits])
+
+    def rescaled(self, dtype: DTypeLike, unit: float = 1.0, weight: float = 1.0) -> "Quadratic":
+        """With the data over `unit` and the weights times `weight`, keeping what is known."""
+        data = [(fit.data / np.float64(unit)).astype(dtype) for fit in self.fits]
+        pairs = zip(self.fits, data, strict=True)
+        fits = [Fit(fit.operator, part, np.asarray(fit.weights * weight)) for fit, part in pairs]
+        other = Quadratic(fits, self.shape)
+        other.spectrum = self.spectrum.scaled(weight)
+        if np.can_cast(dtype, self.pull.dtype):
+            other.pull = (self.pull * np.float64(weight / unit)).astype(dtype)
+        return other
 
     def forward(self, x: NDArray) -> list[NDArray]:
         return [fit.operator._forward(x) for fit in self.fits]

@@ -15,8 +15,7 @@ from graphtv.splitting._loop import is_stop, warn_stopped
 from graphtv.tv._denoise import _DEFAULT_PENALTY, _check_objects, denoise
 from graphtv.tv._inverse._alternation import Alternation
 from graphtv.tv._inverse._evidence import Evidence, read_observations, read_start
-from graphtv.tv._inverse._pose import natural_strength, pose_misfit, pose_penalty
-from graphtv.tv._inverse._solve import InverseSolve, InverseSolver
+from graphtv.tv._inverse._solve import InverseSolve, InverseSolver, checks
 from graphtv.tv._observation import Observation
 from graphtv.tv._penalties import Penalty
 from graphtv.tv._readings import _read_bounds
@@ -117,17 +116,19 @@ def restore(
             progress=progress,
         )
 
+    if balls.owners == "squares" or balls.limits is not None:
+        raise ValueError(
+            f"penalty is {penalty!r}, which only denoises; pass DCTV, IsotropicTV, MaxTV, or "
+            "AnisotropicTV without rise and fall"
+        )
     x, flow = read_start(graph, evidence, warm_start)
     limits = None if bounds is None else _read_bounds(graph, bounds, x)
     x = x if limits is None else x.clip(*limits)
     evidence.warn_if_unreachable()
     method = solver if isinstance(solver, PPXA) else _SOLVERS[solver]
     with _progress.display(progress):
-        problem = pose_penalty(graph, balls, x, natural_strength(graph, balls, x), limits)
-        solve = InverseSolve(problem, method, pose_misfit(problem, evidence.misfit, strength))
-        if flow is not None:
-            solve.warm_start(x, flow)
-        for check in solve.checks(tol, max_iter):
+        task = graph, balls, evidence.misfit, strength, method, (x, flow), limits
+        for solve, check in checks(*task, tol, max_iter):
             facts = solve, check, evidence, strength, method._name, tol
             if callback is not None and is_stop(callback(result := _result(*facts))):
                 return result

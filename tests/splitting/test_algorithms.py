@@ -143,10 +143,12 @@ def test_dual_steps_too(algorithm):
 
 @pytest.mark.parametrize("algorithm", ALL[3:])
 def test_images_with_channels(algorithm):
-    image = np.random.default_rng(1).normal(size=(4, 5, 2)).astype(np.float32)
+    image = np.random.default_rng(1).normal(size=(4, 5, 4)).astype(np.float32)
     pixels = np.arange(20).reshape(4, 5, 1)
     terms = [LeastSquares(image), Term(0.3 * prox.Norm(pixels), Gradient((4, 5)))]
-    exact = gt.denoise(gt.grid_graph((4, 5)), image, 0.3, penalty=gt.IsotropicTV("out"), tol=1e-6)
+    exact = gt.denoise(
+        gt.grid_graph((4, 5)), image.astype(float), 0.3, penalty=gt.IsotropicTV("out"), tol=1e-6
+    )
     x = algorithm(terms, image).x
     assert x.dtype == np.float32
     assert x == pytest.approx(exact.x, abs=2e-3)

@@ -19,7 +19,7 @@ from graphtv.tv._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
 from graphtv.tv._solvers._split import Split
 
-_RELAXATION = 1.6  # with more, the inexact steps can feed an oscillation
+_RELAXATION = 1.75  # with more, the inexact steps can feed an oscillation
 _FIRST_CG_STEPS, _MOST_CG_STEPS = 10, 320
 
 
@@ -31,7 +31,7 @@ class Alternation(Solver):
         self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
     ) -> Run:
         assert misfit is not None
-        return _AlternationRun(problem, model, state, misfit)
+        return _AlternationRun(problem, model, state, misfit.rescaled(state.x.dtype))
 
 
 class _AlternationRun:

@@ -29,12 +29,13 @@ class Budget:
         dtype: np.dtype,
     ) -> None:
         balls = penalty._balls(graph)
-        self.flows = flows = Flows(graph, balls)
-        if flows.n_copies > 1 or balls.huber or balls.radii is not None:
+        is_plain = not balls.huber and balls.radii is None and balls.limits is None
+        if not (is_plain and (balls.owners in ("first", "each") or balls.norm == math.inf)):
             raise ValueError(
                 f"penalty is {penalty!r}, whose ball has no projection; pass IsotropicTV, MaxTV or "
-                "AnisotropicTV without huber, or use restore"
+                "AnisotropicTV in its plain form, or use restore"
             )
+        self.flows = flows = Flows(graph, balls)
         self.norm = 2 if flows.norm == 2 else math.inf
         self._labels, self.n_blocks = flows.groups[0], int(flows.groups.max(initial=0)) + 1
         self.amount, self.bounds, self._dtype = amount, bounds, dtype

@@ -25,9 +25,7 @@ from graphtv.tv._inverse._evidence import Evidence
 class BudgetedRun:
     def __init__(self, evidence: Evidence, budget: Budget, x: NDArray, name: str) -> None:
         self._evidence, self._budget, self._name, self._shape = evidence, budget, name, x.shape
-        fits = [fit._replace(data=fit.data.astype(np.float64)) for fit in evidence.misfit.fits]
-        self._misfit = misfit = Quadratic(fits, evidence.misfit.shape)
-        misfit.spectrum = evidence.misfit.spectrum
+        self._misfit = misfit = evidence.misfit.rescaled(np.float64)
         self._dual = DualBound(budget.flows, misfit, is_bounded=budget.bounds is not None)
         self.has_gap = self._dual.exists
         self._flat_misfit = misfit.value(np.broadcast_to(x.mean(axis=1, keepdims=True), x.shape))
@@ -93,10 +91,11 @@ class BudgetedRun:
     def _lower_bound(self, x: NDArray, flow: NDArray, multiplier: float) -> float:
         misfit, budget = self._misfit, self._budget
         residuals, push = misfit.residuals(x), budget.flows.adjoint(flow)
-        remainder = unexplained(misfit.adjoint(residuals) + push, x, budget.bounds)
-        lagrangian = misfit.dot(residuals, residuals).sum() / 2 - multiplier * budget.amount
+        value, slope = float(misfit.dot(residuals, residuals).sum()) / 2, misfit.adjoint(residuals)
+        remainder = unexplained(slope + push, x, budget.bounds)
+        lagrangian = value - multiplier * budget.amount
         lagrangian += np.sum(flow * budget.flows.gradient(x))
-        repaired = self._dual.repaired(x, residuals, flow, remainder, budget.amount)
+        repaired = self._dual.repaired(x, value, slope, flow, remainder, budget.amount)
         return max(float(lagrangian) - self._dual.cost_of(remainder), repaired)
 
 

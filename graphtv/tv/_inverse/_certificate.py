@@ -30,7 +30,8 @@ class InverseCertifier(Certifier):
         x = problem.layout.unpack(state.x).astype(np.float64)
         flow = np.hstack(list(export_flow(problem, state.flow, self.shrinks)))
         residuals = misfit.residuals(x)
-        upper = penalty + float(misfit.dot(residuals, residuals).sum()) / 2
+        value = float(misfit.dot(residuals, residuals).sum()) / 2
+        upper = penalty + value
         if upper <= self._rounding(x, state.x.dtype):
             return Certificate(0.0, 0.0, 0.0, 0.0)
         slope, push = misfit.adjoint(residuals), self._flows.adjoint(flow)
@@ -42,7 +43,7 @@ class InverseCertifier(Certifier):
 
         node_gap = self.dual.cost_of(remainder)
         if node_gap > edge_gap:
-            lower = self.dual.repaired(x, residuals, flow, remainder)
+            lower = self.dual.repaired(x, value, slope, flow, remainder)
             node_gap = min(node_gap, upper - lower - edge_gap)
         return Certificate(upper, edge_gap, node_gap, 0.0)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.operators._quadratic import Quadratic
+from graphtv.prox._function import inner_product
 from graphtv.tv._flows import Flows
 from graphtv.tv._inverse._repair import Repair
 
@@ -36,31 +37,37 @@ class DualBound:
     def repaired(
         self,
         x: NDArray,
-        residuals: list[NDArray],
+        value: float,
+        slope: NDArray,
         flow: NDArray,
         remainder: NDArray,
         budget: float | None = None,
     ) -> float:
-        """The bound on misfit plus penalty; or on the misfit, with the penalty within `budget`."""
+        """The bound on misfit plus penalty; or on the misfit, with the penalty within `budget`.
+
+        `value` and `slope` are those of the misfit at `x`.
+        """
         if not self._repair.is_possible:
             return 0.0
-        misfit, flows, rises, best = self._misfit, self._flows, self._flows.gradient(x), 0.0
+        flows, rises, best = self._flows, self._flows.gradient(x), 0.0
         for _ in range(2):
-            y, fitted, change = self._repair(residuals, flow, remainder, self._share)
+            shift, response, fitted, change = self._repair(flow, remainder, self._share)
             # The dual's value at t times this point is linear * t - square * t² / 2.
-            attained, size = float(np.sum(fitted * rises)), flows.gauge(fitted)
-            linear = float(misfit.dot(y, residuals).sum()) + attained
-            square = float(misfit.dot(y, y).sum()) + flows.huber * float(np.square(fitted).sum())
+            attained, size = inner_product(fitted, rises), flows.gauge(fitted)
+            fall = inner_product(shift, slope)
+            linear = 2 * value - fall + attained
+            square = 2 * (value - fall) + inner_product(shift, response)
+            square += flows.huber * inner_product(fitted, fitted)
             if budget is None:
                 t, loss = 1 / max(size, 1), max(size - 1, 0) * abs(attained)
             else:
                 t, loss = 1.0, budget * max(size - flows.gauge(flow), 0)
                 linear -= budget * size
-            t = min(max(linear, 0) / square, t) if square else t
+            t = min(max(linear, 0) / square, t) if square > 0 else t
             best = max(best, t * (linear - t * square / 2))
             # The best share is the one at which the two costs of the repair rise alike.
             factor = min(max(change / (loss * self._share), 1e-3), 1e3) if loss else 10.0
-            self._share = min(max(self._share * factor, 1e-16 * self._greatest), self._greatest)
-            if 0.1 < factor < 10 or not loss:
+            self._share = min(max(self._share * factor, 1e-7 * self._greatest), self._greatest)
+            if 0.01 < factor < 100 or not loss:
                 break
         return best

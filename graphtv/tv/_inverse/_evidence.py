@@ -27,16 +27,14 @@ class Evidence:
     def first_guess(self) -> NDArray:
         """The best constant, and from there one exact step down the misfit."""
         misfit = self.misfit
-        ones = np.ones_like(misfit.pull)
-        response = misfit.forward(ones)
-        energy = misfit.dot(response, response)
-        energy[energy < 1e-10 * misfit.size * misfit.spectrum.values.max()] = 0
-        x = ones * _ratio(misfit.pull.sum(axis=1, dtype=float), energy).astype(ones.dtype)
-        slope = misfit.gradient(x)
-        slope /= np.abs(slope).max() or 1
-        response = misfit.forward(slope)
-        length = _ratio(misfit.dot(response, misfit.residuals(x)), misfit.dot(response, response))
-        return x - slope * length.astype(x.dtype)
+        response = misfit.gram(np.ones_like(misfit.pull))
+        energy = response.sum(axis=1, dtype=float)
+        energy[energy < 1e-6 * misfit.size * misfit.spectrum.values.max()] = 0
+        level = _ratio(misfit.pull.sum(axis=1, dtype=float), energy).astype(self.dtype)
+        slope = level * response - misfit.pull
+        way = slope / (np.abs(slope).max() or 1)
+        sums = (np.sum(way * other, axis=1, dtype=float) for other in (slope, misfit.gram(way)))
+        return level - way * _ratio(*sums).astype(self.dtype)
 
     def present(self, x: NDArray) -> NDArray:
         """Put rows into the user's shape and dtype."""

@@ -14,12 +14,13 @@ class PenaltyProx:
     """Inexact: each call takes `count` iterations, from where the last call left the state.
 
     As the outer algorithm settles, so does the flow, and the fixed points are the exact ones.
-    An iteration moves x by about `pace` of its way, so their product must stay above 2 or so.
+    An iteration moves x by about `pace` of its way. In a linear model of the two loops, the outer
+    one is stable while ``count * pace²`` stays near 1.
     """
 
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
         self._layout, self._model, self._state = problem.layout, model, state
-        self._count, self._pace, self._sweeps = 8, 0.3, 1
+        self._count, self._pace, self._sweeps = 12 if self._layout.shares_flows else 9, 0.3, 1
         self._tasks = _schedule(self._layout, model.kind, self._sweeps)
 
     def __call__(self, point: NDArray, step: float) -> NDArray:
@@ -32,7 +33,7 @@ class PenaltyProx:
     def sharpen(self) -> None:
         """Take more and shorter steps, which carry the flow further across flat regions."""
         if self._count < _MOST_ITERATIONS / 4:
-            self._count, self._pace = round(1.5 * self._count), self._pace / 1.4
+            self._count, self._pace = 2 * self._count, self._pace / 1.4
 
     def steady(self) -> None:
         """Approach the exact operator, for which convergence is proven."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.graph import Graph
-from graphtv.operators._quadratic import Fit, Quadratic
+from graphtv.operators._quadratic import Quadratic
 from graphtv.tv._balls import Balls
 from graphtv.tv._problem import Problem, pose
 from graphtv.tv._readings import Readings
@@ -17,9 +17,7 @@ def natural_strength(graph: Graph, balls: Balls, x: NDArray) -> float:
     """One that moves a node by a fair share of the signal's contrast: a good proximal step."""
     size = float(np.abs(x).max()) or 1.0
     contrast = size * float(np.sqrt((x / size).var(axis=1).sum()))
-    return (
-        0.4 * (contrast if contrast > 1e-12 * size else size) / (_typical_pull(graph, balls) or 1)
-    )
+    return (contrast if contrast > 1e-12 * size else size) / (_typical_pull(graph, balls) or 1)
 
 
 def pose_penalty(
@@ -38,10 +36,4 @@ def pose_penalty(
 def pose_misfit(problem: Problem, misfit: Quadratic, strength: float) -> Quadratic:
     """``misfit / strength``, in the units of `problem`."""
     factor = problem.unit / (strength * problem.layout.root_unit * problem.flow_unit)
-    fits = [
-        Fit(fit.operator, problem.to_standard(fit.data), np.asarray(fit.weights * factor))
-        for fit in misfit.fits
-    ]
-    posed = Quadratic(fits)
-    posed.spectrum = misfit.spectrum.scaled(factor)
-    return posed
+    return misfit.rescaled(np.result_type(misfit.pull, problem.data), problem.unit, factor)

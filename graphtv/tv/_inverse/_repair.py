@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from graphtv.operators._quadratic import Quadratic
 from graphtv.operators._spectrum import Waves
+from graphtv.prox._function import inner_product
 from graphtv.tv._flows import Flows
 
 _LARGEST_FACTORIZED, _MOST_COMPONENTS = 5000, 32
 
 
 class Repaired(NamedTuple):
-    multipliers: list[NDArray]  # y, over the fits' weights
+    shift: NDArray  # the multipliers are the residuals of x less this
+    response: NDArray  # the Gram matrix times the shift
     flow: NDArray
     change: float  # the squared norm of what was added to the flow
 
@@ -38,40 +40,35 @@ class Repair:
             return
         # No flow leaves a component, so the multipliers alone must take each one's total.
         indicators = self._components == np.arange(count)[:, None]
-        levels = [misfit.forward(np.ones(misfit.pull.shape) * row) for row in indicators]
-        overlaps = np.array([[misfit.dot(a, b) for a in levels] for b in levels]).T
+        self._pulls = [misfit.gram(np.ones(misfit.pull.shape) * row) for row in indicators]
+        overlaps = np.stack([self._totals(pull) for pull in self._pulls], axis=1)
         values, vectors = np.linalg.eigh(overlaps)
-        seen = values > 1e-24 * misfit.size * misfit.spectrum.values.max()
-        seen &= values > 1e-14 * values[:, -1:]
+        seen = values > 1e-14 * misfit.size * misfit.spectrum.values.max()
         inverses = np.divide(1, values, np.zeros_like(values), where=seen)
         self._leveler = (vectors * inverses[:, None]) @ vectors.swapaxes(1, 2)
-        self._indicators, self._levels = indicators, levels
-        self._pulls = [misfit.adjoint(level) for level in levels]
         self.is_possible = bool(seen.all()) or not is_bounded
         self._invert = _laplacian_inverse(flows)
         basis = misfit.spectrum.basis
         degree = 2 * graph.n_edges / graph.n_nodes or 1.0
         self._roughness = (
-            basis.laplacian() + 1e-9
+            basis.laplacian() + 1e-3
             if isinstance(basis, Waves) and misfit.spectrum.exact
             else degree
         )
 
-    def __call__(
-        self, residuals: list[NDArray], flow: NDArray, remainder: NDArray, share: float
-    ) -> Repaired:
+    def __call__(self, flow: NDArray, remainder: NDArray, share: float) -> Repaired:
         """`remainder` is ``Hᵀ residuals + Dᵀ flow``. The flow takes more of it as `share` grows."""
-        misfit = self._misfit
-        shifts = misfit.forward(misfit.solve(remainder, share * self._roughness, 4))
-        multipliers = [residual - shift for residual, shift in zip(residuals, shifts, strict=True)]
-        remainder = remainder - misfit.adjoint(shifts)
-        totals = np.array([np.bincount(self._components, row) for row in remainder])
-        heights = np.einsum("cij,cj->ic", self._leveler, totals)[..., None]
-        for height, level, pull in zip(heights, self._levels, self._pulls, strict=True):
-            multipliers = [y - height * part for y, part in zip(multipliers, level, strict=True)]
-            remainder -= height * pull
-        change = self._flows.gradient(self._invert(remainder))
-        return Repaired(multipliers, flow - change, float(np.square(change).sum()))
+        shift = self._misfit.solve(remainder, share * self._roughness, 4)
+        response = self._misfit.gram(shift)
+        heights = np.einsum("cij,cj->ci", self._leveler, self._totals(remainder - response))
+        shift += heights[:, self._components]
+        for height, pull in zip(heights.T, self._pulls, strict=True):
+            response += height[:, None] * pull
+        change = self._flows.gradient(self._invert(remainder - response))
+        return Repaired(shift, response, flow - change, inner_product(change, change))
+
+    def _totals(self, rows: NDArray) -> NDArray:
+        return np.array([np.bincount(self._components, row) for row in rows])
 
 
 def _laplacian_inverse(flows: Flows) -> Callable[[NDArray], NDArray]:

@@ -1,6 +1,7 @@
 """Small restoration problems, and their optimum by CVXPY."""
 
 import warnings
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
@@ -27,7 +28,7 @@ def observe(graph, operator, variance=1.0, channels=None, seed=0):
 
 
 def _with_gaps():
-    seen = observe(GRID, Convolution(BOX, SHAPE), channels=2)
+    seen = observe(GRID, Convolution(BOX, SHAPE), channels=4)
     rng = np.random.default_rng(1)
     data = np.where(rng.random(seen.data.shape) < 0.3, np.nan, seen.data)
     return gt.Observation(data, seen.operator, rng.uniform(0.5, 2, SHAPE))
@@ -36,7 +37,7 @@ def _with_gaps():
 _WIDE = np.random.default_rng(2).standard_normal((14, 24)) / 4
 PROBLEMS = {
     "reflected": (GRID, [observe(GRID, Convolution(BOX, SHAPE))]),
-    "periodic": (TORUS, [observe(TORUS, Convolution(BOX, SHAPE, "periodic"), channels=2)]),
+    "periodic": (TORUS, [observe(TORUS, Convolution(BOX, SHAPE, "periodic"), channels=4)]),
     "masked-skew": (GRID, [observe(GRID, Mask(KEEP) @ Convolution(SKEW, SHAPE))]),
     "mask": (GRID, [observe(GRID, Mask(KEEP), 0.5)]),
     "fusion": (GRID, [observe(GRID, Convolution(BOX, SHAPE), 0.1), observe(GRID, None, 4)]),
@@ -84,7 +85,9 @@ def solve(objective, constraints=()):
     problem = cp.Problem(cp.Minimize(objective), list(constraints))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of ending just short of these tolerances
-        return problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+        with suppress(cp.SolverError):  # it can fail at a point where many norms are almost 0
+            return problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+        return cp.Problem(problem.objective, problem.constraints).solve(cp.CLARABEL)
 
 
 def least(graph, observations, strength, penalty, eta=0.0, bounds=None, at=None):

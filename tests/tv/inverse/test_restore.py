@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import graphtv as gt
-from graphtv.operators import Convolution, Mask, _quadratic
+from graphtv.operators import Convolution, Gradient, Mask, _quadratic
 from graphtv.tv._inverse import _repair
 from tests.tv.cases import PENALTIES, noisy_step, rms
 from tests.tv.inverse.problems import BOX, GRID, PROBLEMS, SHAPE, TORUS, least, observe
@@ -99,6 +99,17 @@ def test_units_do_not_matter(power, offset):
     moved = gt.Observation(scale * (seen.data + offset), seen.operator)
     x = gt.restore(graph, moved, 0.05 * scale, tol=1e-9).x
     assert x / scale - offset == pytest.approx(plain, abs=1e-3)
+
+
+def test_large_problems_start_in_single_precision_and_finish_in_double():
+    shape = (104, 100)
+    blur, grid = Convolution(BOX, shape), gt.grid_graph(shape)
+    seen, penalty = observe(grid, blur), gt.IsotropicTV("out", huber=0.1)
+    x = gt.restore(grid, seen, 0.05, penalty=penalty, tol=1e-12).x
+    rises = Gradient(shape) @ x
+    push = Gradient(shape).T @ (rises / np.maximum(np.hypot(*rises), 0.1))
+    assert np.abs(push + blur.T @ (blur @ x - seen.data) / 0.05).max() < 1e-4
+    assert rms(gt.restore(grid, seen, 0.05, penalty=penalty).x - x) < 0.01
 
 
 def test_without_an_operator_it_denoises():
