@@ -1,0 +1,48 @@
+site_name: graphtv
+site_description: Edge-preserving denoising on graphs, with a proof of accuracy
+theme: readthedocs
+strict: true
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warnings: false }
+            show_source: false
+            show_bases: false
+            show_root_heading: true
+            filters: ["!^_"]
+nav:
+  - index.md
+  - Guides:
+      - meshes.md
+      - images.md
+      - sensors.md
+      - restoration.md
+      - stereo.md
+  - Your own problem:
+      - own-graph.md
+      - graphs.md
+      - choosing.md
+      - fast-prox.md
+      - filters.md
+      - toolbox.md
+  - At scale:
+      - large-data.md
+      - embedding.md
+  - Files:
+      - mesh-files.md
+      - image-files.md
+      - tables.md
+  - Reference:
+      - api.md
+      - mathematics.md
+      - migrating.md
+      - benchmarks.md
+      - contributing.md
