@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 _show: ContextVar[Callable[[str, float | None], None] | None] = ContextVar("show", default=None)
@@ -58,23 +58,23 @@ def paused() -> Iterator[None]:
         bar.start()
 
 
-def interruptibly(function: Callable[..., T], *arguments: Any, size: int, **options: Any) -> T:
+def interruptibly(function: Callable[..., T], *arguments: Any, size: int) -> T:
     """Make a call that Ctrl-C cannot stop on another thread, and wait for it where Ctrl-C can.
 
     The call must release the GIL, and write only to arrays that nothing else will use: once
     abandoned, it runs on to its end. `size` counts the items that it works on.
     """
     if size < _LEAST_SLOW_SIZE or threading.current_thread() is not threading.main_thread():
-        return function(*arguments, **options)
+        return function(*arguments)
     future: Future[T] = Future()
 
     def call() -> None:
         try:
-            future.set_result(function(*arguments, **options))
+            future.set_result(function(*arguments))
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=call, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=[call], daemon=True).start()
     while not wait([future], timeout=0.1).done:  # on Windows, only a timed wait sees Ctrl-C
         pass
     return future.result()

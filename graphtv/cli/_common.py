@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 import tempfile
 import time
@@ -100,7 +101,8 @@ def describe(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return f"out of memory. {error}"
-    return str(error)
+    # NumPy reports a failed write without its cause.
+    return re.sub(r"\d+ requested and \d+ written", "no room to write; free some space", str(error))
 
 
 def check_writable(path: Path, *, may_be_folder: bool = False) -> None:

@@ -10,8 +10,8 @@ from graphtv import _progress
 
 _CONNECT_SECONDS = 10
 # What a worker holds before any task: Python, Dask, Numba and the kernels.
-_IDLE_BYTES = 300_000_000
-_USABLE_SHARE = 0.6  # of a worker's limit; Dask starts to spill at 0.7 and pauses at 0.8
+_IDLE_BYTES = 260_000_000
+_USABLE_SHARE = 0.8  # of its limit, above which Dask pauses a worker
 
 
 @contextmanager
@@ -53,7 +53,7 @@ def task_memory(client: Any) -> float:
     """The bytes that a task may use while all of a worker's threads run one."""
     workers = client.scheduler_info()["workers"].values() if client else ()
     shares = [
-        max(_USABLE_SHARE * (worker["memory_limit"] - _IDLE_BYTES), 0) / worker["nthreads"]
+        max(_USABLE_SHARE * worker["memory_limit"] - _IDLE_BYTES, 0) / worker["nthreads"]
         for worker in workers
         if worker["memory_limit"]
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._checks import as_index_array, as_real_array, check_non_negative
+from graphtv._progress import interruptibly
 
 
 def index_dtype(count: int) -> type[np.signedinteger[Any]]:
@@ -72,6 +73,10 @@ def own_labels(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
 
 def unique_pairs(first: NDArray[Any], second: NDArray[Any], n_nodes: int) -> NDArray[np.integer]:
     """One edge (low, high) for each distinct pair of different nodes, in sorted order."""
+    return interruptibly(_unique_pairs, first, second, n_nodes, size=second.size)
+
+
+def _unique_pairs(first: NDArray[Any], second: NDArray[Any], n_nodes: int) -> NDArray[np.integer]:
     keys = np.minimum(first, second).astype(np.int64, copy=False)
     keys *= n_nodes
     keys += np.maximum(first, second).astype(np.int64, copy=False)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv import _checks, _progress
 from graphtv.graph import _arrays, _convert
 from graphtv.graph._arrays import index_dtype, read_only
 from graphtv.graph._grid import Grid
@@ -321,7 +321,8 @@ class Graph:
             return self._grid.checkerboard()
         from graphtv.graph._coloring import dsatur, neighbor_lists
 
-        return dsatur(*neighbor_lists(self.edges, self.n_nodes))
+        lists = neighbor_lists(self.edges, self.n_nodes)
+        return _progress.interruptibly(dsatur, *lists, size=self.n_edges)
 
     def _find_components(self) -> NDArray[np.int32]:
         if self._grid is not None:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._checks import check_choice, check_finite, check_flag, check_integer
+from graphtv._progress import interruptibly
 from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
 from graphtv.graph._graph import Graph
 
@@ -52,7 +53,7 @@ def knn_graph(
     if k < 1:
         return Graph([], coords=coords)
 
-    neighbors, reach = _find_neighbors(positions, k)
+    neighbors, reach = interruptibly(_find_neighbors, positions, k, size=len(coords))
     edges = unique_pairs(np.arange(len(coords))[:, None], neighbors, len(coords))
     if not weighted:
         return Graph(edges, coords=coords)

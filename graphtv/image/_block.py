@@ -33,7 +33,8 @@ class _Growth(NamedTuple):
 
 
 _GROWTH = {"local": _Growth(1.2, 100, 6), "nonlocal": _Growth(1.9, 35, 2)}
-_LOCAL_HALOS = {1: 256, 2: 32, 3: 16}
+# By the number of axes that are not thin: a plateau with a wide section hardly feels a cut.
+_LOCAL_HALOS, _THIN = (128, 128, 36, 20), 48
 # A volume's halo is a larger share of its tiles, so they are allowed to be larger.
 _PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
 _SMALL_BYTES = 320_000_000
@@ -70,7 +71,8 @@ class Settings:
         """The margin along each axis that a block needs, where the image goes on."""
         ndim = len(self.axes)
         if self.method == "local":
-            usual = (_LOCAL_HALOS[min(ndim, 3)],) * ndim
+            wide = sum(length > _THIN for length in self.shape)
+            usual = (_LOCAL_HALOS[min(wide, 3)],) * ndim
         else:
             usual = _nonlocal.halo(ndim)
         # A cut is felt further under strong smoothing, as far as the iterations carry it.

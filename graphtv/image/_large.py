@@ -57,6 +57,8 @@ class TileDenoiser:
     def solve(self, tile: NDArray, offset: tuple[int, ...]) -> tuple[NDArray, float]:
         """The denoised tile, and its gap."""
         values, pixel_format = read_pixels(tile, self.channel_axis, f"the tile at {offset}: image")
+        if not self.settings.finish and (values == values[(0,) * (values.ndim - 1)]).all():
+            return pixel_format.restore(values), 0.0  # the blank around a specimen
         x, result = denoise_block(values, self.settings, _without(offset, self.channel_axis))
         return pixel_format.restore(x.astype(values.dtype, copy=False)), result.gap or 0.0
 

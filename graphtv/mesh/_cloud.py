@@ -56,7 +56,9 @@ class Cloud:
                 normals = unit(dot(matrices, normals[:, None]))
             weights = np.exp(-((length(result.x[first] - result.x[second]) / _CREASE) ** 2))
             graph = self._graph._with_weights(weights + 1e-3)
-            moved = points + normals * self._fit(points, normals, weights, pinned, noise)[:, None]
+            fit = points, normals, weights, pinned, noise
+            moves = _progress.interruptibly(self._fit, *fit, size=len(points))
+            moved = points + normals * moves[:, None]
         return within_reach(points, moved, noise), result
 
     def _fit(

@@ -107,7 +107,8 @@ def solve(
         raise ValueError("a point cloud has no boundary to pin; leave that option out")
     unchanged = Outcome(vertices.copy())
 
-    first = weld(vertices)
+    patiently = partial(_progress.interruptibly, size=len(vertices) + len(faces))
+    first = patiently(weld, vertices)
     triangles = first[faces]
     triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     is_kept = np.zeros(len(vertices), bool)
@@ -122,15 +123,19 @@ def solve(
     points = vertices[is_kept].astype(np.float64)
     origin, axes = own_frame(points)
     points = (points - origin) @ axes.T
-    shape = Surface(node_of[triangles], len(points)) if len(faces) else Cloud(points)
-    spacing = shape.mean_edge_length(points)
+    shape = (
+        patiently(Surface, node_of[triangles], len(points))
+        if len(faces)
+        else patiently(Cloud, points)
+    )
+    spacing = patiently(shape.mean_edge_length, points)
     points /= spacing
     if isinstance(shape, Surface):
         held |= shape.on_rim & pin_boundary
     if noise is None:
         with _progress.stage("Measuring the noise"):
             if isinstance(shape, Surface):
-                noise, is_clean = find_noise(shape, points)
+                noise, is_clean = patiently(find_noise, shape, points)
                 held |= is_clean
             else:
                 noise = shape.noise(points)

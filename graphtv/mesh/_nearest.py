@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv import _progress
 from graphtv.mesh._geometry import dot, length, unit
 
 _CHUNK = 4096
@@ -18,12 +19,13 @@ def nearest_faces(points: NDArray, triangles: NDArray) -> tuple[NDArray[np.intp]
 
     centers = triangles.mean(axis=1)
     radii = length(triangles - centers[:, None]).max(axis=1)
-    nearest = KDTree(centers).query(points)[1]
+    nearest = _progress.interruptibly(lambda: KDTree(centers).query(points)[1], size=len(points))
     distances = _distances(points, triangles[nearest])
     sizes = np.ceil(np.log2(np.maximum(radii, np.median(radii) / 2)))
     for size in np.unique(sizes):
         members = np.flatnonzero(sizes == size)
-        tree, radius = KDTree(centers[members]), radii[members].max()
+        tree = _progress.interruptibly(KDTree, centers[members], size=len(members))
+        radius = radii[members].max()
         for chunk in np.split(np.arange(len(points)), range(_CHUNK, len(points), _CHUNK)):
             found = tree.query_ball_point(points[chunk], distances[chunk] + radius)
             askers = np.repeat(chunk, [len(near) for near in found])

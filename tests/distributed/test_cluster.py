@@ -14,7 +14,7 @@ from graphtv._threads import thread_count
 from graphtv.cli import main
 from graphtv.distributed import _cluster
 from graphtv.image import _block, _large
-from tests.image.scenes import scene, with_noise
+from tests.image.scenes import rms, scene, with_noise
 
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
@@ -103,6 +103,25 @@ def test_meshes_are_sent_to_the_workers(client):
     np.savetxt("scan.xyz", np.random.default_rng(0).random((200, 3)) * [1, 1, 0])
     assert main(["mesh", "scan.xyz", "-o", "out/", "--scheduler", client.scheduler.address]) == 0
     np.testing.assert_allclose(np.loadtxt("out/scan.xyz"), np.loadtxt("scan.xyz"))
+
+
+@pytest.mark.parametrize("way", ["command", "lazy"])
+def test_a_volume_four_times_the_memory_limit(client, tmp_path, way):
+    """Most of it is blank, to save time and disk. Every tile is still read and written."""
+    layout = {"shape": (4, 7280, 7280), "chunks": (4, 280, 280), "dtype": float}
+    source = zarr.create_array(tmp_path / "in.zarr", **layout)
+    assert source.nbytes >= 4 * MEMORY_LIMIT
+    source[:, :1000, :1000] = with_noise([scene(1000, 1000)] * 4, 25)
+    client.wait_for_workers(2)
+    workers = client.run(os.getpid)
+    if way == "command":
+        assert on(client, "in.zarr", "-o", "out.zarr", "--strength", "9") == 0
+    else:
+        lazy = gt.image.denoise(da.from_zarr(source), method="local", strength=9)
+        da.store(lazy, zarr.create_array(tmp_path / "out.zarr", **layout), lock=False)
+    assert client.run(os.getpid) == workers  # none was killed for its memory
+    expected = gt.image.denoise(source[:, :400, :400], method="local", strength=9, tol=1e-4)
+    assert rms(zarr.open_array("out.zarr")[:, :360, :360] - expected[:, :360, :360]) < 0.2
 
 
 def test_an_absent_scheduler_takes_one_line(capsys, monkeypatch):
