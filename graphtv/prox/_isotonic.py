@@ -55,14 +55,24 @@ def isotonic(
     masses = batch.weights(1 if weights is None else weights, "weights", length)
     x = np.empty_like(batch.rows)
     if x.size:
-        if not masses.any(axis=1).all():
-            raise ValueError("weights is 0 along a whole line; give each line a positive weight")
-        run_on_spans(_solve_rows, count, length, batch.rows, masses, sign, x)
+        run_on_spans(_solve_rows, count, length, batch.rows, _rescaled(masses), sign, x)
     if bounds is not None:
         # The same box at every sample commutes with the order (Pustelnik and Condat, 2017).
         with np.errstate(over="ignore"):
             x.clip(lower, upper, out=x)
     return batch.restore(x)
+
+
+def _rescaled(masses: NDArray) -> NDArray:
+    """Only ratios matter, and extreme weights would overflow or vanish in the sums."""
+    largest = masses.max(axis=1, keepdims=True)
+    if not largest.all():
+        raise ValueError("weights is 0 along a whole line; give each line a positive weight")
+    if largest.min() > 1e-20 and largest.max() < 1e20:
+        return masses
+    masses = masses / largest
+    masses.flags.writeable = False  # as it came, so that the kernel compiles once
+    return masses
 
 
 def _read_bounds(bounds: Any) -> tuple[float, float]:

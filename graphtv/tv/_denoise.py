@@ -100,10 +100,7 @@ def denoise(
     """
     _check_objects(graph, penalty, callback)
     chosen = solver if isinstance(solver, Solver) else solver_named(solver)
-    if isinstance(strength, str):
-        _checks.check_choice(strength, "strength", ["auto"])
-    else:
-        strength = _checks.check_positive(strength, "strength", allow_zero=True)
+    given = _checks.check_strength(strength)
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter")
     signal = _checks.as_real_array(signal, "signal")
@@ -116,15 +113,16 @@ def denoise(
         )
 
     with _progress.display(progress):
-        if isinstance(strength, str):
-            strength = choose_strength(graph, readings, balls, np.random.default_rng(rng))
+        if given is None:
+            given = choose_strength(graph, readings, balls, np.random.default_rng(rng))
+        strength = given
         if not graph.n_nodes or not (strength or readings.has_gaps or balls.imposes_order):
             name = chosen._name if chosen else "dual"
             return _Answer(graph, signal, readings, strength, name, tol).unsmoothed()
         if strength:
             problem = pose(graph, readings, strength, balls)
         else:
-            problem = _pose_without_smoothing(graph, readings, balls)
+            problem = _pose_without_smoothing(graph, readings, balls, tol, max_iter)
         chosen = chosen or fastest(problem, tol)
         answer = _Answer(graph, signal, readings, strength, chosen._name, tol)
         solve = Solve(problem, chosen)
@@ -193,12 +191,23 @@ class _Answer:
         )
 
 
-def _pose_without_smoothing(graph: Graph, readings: Readings, balls: Balls) -> Problem:
+def _pose_without_smoothing(
+    graph: Graph, readings: Readings, balls: Balls, tol: float, max_iter: int
+) -> Problem:
     """The limit as the strength falls to 0, in which any strength gives the same answer."""
     if balls.limits is not None and balls.imposes_order:
         # Only the order can still move a reading.
-        balls = balls._replace(limits=np.where(np.isinf(balls.limits), np.inf, 0))
-        return pose(graph, replace(readings, l1=None), readings.spread or 1.0, balls)
+        walls = np.where(np.isinf(balls.limits), np.inf, 0)
+        order = balls._replace(limits=walls)
+        ordering = pose(graph, replace(readings, l1=None), readings.spread or 1.0, order)
+        if not readings.has_gaps or (readings.l1 is None and (walls == balls.limits).all()):
+            return ordering
+        # The finite costs then choose among the ways to fill the gaps.
+        solve = Solve(ordering, fastest(ordering, tol))
+        *_, last = solve.checks(tol, max_iter)
+        if last.certificate.gap > tol:
+            return ordering  # which will say how far it got
+        readings = replace(readings, values=solve.signal().astype(readings.values.dtype))
     return pose(graph, readings.pinned(), readings.spread or 1.0, balls)
 
 

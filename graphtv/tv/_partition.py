@@ -14,7 +14,7 @@ from graphtv.tv._denoise import _check_objects
 from graphtv.tv._labeling._lifted import Lifted
 from graphtv.tv._labeling._relaxed import Relaxed
 from graphtv.tv._penalties import AnisotropicTV, IsotropicTV
-from graphtv.tv._solve import _report
+from graphtv.tv._solve import report_gap
 
 _DEFAULT_PENALTY = AnisotropicTV()
 
@@ -79,8 +79,8 @@ def partition(
     graph : Graph
         With `ordered`, a `grid_graph` or a graph with the edges of one and any weights.
     costs : array_like, shape (n_nodes, n_labels)
-        Finite. On a grid it may also have the grid's shape, and then the labels' axis. float32
-        stays float32, and everything else becomes float64.
+        Finite; a very large one rules its label out. On a grid it may also have the grid's shape,
+        and then the labels' axis. float32 stays float32, and everything else becomes float64.
     strength : float
         More is smoother. It is in the units of the costs.
     ordered : bool
@@ -108,7 +108,7 @@ def partition(
     >>> import graphtv as gt
     >>> readings = np.array([0.1, 0.6, 0.0, 0.9, 1.1, 2.0, 1.4, 2.1])
     >>> costs = (readings[:, None] - [0, 1, 2]) ** 2
-    >>> partition(gt.grid_graph((8,)), costs, 0.2).labels
+    >>> gt.partition(gt.grid_graph((8,)), costs, 0.2).labels
     array([0, 0, 0, 1, 1, 2, 2, 2])
     """
     _check_objects(graph, penalty, callback)
@@ -145,7 +145,7 @@ def partition(
         while True:
             lower, upper = solver.bounds()
             gap = min(max(1 - lower / upper, 0.0), 1.0) if upper else 0.0
-            _report(gap, tol)
+            report_gap(gap, tol)
             verdict = callback is not None and callback(answer())
             if gap <= tol or verdict is True or verdict is np.True_:
                 return answer()

@@ -66,6 +66,8 @@ class DCTV(_Smoothable):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if np.ndim(self.norm):
+            raise ValueError("norm is an array; pass weights by name, as DCTV(node_weights=...)")
         if self.norm not in (1, 2, math.inf, "inf"):
             raise ValueError(f"norm is {self.norm!r}; choose from 1, 2 and numpy.inf")
         object.__setattr__(self, "norm", math.inf if self.norm == "inf" else self.norm)

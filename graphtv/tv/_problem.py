@@ -15,6 +15,7 @@ from graphtv.tv._readings import Readings
 # Outside these ratios of strength to range, float32 would overflow or lose the answer in rounding.
 _SINGLE_PRECISION_RATIOS = (1e-6, 1e2)
 _LARGEST_RATIO = 1e60
+_LARGEST_UNIT = 1e300  # so that it and its inverse are both ordinary numbers
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
     hull = readings.hull
     low, high = hull[:, :1], hull[:, 1:]
     spread = readings.spread or strength
+    if spread == math.inf or not 1 / _LARGEST_UNIT < strength < _LARGEST_UNIT:
+        raise ValueError(
+            f"the signal's range is {spread:.0e} and the strength about {strength:.0e}, at the "
+            "limits of float64; scale both by the same factor"
+        )
     if not 1 / _LARGEST_RATIO < strength / spread < _LARGEST_RATIO:
         raise ValueError(
             f"strength is about {strength / spread:.0e} times the signal's range, counting the "

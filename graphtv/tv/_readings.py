@@ -48,7 +48,7 @@ class Readings:
     @property
     def spread(self) -> float:
         """The width of the widest channel's hull."""
-        return float(np.ptp(self.hull, axis=1).max())
+        return max(high - low for low, high in self.hull.tolist())
 
     def pinned(self) -> "Readings":
         """The same readings, bound to stay as they are."""
@@ -134,10 +134,11 @@ def _read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, N
     sides = []
     for name, side, absent in ("bounds[0]", lower, -np.inf), ("bounds[1]", upper, np.inf):
         given = _checks.as_real_array(absent if side is None else side, name)
-        impossible = np.isnan(given) | (given == -absent)
-        _checks.refuse_entries(given, impossible, name, f"pass a number, or {absent} for no bound")
         with np.errstate(over="ignore"):
-            sides.append(_per_node(graph, given.astype(values.dtype), name, len(values)))
+            rounded = given.astype(values.dtype)
+        remedy = f"pass a number that {values.dtype} can hold, or {absent} for no bound"
+        _checks.refuse_entries(given, np.isnan(given) | (rounded == -absent), name, remedy)
+        sides.append(_per_node(graph, rounded, name, len(values)))
     low, high = np.broadcast_arrays(*sides)
     if (low > high).any():
         first = (low > high).argmax()

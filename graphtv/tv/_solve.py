@@ -78,7 +78,7 @@ class Solve:
             is_spent = stalled and certificate.gap < limit and n_iter > 2000
             check = Check(n_iter, certificate, is_final or is_spent)
             history.append(check)
-            _report(certificate.gap, tol)
+            report_gap(certificate.gap, tol)
             yield check
             if certificate.gap <= tol or n_iter >= max_iter or check.at_precision_limit:
                 return
@@ -122,6 +122,6 @@ def _next_check(history: list[Check], tol: float) -> int:
     return max(math.ceil(n_iter * min(max(growth, 1.06), 1.25 + 30 / (n_iter + 8))), n_iter + 3)
 
 
-def _report(gap: float, tol: float) -> None:
+def report_gap(gap: float, tol: float) -> None:
     done = 1.0 if gap <= tol else math.log(gap) / math.log(max(tol, 1e-16))
     _progress.report(f"gap {gap:.1e}", done)

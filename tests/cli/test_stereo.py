@@ -53,3 +53,18 @@ def test_bad_input_gets_one_line(arguments, message, capsys, tmp_path):
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(tmp_path.glob("map.*"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ("left.png right.png --max-disparity 12", set()),
+        ("left.png right.png --max-disparity 2", {"raise --max-disparity"}),
+        ("right.png left.png --max-disparity 12", {"LEFT comes first"}),
+    ],
+)
+def test_a_doubtful_map_gets_advice(arguments, advice, capsys):
+    assert not main(f"stereo {arguments} -o map.npy".split())
+    said = " ".join("".join(capsys.readouterr()).split())
+    known = "raise --max-disparity", "LEFT comes first"
+    assert {text for text in known if text in said} == advice

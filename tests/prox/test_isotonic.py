@@ -50,3 +50,9 @@ def test_batches_keep_shape_and_float32():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         isotonic([2, 1], **options)
+
+
+@pytest.mark.parametrize(("size", "weight"), [(1, 1e308), (1e-200, 1e-200)])
+def test_only_the_ratios_of_weights_matter(size, weight):
+    x = isotonic(size * np.array([5, 1, 7]), weights=weight * np.array([1 / 3, 1, 1]))
+    assert x / size == pytest.approx([2, 2, 7])

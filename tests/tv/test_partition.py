@@ -125,3 +125,32 @@ def test_no_strength_stopping_early_and_no_nodes(ordered):
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         partition(irregular(), **{"costs": np.ones((24, 2)), "strength": 1, **options})
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("huge", [1e9, 1e30])
+def test_a_huge_cost_rules_out_its_label_and_no_more(huge, ordered, dtype):
+    rng, path = np.random.default_rng(0), gt.grid_graph((7,))
+    costs = np.where(rng.random((7, 4)) < 0.3, huge, rng.random((7, 4))).astype(dtype)
+    every = np.array(list(product(range(4), repeat=7)))
+    jumps = np.abs(np.diff(every)) if ordered else 2 * (np.diff(every) != 0)
+    best = every[np.argmin(costs[np.arange(7), every].sum(axis=1) + 0.2 * jumps.sum(axis=1))]
+    assert np.array_equal(partition(path, costs, 0.2, ordered=ordered, tol=1e-5).labels, best)
+
+
+def test_an_offset_in_float32_costs_leaves_the_gap_true():
+    costs = (1e5 + np.random.default_rng(0).random((64, 4))).astype(np.float32)
+    grid, excess = gt.grid_graph((8, 8)), costs.astype(float) - costs.min(axis=1, keepdims=True)
+    result, shares = partition(grid, costs, 0.1, tol=1e-4), cp.Variable(costs.shape)
+    boundaries = cp.sum(cp.abs(oracle.gradient_matrix(grid) @ shares))
+    energy = cp.sum(cp.multiply(excess, shares)) + 0.1 * boundaries
+    least = cp.Problem(cp.Minimize(energy), [shares >= 0, cp.sum(shares, 1) == 1]).solve("CLARABEL")
+    shares.value = result.memberships
+    assert 1 - least / energy.value <= result.gap + 1e-6
+
+
+def test_a_strength_far_above_the_costs_gives_the_cheapest_label_overall():
+    costs = np.random.default_rng(0).random((64, 4))
+    labels = partition(gt.grid_graph((8, 8)), costs, 1000).labels
+    assert (labels == costs.sum(axis=0).argmin()).all()

@@ -9,6 +9,7 @@ from tests.tv.cases import rms
     ("make", "message"),
     [
         (lambda: gt.DCTV(3), "norm is 3"),
+        (lambda: gt.DCTV(np.ones(3)), "pass weights by name"),
         (lambda: gt.DCTV(node_weights=[1, -1]), r"node_weights\[1\] is -1"),
         (lambda: gt.AnisotropicTV(huber=-1), "huber is -1"),
         (lambda: gt.IsotropicTV("in"), "neighbors is 'in'"),

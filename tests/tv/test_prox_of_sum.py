@@ -91,10 +91,21 @@ def test_an_order_holds_at_any_strength(strength):
     assert x == pytest.approx(isotonic_regression(noisy_step(path)).x)
 
 
+@pytest.mark.parametrize("cheapest", [2, 3, 4])
+def test_without_strength_a_gap_rises_where_that_is_cheapest(cheapest):
+    rises = np.where(np.arange(5) == cheapest, 1, 5)
+    penalty, signal = gt.AnisotropicTV(rise=rises, fall=np.inf), [3, 1, 2, np.nan, np.nan, 9]
+    x = gt.denoise(gt.grid_graph((6,)), signal, 0, penalty=penalty, tol=1e-9).x
+    assert x == pytest.approx(np.where(np.arange(6) > cheapest, 9, 2))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"l1": -1}, "l1 is -1"),
+        ({"signal": np.ones(3, np.float32), "bounds": (1e60, None)}, "that float32 can hold"),
+        ({"signal": [1e308, -1e308, 0]}, "limits of float64"),
+        ({"signal": [1e-320, 0, 0], "strength": 1e-320}, "limits of float64"),
         ({"l1": 1, "solver": "ppxa"}, "cannot take rise, fall or l1"),
         ({"penalty": NEVER_FALLS, "solver": "msfbf"}, "cannot take rise, fall or l1"),
         ({"penalty": gt.AnisotropicTV(rise=[1, 2, 3])}, "each of 2 edges"),

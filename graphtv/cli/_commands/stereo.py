@@ -72,15 +72,23 @@ def stereo(
 
             run.draw(view_and_disparities(first, depth.disparities))
 
-    facts, notes = [method.value, f"disparities 0 to {largest}"], []
+    facts = [method.value, f"disparities 0 to {largest}"]
     if occlusions != Occlusions.ignore:
         facts.append(f"{depth.occluded.mean():.0%} occluded")
-    if depth.occluded.mean() > 0.5:
-        notes.append(
-            "most pixels have no match; check that the pair is rectified, that LEFT comes first, "
-            "and that --max-disparity is large enough"
-        )
+    notes = _doubts(depth.partition.labels, depth.occluded.mean(), largest)
     run.finish([*facts, f"gap {depth.partition.gap:.1e}"], notes)
+
+
+def _doubts(shifts: "NDArray", occluded: float, largest: int) -> list[str]:
+    """The signs of a wrong setting: shifts beyond the range pile up at its nearer end."""
+    if occluded > 0.4 or (occluded > 0.2 and (shifts == 0).mean() > 0.5):
+        return [
+            "many pixels have no match; check that the pair is rectified, that LEFT comes first, "
+            "and that --max-disparity is large enough"
+        ]
+    if largest and (share := (shifts == largest).mean()) > 0.05:
+        return [f"{share:.0%} of pixels are at the largest shift tried; raise --max-disparity"]
+    return []
 
 
 def _read_view(path: Path, max_pixels: int | None) -> "NDArray":

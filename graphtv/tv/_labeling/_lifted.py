@@ -35,7 +35,8 @@ class Lifted:
             )
         self._costs, self._edges = costs, graph.edges
         self._jumps = strength * graph._edge_scale()
-        savings = costs[:, :-1] - costs[:, 1:]
+        self._capped = capped = _cap(costs, 2 * len(shape) * float(self._jumps.max(initial=0)))
+        savings = capped[:, :-1] - capped[:, 1:]
         tubes = line_costs(np.array([self._jumps] * 2), shape)
         bound = _BOUND * float(self._jumps.max(initial=0))
         self._descent = ChainDescent(savings.reshape(*shape, -1), [*tubes, bound])
@@ -44,6 +45,7 @@ class Lifted:
         self._level = 100 * float(np.finfo(costs.dtype).eps) * bound
         self._labels = costs.argmin(axis=1)
         self._floor = self._paid(self._labels)
+        self._first_costs = capped[:, 0] - capped.min(axis=1).astype(np.float64)
         self._upper = self._energy(self._labels)
 
     def advance(self) -> None:
@@ -54,10 +56,11 @@ class Lifted:
         count, n_labels = self._costs.shape
         labels, gains = np.empty(count, np.intp), np.empty(count)
         absorbed = self._descent.absorbed.reshape(-1, count, n_labels - 1)
-        run_on_spans(_best_cuts, count, n_labels, self._costs, absorbed, self._level, labels, gains)
+        arguments = self._capped, absorbed, self._level, labels, gains
+        run_on_spans(_best_cuts, count, n_labels, *arguments)
         if (upper := self._energy(labels)) < self._upper:
             self._upper, self._labels = upper, labels
-        return float(np.sum(self._costs[:, 0] - self._floor - gains)), self._upper
+        return float(np.sum(self._first_costs - gains)), self._upper
 
     def answer(self) -> tuple[NDArray[np.intp], NDArray | None]:
         return self._labels.copy(), None
@@ -68,6 +71,20 @@ class Lifted:
     def _energy(self, labels: NDArray) -> float:
         steps = np.abs(labels[self._edges[:, 0]] - labels[self._edges[:, 1]])
         return float(np.sum(self._paid(labels) - self._floor) + np.sum(self._jumps * steps))
+
+
+def _cap(costs: NDArray, load: float) -> NDArray:
+    """Lower the costs that rule a label out, which would drown the others in rounding.
+
+    A node's edges pay at most `load` for each step that it takes, so those labels stay out.
+    """
+    ceiling = 2 * load * costs.shape[1]
+    if float(costs.max()) - float(costs.min()) <= ceiling:
+        return costs
+    capped = costs - costs.min(axis=1, keepdims=True)
+    np.minimum(capped, min(ceiling, float(capped.max())), out=capped)
+    capped.flags.writeable = False  # like `costs`, so that the kernel compiles once
+    return capped
 
 
 @bare_kernel

@@ -5,6 +5,7 @@ Pock's algorithm treats the order and the box as one function, whose prox is iso
 and then a clip. So every iterate is feasible, and gives an upper bound.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from graphtv.tv._balls import Balls
 
 # The primal step over the dual one, from the metric of Pock and Chambolle (2011).
 _BALANCE = 0.7
+# A price that moves a level this far rules its label out. More would drown the others in rounding.
+_LONGEST_MOVE = 1e6
 _ASCEND, _DESCEND, _MEASURE = range(3)
 
 
@@ -36,7 +39,7 @@ class _Links(NamedTuple):
 class _Iterate(NamedTuple):
     """Each has a column for each label."""
 
-    costs: NDArray
+    costs: NDArray  # counted from each node's cheapest
     shares: NDArray  # the memberships
     ahead: NDArray  # the same, extrapolated
     flow: NDArray
@@ -65,6 +68,11 @@ class Relaxed:
             in_edges,
             balls.norm == 2,
         )
+        costs = costs - costs.min(axis=1, keepdims=True)
+        # Where the strength dwarfs the costs, the flow stays small, and so must its steps.
+        demand = float(costs.mean(dtype=np.float64)) * math.sqrt(len(costs))
+        slack = float(pulls.mean()) / demand if demand and len(pulls) else 1.0
+        self._balance = _BALANCE * max(slack, 1.0)
         shares = np.zeros(costs.shape, costs.dtype)
         shares[np.arange(len(costs)), costs.argmin(axis=1)] = 1
         flow = np.zeros((len(heads), costs.shape[1]), costs.dtype)
@@ -85,7 +93,7 @@ class Relaxed:
         return self._iterate.shares.argmax(axis=1), self._iterate.shares.copy()
 
     def _run(self, job: int) -> None:
-        arguments = job, _BALANCE, self._links, self._iterate, self._sums
+        arguments = job, self._balance, self._links, self._iterate, self._sums
         run_on_spans(_visit, *self._iterate.costs.shape, *arguments)
 
 
@@ -177,15 +185,24 @@ def _descend(
         ahead[q] = shares[q]
     if not cheaper:
         return
-    level = 1.0
+    level, ceiling = 1.0, _LONGEST_MOVE + step * _least(prices)
     for q in range(count - 1):
         level -= shares[q]
-        levels[q] = level - step * (prices[q + 1] - prices[q])
+        here, onward = step * prices[q], step * prices[q + 1]
+        levels[q] = level - (min(onward, ceiling) - min(here, ceiling))
     pool_within(levels[: count - 1], 0.0, 1.0, masses, scratch)
     level, levels[count - 1] = 1.0, 0.0
     for q in range(count):
         shares[q], level = level - levels[q], levels[q]
         ahead[q] = shares[q] + shares[q] - ahead[q]
+
+
+@inline
+def _least(prices: NDArray) -> float:
+    lowest = np.inf
+    for q in range(len(prices)):
+        lowest = min(lowest, prices[q])
+    return lowest
 
 
 @inline
@@ -203,9 +220,6 @@ def _measure(
     links: _Links, now: _Iterate, node: int, prices: NDArray, lengths: NDArray
 ) -> tuple[float, float]:
     costs, shares = now.costs[node], now.shares[node]
-    cheapest = lowest = np.inf
-    for q in range(len(costs)):
-        cheapest, lowest = min(cheapest, costs[q]), min(lowest, prices[q])
     lengths[:] = 0
     for edge in range(links.out_starts[node], links.out_starts[node + 1]):
         other, pull = now.shares[links.heads[edge]], np.float64(links.pulls[edge])
@@ -214,6 +228,6 @@ def _measure(
             lengths[q] += rise * rise if links.is_round else abs(rise)
     energy = 0.0
     for q in range(len(costs)):
-        energy += shares[q] * (costs[q] - cheapest)
+        energy += np.float64(shares[q]) * costs[q]
         energy += np.sqrt(lengths[q]) if links.is_round and lengths[q] else lengths[q]
-    return lowest - cheapest, energy
+    return _least(prices), energy
