@@ -43,11 +43,13 @@ def deblurring(names=tuple(PUBLISHED)):
             clean = photograph(f"set12/{name}")
             for (noise, width), published in zip(SETTINGS, PUBLISHED[name], strict=True):
                 blurred, psf = degrade(clean, width, noise), np.ones((width, width))
-                ours = [gt.image.deblur(blurred, psf, method=m) for m in ("local", "nonlocal")]
-                scores = tuned_wiener(clean, width, noise), *(snr(x, clean) for x in ours)
+                scores = (
+                    tuned_wiener(clean, width, noise),
+                    snr(gt.image.deblur(blurred, psf), clean),
+                )
                 yield name[3:], noise, f"{width}×{width}", published, *np.round(scores, 2)
 
-    header = ["image", "noise", "blur", "paper's DCTV", "tuned Wiener", "local", "default"]
+    header = ["image", "noise", "blur", "paper's DCTV", "tuned Wiener", "graphtv"]
     table("Deblurring (Table 3.2), SNR in dB", header, rows())
 
 

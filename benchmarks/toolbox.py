@@ -35,31 +35,23 @@ def patches(pilot):
 
 
 def quality():
-    def tuned(graph, seen, clean, share, start=None):
+    def tuned(graph, seen, clean, share, **options):
         """The better of two budgets: the paper tuned its own against the truth too."""
-        answers = (
-            restored(graph, seen, clean, share + more, warm_start=start).x for more in (0, 0.1)
-        )
+        answers = (restored(graph, seen, clean, share + more, **options).x for more in (0, 0.1))
         return max(answers, key=lambda x: snr(x, clean))
 
-    def scores(name):
-        clean = photograph(f"set12/{name}")
-        seen = damaged(clean)
-        local = tuned(gt.grid_graph(clean.shape), seen, clean, 0.52)
-        return snr(local, clean), snr(tuned(patches(local), seen, clean, 0.4, local), clean)
+    def rows():
+        found = []
+        for name in sorted(path.stem for path in data("images/set12").glob("0[1-7]*.png")):
+            clean = photograph(f"set12/{name}")
+            seen = damaged(clean)
+            local = tuned(gt.grid_graph(clean.shape), seen, clean, 0.52, tol=0.1)
+            non_local = tuned(patches(local), seen, clean, 0.4, warm_start=local)
+            found.append([snr(local, clean), snr(non_local, clean)])
+            yield name[3:], *np.round(found[-1], 2), PUBLISHED.get(name, "")
+        yield "mean", *np.mean(found, axis=0).round(2), ""
 
-    names = sorted(path.stem for path in data("images/set12").glob("0[1-7]*.png"))
-    found = {name: scores(name) for name in names}
-    found["   mean"] = np.mean(list(found.values()), axis=0)
-    rows = [
-        (name[3:], f"{a:.2f}", f"{b:.2f}", f"{b - a:+.2f}", PUBLISHED.get(name, ""))
-        for name, (a, b) in found.items()
-    ]
-    table(
-        "Restoring within a budget, SNR in dB",
-        ["image", "local", "non-local", "gain", "paper"],
-        rows,
-    )
+    table("Restoring within a budget, SNR in dB", ["image", "local", "non-local", "paper"], rows())
 
 
 def projections():

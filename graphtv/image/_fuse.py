@@ -71,5 +71,5 @@ def _read(item: Any, channel_axis: int | None, has_variance: bool) -> View:
     parts = item if isinstance(item, tuple) else (item,)
     if not 1 <= len(parts) <= 3:
         raise ValueError(f"a view has {len(parts)} parts; pass (image, psf) or (image, psf, sigma)")
-    image, psf, sigma = (*parts, None, None)[:3]
-    return read_view(image, psf, sigma, channel_axis)
+    psf, sigma = (*parts[1:], None, None)[:2]
+    return read_view(parts[0], psf, sigma, channel_axis)

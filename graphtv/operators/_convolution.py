@@ -47,7 +47,7 @@ class Convolution(Operator):
             )
         self._waves, self._sources = Waves(shape, periodic), None
         if periodic:
-            self._gains = _transfer(kernel, shape)
+            self._gains: NDArray = _transfer(kernel, shape)
         elif _is_symmetric(kernel):
             self._gains = _mirrored_transfer(kernel, shape).real.copy()
         else:

@@ -319,7 +319,7 @@ def _read_linear_operator(matrix: Any) -> tuple[Any, Any]:
     from scipy.sparse.linalg import aslinearoperator
 
     matrix = aslinearoperator(matrix)
-    y, x = map(np.random.default_rng(0).standard_normal, matrix.shape)
+    y, x = np.split(np.random.default_rng(0).standard_normal(sum(matrix.shape)), matrix.shape[:1])
     try:
         there, back = matrix.matvec(x.copy()), matrix.rmatvec(y.copy())
     except NotImplementedError:

@@ -112,8 +112,11 @@ class Quadratic:
             return self.solve(self.pull + point / step, 1 / step, count)
         return guess + self.solve((point - guess) / step - self.gradient(guess), 1 / step, count)
 
-    def solve(self, b: NDArray, ridge: float, count: int) -> NDArray:
-        """``(G + ridge)⁻¹ b``: exactly, or by `count` steps of conjugate gradients."""
+    def solve(self, b: NDArray, ridge: NDArray | float, count: int) -> NDArray:
+        """``(G + ridge)⁻¹ b``: exactly, or by `count` steps of conjugate gradients.
+
+        Where the spectrum is exact, `ridge` may have one value for each of its eigenvalues.
+        """
         basis, values, exact = self.spectrum
         gains = (1 / (values + ridge)).astype(b.dtype)
         if exact:

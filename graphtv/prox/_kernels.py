@@ -18,8 +18,8 @@ def water_levels(
     Also the total width above that level. Heights are not negative, and labels index `volumes`.
     """
     widths = np.empty(0) if widths is None else widths
-    arrays = (np.require(array, np.float64, "CW") for array in (heights, volumes, widths))
-    return _water_levels(np.require(labels, np.intp, "CW"), *arrays, float(drain))
+    arrays = (np.require(array, np.float64, ["C", "W"]) for array in (heights, volumes, widths))
+    return _water_levels(np.require(labels, np.intp, ["C", "W"]), *arrays, float(drain))
 
 
 @kernel

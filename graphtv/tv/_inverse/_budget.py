@@ -98,8 +98,8 @@ def _common_ranges(components: NDArray, lower: NDArray, upper: NDArray) -> Any:
     ranges = []
     for side, tighten, loosest in (lower, np.maximum, -np.inf), (upper, np.minimum, np.inf):
         ranges.append(np.full((len(side), components.max() + 1), loosest))
-        rows = np.broadcast_to(side, (len(side), len(components)))
-        tighten.at(ranges[-1], (slice(None), components), rows)
+        for limits, row in zip(ranges[-1], side, strict=True):
+            tighten.at(limits, components, np.broadcast_to(row, components.shape))
     if (ranges[0] > ranges[1]).any():
         raise ValueError(
             "bounds admit no constant signal, so they may conflict with the budget; loosen them, "

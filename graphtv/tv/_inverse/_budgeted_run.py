@@ -34,8 +34,9 @@ class BudgetedRun:
         gradient: Operator = Matrix(sparse.block_diag([budget.flows.matrix] * len(x), "csr"))
         box = Box(*(np.broadcast_to(side, x.shape).ravel() for side in budget.bounds or ()))
         fit = Term(BlockSum([(signal, _Misfit(misfit))]))
+        sides: list[tuple[slice, Function]] = [(signal, box)]
         if name == "direct":
-            self._term, sides = Term(budget.ball(len(x)), gradient), [(signal, box)]
+            self._term = Term(budget.ball(len(x)), gradient)
         else:
             # Heights are held over the gradient's norm, so that one step suits both parts.
             count, scale = budget.n_blocks, gradient.norm or 1.0
@@ -44,7 +45,7 @@ class BudgetedRun:
             )
             lifted.norm = scale
             self._term = Term(budget.epigraph(len(x)), lifted)
-            sides = [(signal, box), (slice(x.size, None), HalfSpace(1, budget.amount / scale))]
+            sides.append((slice(x.size, None), HalfSpace(1, budget.amount / scale)))
             start = np.append(start, np.full(count, budget.amount / scale / count))
         if (
             budget.bounds is None and misfit.spectrum.exact

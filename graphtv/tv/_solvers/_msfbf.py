@@ -53,7 +53,7 @@ class _MSFBFRun:
         primal, dual = _SAFETY * self._ratio, _SAFETY / self._ratio
         if self._misfit is not None and self._bounds is not None:
             # Beside bounds the misfit has no prox, so its gradient joins the skew part.
-            room = 1 / (1 + primal * self._node_steps * self._misfit.lipschitz)
+            room = 1 / (1 + primal * float(self._node_steps) * self._misfit.lipschitz)
             primal, dual = primal * room, dual * room
         share_step = np.array(primal * self._share_step)
         steps = [primal * self._node_steps, share_step, dual * self._edge_steps]
