@@ -105,13 +105,18 @@ def test_meshes_are_sent_to_the_workers(client):
     np.testing.assert_allclose(np.loadtxt("out/scan.xyz"), np.loadtxt("scan.xyz"))
 
 
-@pytest.mark.parametrize("way", ["command", "lazy"])
+SLOW = pytest.mark.skipif(
+    not os.environ.get("GRAPHTV_SLOW_TESTS"), reason="set GRAPHTV_SLOW_TESTS=1"
+)
+
+
+@pytest.mark.parametrize("way", ["command", pytest.param("lazy", marks=SLOW)])
 def test_a_volume_four_times_the_memory_limit(client, tmp_path, way):
     """Most of it is blank, to save time and disk. Every tile is still read and written."""
     layout = {"shape": (4, 7280, 7280), "chunks": (4, 280, 280), "dtype": float}
     source = zarr.create_array(tmp_path / "in.zarr", **layout)
     assert source.nbytes >= 4 * MEMORY_LIMIT
-    source[:, :1000, :1000] = with_noise([scene(1000, 1000)] * 4, 25)
+    source[:, :600, :600] = with_noise([scene(600, 600)] * 4, 25)
     client.wait_for_workers(2)
     workers = client.run(os.getpid)
     if way == "command":

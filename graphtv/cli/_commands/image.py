@@ -51,8 +51,9 @@ def image(
     from graphtv.io.image._files import MAX_PIXELS, SUFFIXES
     from graphtv.io.image._zarr import is_zarr
 
-    options = {"method": method.value, "strength": parse_strength(strength), "sigma": sigma}
-    process = partial(_process, channel_axis, max_pixels or MAX_PIXELS, finish=finish, **options)
+    options: dict[str, Any] = {"method": method.value, "sigma": sigma, "finish": finish}
+    options["strength"] = parse_strength(strength)
+    process = partial(_process, channel_axis, max_pixels or MAX_PIXELS, **options)
     work = Work(process, (*SUFFIXES, ".zarr"), is_zarr)
     run(work, sources, output, scheduler=scheduler, skip_existing=skip_existing, plot=plot)
 

@@ -73,7 +73,7 @@ class ZarrArray:
                 raise FileFormatError(f"its shape is {self.shape}; save the result as .zarr")
             check_size(self.shape[:-1] if is_last else self.shape, channels, max_pixels)
         pixels = self[...].astype(self.dtype.newbyteorder("="), copy=False)
-        notes = ("dropped the Zarr attributes",) if self.stored.attrs else ()
+        notes: tuple[str, ...] = ("dropped the Zarr attributes",) if self.stored.attrs else ()
         if pixels.dtype == bool:
             pixels, notes = pixels * np.uint8(255), (*notes, "widened 1-bit pixels to 8 bits")
         if not is_last:
