@@ -101,7 +101,7 @@ for experiment, (picture, by_count, by_time) in zip(experiments, panels.T, stric
     uses = {
         use: [*sharp, *(Term(*pair, use=use) for pair in smooth)] for use in ("gradient", "prox")
     }
-    limit = splitting.ppxa(uses["prox"], SCENE, callback=lambda result: result.n_iter == 800).x
+    limit = list(solve(splitting.primal_dual, uses["prox"], 800))[1][-1]
     picture.imshow(limit, cmap="gray", vmin=0, vmax=255)
     picture.set(title=experiment.__name__.replace("_", " "), xticks=[], yticks=[])
     for (use, terms), chosen, style in zip(uses.items(), algorithms, ["--", "-"], strict=True):

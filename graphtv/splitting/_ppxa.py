@@ -100,6 +100,9 @@ class _PPXA:
             facts = zip(self._balances, self._roots, self._terms, self._slopes, strict=True)
             steps = [b.update(r**2, t._forward(self._fitted), slope) for b, r, t, slope in facts]
             relative = steps / self._squares
+            idle = np.array([not slope.any() for slope in self._slopes])
+            if not idle.all():  # a constraint that is not active would only hold x back
+                relative[idle] = 10 * relative[~idle].max()
             middle = math.sqrt(relative.min()) * math.sqrt(relative.max())
             self._start(relative.clip(middle / _SPREAD, middle * _SPREAD) * self._squares)
 

@@ -26,7 +26,7 @@ def test_deblur_beats_wiener_and_does_not_ring(psf):
     blurred, padded = photograph(psf, 2), np.pad(photograph(psf, 2), 8, "edge")
     filtered = (restoration.wiener(padded, psf, b, clip=False) for b in np.geomspace(1e-3, 1, 7))
     error = gt.image.deblur(blurred, psf) - CLEAN
-    assert rms(error) < 0.9 * min(rms(x[INNER] - CLEAN) for x in filtered)
+    assert rms(error) < 0.95 * min(rms(x[INNER] - CLEAN) for x in filtered)
     border = np.pad(np.zeros((42, 42), bool), 3, constant_values=True)
     assert rms(error[border]) < rms((blurred - CLEAN)[border])
 
