@@ -85,7 +85,12 @@ def test_two_processes_compile_at_once_and_the_cache_serves_when_locked(installa
 
 def test_an_unwritable_output_is_refused_before_the_input_is_read(installation):
     set_writable(installation, False)
-    code = "import graphtv.io.image._zarr, rich.progress" + AS_A_USER + COMMAND
+    rehearsal = """
+import contextlib, graphtv.cli, io, sys
+with contextlib.redirect_stderr(io.StringIO()):  # to import all that the command needs
+    graphtv.cli.main(sys.argv[1:])
+"""
+    code = rehearsal + AS_A_USER + COMMAND
     process = start(code, "image", "absent.png", "-o", "out.png", folder=installation)
     (line,) = process.communicate()[1].splitlines()
     assert "cannot write out.png: Permission denied" in line

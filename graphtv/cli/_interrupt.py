@@ -9,7 +9,7 @@ import time
 
 from graphtv import _atomic
 
-_GRACE_SECONDS = 0.5  # for the main thread to unwind by itself
+_GRACE_SECONDS = 0.3  # for the main thread to unwind by itself
 _SHOW_CURSOR = b"\x1b[?25h\n"
 
 

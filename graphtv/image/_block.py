@@ -34,7 +34,7 @@ class _Growth(NamedTuple):
 
 _GROWTH = {"local": _Growth(1.2, 100, 6), "nonlocal": _Growth(1.9, 35, 2)}
 # By the number of axes that are not thin: a plateau with a wide section hardly feels a cut.
-_LOCAL_HALOS, _THIN = (128, 128, 36, 20), 48
+_LOCAL_HALOS, _THIN = (96, 96, 36, 20), 48
 # A volume's halo is a larger share of its tiles, so they are allowed to be larger.
 _PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
 _SMALL_BYTES = 320_000_000

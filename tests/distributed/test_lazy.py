@@ -13,8 +13,8 @@ map_tiles = pytest.importorskip("graphtv.distributed._overlap").map_tiles
 
 PICTURE = with_noise(scene(430, 470), 30)
 UNEVEN = (201, 1, 228), (3, 230, 237)
-VOLUME = with_noise([scene(12, 230)] * 10, 30).astype(np.float32)
-COLOUR = np.moveaxis(with_noise(colour_scene(30, 500), 30), -1, 1).clip(0, 255).astype(np.uint8)
+VOLUME = with_noise([scene(12, 730)] * 10, 30).astype(np.float32)
+COLOUR = np.moveaxis(with_noise(colour_scene(50, 500), 30), -1, 1).clip(0, 255).astype(np.uint8)
 
 
 @pytest.mark.parametrize("method", ["nonlocal", "local"])
@@ -22,9 +22,9 @@ COLOUR = np.moveaxis(with_noise(colour_scene(30, 500), 30), -1, 1).clip(0, 255).
     ("image", "chunks", "axis"),
     [
         (PICTURE, UNEVEN, None),
-        (VOLUME, (1, 5, (99, 31, 100)), None),
+        (VOLUME, (1, 5, (349, 31, 350)), None),
         (COLOUR, (30, 1, 251), -2),
-        (np.ma.masked_where(PICTURE[::-1] > 220, PICTURE)[:40], (17, 235), None),
+        (np.ma.masked_where(PICTURE[::-1] > 220, PICTURE)[:50], (17, 235), None),
         (PICTURE[:20].ravel(), 601, None),
     ],
     ids=["picture", "volume", "colour", "masked", "line"],

@@ -50,6 +50,7 @@ def spoiled(where, value=np.nan):
 
 
 SCATTERED = np.random.default_rng(1).random((40, 380)) < 0.1
+LONG = with_noise(scene(50, 700), 40)[..., None]
 NOISY = spoiled(np.s_[:0]).clip(0, 255)
 
 
@@ -68,8 +69,8 @@ NOISY = spoiled(np.s_[:0]).clip(0, 255)
         pytest.param(spoiled(np.s_[10:30, 190:212]), {"method": "local"}, id="hole, local"),
         pytest.param(spoiled(np.s_[20, 5]), {"method": "local"}, id="gap elsewhere"),
         pytest.param(spoiled(np.s_[:, 60:330], 99), {"method": "local", "sigma": 40}, id="slow"),
-        pytest.param(with_noise(scene(40, 700), 40)[..., None], {"strength": 160}, id="strong"),
-        pytest.param(NOISY, {"method": "local", "strength": 160}, id="strong, local"),
+        pytest.param(LONG, {"strength": 160}, id="strong"),
+        pytest.param(LONG, {"method": "local", "strength": 160}, id="strong, local"),
     ],
 )
 def test_uneven_blocks_agree_with_the_whole(noisy, options):
