@@ -76,7 +76,7 @@ def run_each(
     from distributed import KilledWorker, as_completed
 
     pending = dict(zip(client.map(function, items, pure=False), items, strict=True))
-    for number, future in enumerate(as_completed(pending), 1):
+    for number, future in enumerate(as_completed(pending, loop=client.loop), 1):
         try:
             outcome = future.result()
         except Exception as error:

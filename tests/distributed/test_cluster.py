@@ -3,6 +3,8 @@
 import logging
 import os
 import socket
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -101,7 +103,10 @@ def test_a_batch_goes_on_past_a_bad_file(client, capsys):
 
 def test_meshes_are_sent_to_the_workers(client):
     np.savetxt("scan.xyz", np.random.default_rng(0).random((200, 3)) * [1, 1, 0])
-    assert main(["mesh", "scan.xyz", "-o", "out/", "--scheduler", client.scheduler.address]) == 0
+    # In a process of its own, which has no other client to fall back on.
+    arguments = "mesh", "scan.xyz", "-o", "out/", "--scheduler", client.scheduler.address
+    run = subprocess.run([sys.executable, "-m", "graphtv", *arguments], capture_output=True)
+    assert (run.returncode, run.stderr) == (0, b"")
     np.testing.assert_allclose(np.loadtxt("out/scan.xyz"), np.loadtxt("scan.xyz"))
 
 
