@@ -17,6 +17,7 @@ plugins:
             show_source: false
             show_bases: false
             show_root_heading: true
+            heading_level: 3
             filters: ["!^_"]
 nav:
   - index.md

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from graphtv.tv._contrast import contrast_weights as contrast_weights
     from graphtv.tv._denoise import denoise as denoise
     from graphtv.tv._observation import Observation as Observation
+    from graphtv.tv._partition import Partition as Partition
     from graphtv.tv._partition import partition as partition
     from graphtv.tv._penalties import DCTV as DCTV
     from graphtv.tv._penalties import AnisotropicTV as AnisotropicTV
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from graphtv.tv._solvers._chains import Chains as Chains
     from graphtv.tv._solvers._ppxa import PPXA as PPXA
     from graphtv.tv._solvers._squares import Squares as Squares
+    from graphtv.tv._terms import TotalVariation as TotalVariation
 
 __version__ = "0.1.0"
 
@@ -63,10 +65,12 @@ _HOMES = {
     "IsotropicTV": "tv._penalties",
     "MaxTV": "tv._penalties",
     "Observation": "tv._observation",
+    "Partition": "tv._partition",
     "PPXA": "tv._solvers._ppxa",
     "Result": "_result",
     "Squares": "tv._solvers._squares",
     "SquaresTV": "tv._penalties",
+    "TotalVariation": "tv._terms",
     "contrast_weights": "tv._contrast",
     "denoise": "tv._denoise",
     "foveated_graph": "graph._foveated",

@@ -32,6 +32,7 @@ class Result:
     flow : ndarray or None
         The feasible flow that proves the lower bound, with shape (n_edges,) or
         (n_edges, channels). Where an edge has a flow for each of its nodes, this is their sum.
+        The bound is taken over signals within the range of the readings and the bounds.
     """
 
     x: NDArray[np.floating]

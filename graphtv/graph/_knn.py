@@ -48,7 +48,7 @@ def knn_graph(
     k = min(check_integer(k, "k", minimum=1), len(coords) - 1)
     on_globe = check_choice(metric, "metric", ("euclidean", "haversine")) == "haversine"
     weighted = check_flag(weighted, "weighted")
-    embed = _on_unit_sphere if on_globe else _in_unit_cube
+    embed = on_unit_sphere if on_globe else in_unit_cube
     positions = embed(coords.astype(np.float64, copy=False))
     if k < 1:
         return Graph([], coords=coords)
@@ -67,12 +67,12 @@ def knn_graph(
     return Graph(edges, np.exp(-(ratio**2)), coords=coords)
 
 
-def _in_unit_cube(points: NDArray[np.floating]) -> NDArray[np.floating]:
+def in_unit_cube(points: NDArray[np.floating]) -> NDArray[np.floating]:
     """Scale by a power of two, which is exact, so that squared distances cannot overflow."""
     return np.ldexp(points, -np.frexp(np.abs(points).max(initial=0))[1])
 
 
-def _on_unit_sphere(points: NDArray[np.floating]) -> NDArray[np.floating]:
+def on_unit_sphere(points: NDArray[np.floating]) -> NDArray[np.floating]:
     """Place (latitude, longitude) in space, where chords rank neighbours just as arcs do."""
     # These are exact at right angles, so a pole is one point whatever its longitude.
     from scipy.special import cosdg, sindg

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from graphtv.tv._certificate import Certificate
-from graphtv.tv._packed import Model, State, _metric
+from graphtv.tv._packed import Model, State, diagonal_metric
 from graphtv.tv._problem import Problem
 from graphtv.tv._solvers._base import Run
-from graphtv.tv._solvers._dual import Dual, _DualRun
+from graphtv.tv._solvers._dual import Dual, DualRun
 
 
 @dataclass
@@ -40,11 +40,11 @@ class Lockstep(Dual):
             return _Leader(problem, model, state, script)
         if problem.confidence is not None:
             alike = replace(problem, data=np.array([[-script.spread, script.spread]]))
-            model.inertia[:], model.steps[:] = _metric(alike, model.confidence, model.kind)
+            model.inertia[:], model.steps[:] = diagonal_metric(alike, model.confidence, model.kind)
         return _Follower(problem, model, state, script)
 
 
-class _Leader(_DualRun):
+class _Leader(DualRun):
     def __init__(self, problem: Problem, model: Model, state: State, script: Script) -> None:
         super().__init__(problem, model, state)
         self._checks, self._n_iter = script.checks, 0
@@ -59,7 +59,7 @@ class _Leader(_DualRun):
         super().adapt(certificate, stalled)
 
 
-class _Follower(_DualRun):
+class _Follower(DualRun):
     def __init__(self, problem: Problem, model: Model, state: State, script: Script) -> None:
         super().__init__(problem, model, state)
         self._checks, self._n_iter = script.checks, 0

@@ -14,7 +14,7 @@ from graphtv.graph import Graph, grid_graph
 from graphtv.graph._patch import patch_graph
 from graphtv.image._restoration_views import Scene, View, compose
 from graphtv.tv._penalties import DCTV, IsotropicTV, Penalty
-from graphtv.tv._strength import _typical_pull
+from graphtv.tv._strength import typical_pull
 
 Callback = Callable[[Result], Any] | None
 TOL = 0.05
@@ -58,9 +58,9 @@ def restore_views(
     factor = 1.0
     if method == "nonlocal":
         start = pilot.x.reshape(*scene.shape, -1)
-        pull = _typical_pull(graph, penalty._balls(graph))
+        pull = typical_pull(graph, penalty._balls(graph))
         graph, last = similar_patches(start, 7, 7), IsotropicTV("out")
-        factor = pull / _typical_pull(graph, last._balls(graph)) if pull else 1.0
+        factor = pull / typical_pull(graph, last._balls(graph)) if pull else 1.0
     with _progress.stage("Restoring"):
         result = restore(
             graph,

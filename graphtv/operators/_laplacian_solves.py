@@ -53,7 +53,7 @@ class ConjugateGradient:
 
     def __init__(self, laplacian: sparse.csr_array, diagonal: NDArray, *, multigrid: bool) -> None:
         self._laplacian, self._diagonal = laplacian, diagonal
-        self._precondition: Callable[[Any], Any] = _multigrid if multigrid else _jacobi
+        self._precondition: Callable[[Any], Any] = multigrid_cycle if multigrid else jacobi
         self._step = self._preconditioned_step = math.nan
 
     def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
@@ -70,11 +70,11 @@ def _system(laplacian: sparse.csr_array, diagonal: NDArray, step: float) -> spar
     return (sparse.diags_array(diagonal) + step * laplacian).tocsr()
 
 
-def _jacobi(matrix: sparse.csr_array) -> Any:
+def jacobi(matrix: sparse.csr_array) -> Any:
     return sparse.diags_array(1 / matrix.diagonal())
 
 
-def _multigrid(matrix: sparse.csr_array) -> Any:
+def multigrid_cycle(matrix: sparse.csr_array) -> Any:
     import pyamg
 
     # PyAMG takes 32-bit indices only, and sorts them in place along with the data. Its default

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from graphtv.operators._laplacian_solves import _jacobi, _multigrid
+from graphtv.operators._laplacian_solves import jacobi, multigrid_cycle
 from graphtv.operators._quadratic import Quadratic
 from graphtv.operators._spectrum import Basis, Entries, Spectrum
 
@@ -80,7 +80,7 @@ class Iterative:
             matrix = self._gram + step * self._laplacian
             ridge = 1e-10 * matrix.diagonal().max() or 1.0
             matrix = (matrix + ridge * sparse.eye_array(matrix.shape[0])).tocsr()
-            self._inverse = _multigrid(matrix) if self._multigrid else _jacobi(matrix)
+            self._inverse = multigrid_cycle(matrix) if self._multigrid else jacobi(matrix)
             self._preconditioned_step = step
         return np.array([self._inverse @ row for row in rows])
 

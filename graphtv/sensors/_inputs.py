@@ -13,7 +13,7 @@ from graphtv._errors import warn
 from graphtv.filters._signal import reaches
 from graphtv.graph import Graph, knn_graph
 from graphtv.graph._arrays import as_points
-from graphtv.graph._knn import _in_unit_cube, _on_unit_sphere
+from graphtv.graph._knn import in_unit_cube, on_unit_sphere
 from graphtv.graph._names import find_coordinates
 from graphtv.sensors._network import Network
 
@@ -168,7 +168,7 @@ def _space(stations: Any, ids: Any, values: NDArray, metric: str | None) -> Grap
 def _by_distance(graph: Graph, on_globe: bool) -> Graph:
     """Over time a close pair of stations says more than a distant one, however few are near."""
     assert graph.coords is not None
-    points = (_on_unit_sphere if on_globe else _in_unit_cube)(graph.coords.astype(np.float64))
+    points = (on_unit_sphere if on_globe else in_unit_cube)(graph.coords.astype(np.float64))
     lengths = np.linalg.norm(points[graph.edges[:, 0]] - points[graph.edges[:, 1]], axis=1)
     if not lengths.any():
         return graph

@@ -11,13 +11,13 @@ from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.graph import Graph
 from graphtv.splitting._loop import is_stop, iterations, report, warn_stopped
-from graphtv.tv._denoise import _check_objects
+from graphtv.tv._denoise import check_objects
 from graphtv.tv._inverse._budget import Budget
 from graphtv.tv._inverse._budgeted_run import BudgetedRun
 from graphtv.tv._inverse._evidence import read_observations, read_start
 from graphtv.tv._observation import Observation
 from graphtv.tv._penalties import IsotropicTV, Penalty
-from graphtv.tv._readings import _read_bounds
+from graphtv.tv._readings import read_bounds
 
 _DEFAULT_PENALTY = IsotropicTV()
 
@@ -72,14 +72,14 @@ def restore_constrained(
     >>> gt.restore_constrained(path, seen, 3, penalty=gt.IsotropicTV("out"), tol=1e-9).x.round(2)
     array([2., 2., 5.])
     """
-    _check_objects(graph, penalty, callback)
+    check_objects(graph, penalty, callback)
     amount = _checks.check_positive(budget, "budget", allow_zero=True)
     _checks.check_choice(method, "method", ("auto", "direct", "epigraphical"))
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
     evidence = read_observations(graph, observations)
     x, _ = read_start(graph, evidence, warm_start)
-    limits = None if bounds is None else _read_bounds(graph, bounds, x)
+    limits = None if bounds is None else read_bounds(graph, bounds, x)
     limit = Budget(graph, penalty, amount, reference, limits, evidence.dtype)
     if method == "auto":
         method = "direct" if limit.norm == 2 else "epigraphical"

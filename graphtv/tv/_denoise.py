@@ -21,7 +21,7 @@ from graphtv.tv._solvers._base import Solver
 from graphtv.tv._solvers._choice import fastest, solver_named
 from graphtv.tv._strength import choose_strength
 
-_DEFAULT_PENALTY = DCTV()
+DEFAULT_PENALTY = DCTV()
 
 
 def denoise(
@@ -29,7 +29,7 @@ def denoise(
     signal: ArrayLike,
     strength: float | Literal["auto"] = "auto",
     *,
-    penalty: Penalty = _DEFAULT_PENALTY,
+    penalty: Penalty = DEFAULT_PENALTY,
     solver: str | Solver = "auto",
     tol: float = 1e-3,
     max_iter: int = 100_000,
@@ -98,7 +98,7 @@ def denoise(
     >>> result.converged, bool(np.std(result.x - clean) < 0.03)
     (True, True)
     """
-    _check_objects(graph, penalty, callback)
+    check_objects(graph, penalty, callback)
     chosen = solver if isinstance(solver, Solver) else solver_named(solver)
     given = _checks.check_strength(strength)
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
@@ -211,7 +211,7 @@ def _pose_without_smoothing(
     return pose(graph, readings.pinned(), readings.spread or 1.0, balls)
 
 
-def _check_objects(graph: Any, penalty: Any, callback: Any) -> None:
+def check_objects(graph: Any, penalty: Any, callback: Any) -> None:
     if not isinstance(graph, Graph):
         raise TypeError(
             f"graph is of type {type(graph).__name__}; pass a Graph, such as one from "

@@ -70,7 +70,7 @@ def pack_model(problem: Problem) -> Model:
         confidence = layout.pack(problem.confidence, np.float64, 1)
     if balls.radii is not None:
         radii = layout.pack(np.where(balls.radii > 0, balls.radii, 1)[None], np.float64, 1)
-    inertia, steps = _metric(problem, confidence, kind)
+    inertia, steps = diagonal_metric(problem, confidence, kind)
     return Model(
         kind=kind,
         strength=problem.strength,
@@ -104,7 +104,7 @@ def start_state(problem: Problem, model: Model) -> State:
     return State(signal, ahead, flow, parts[3])
 
 
-def _metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, NDArray]:
+def diagonal_metric(problem: Problem, confidence: NDArray, kind: int) -> tuple[NDArray, NDArray]:
     layout, balls = problem.layout, problem.balls
     has_cuts = balls.radii is not None and not balls.radii.all()
     if layout.shares_flows and not confidence.size and not has_cuts:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv import _checks, _progress
 from graphtv._errors import ConvergenceWarning, warn
 from graphtv.graph import Graph
-from graphtv.tv._denoise import _check_objects
+from graphtv.tv._denoise import check_objects
 from graphtv.tv._labeling._lifted import Lifted
 from graphtv.tv._labeling._relaxed import Relaxed
 from graphtv.tv._penalties import AnisotropicTV, IsotropicTV
@@ -111,7 +111,7 @@ def partition(
     >>> gt.partition(gt.grid_graph((8,)), costs, 0.2).labels
     array([0, 0, 0, 1, 1, 2, 2, 2])
     """
-    _check_objects(graph, penalty, callback)
+    check_objects(graph, penalty, callback)
     strength = _checks.check_positive(strength, "strength", allow_zero=True)
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter")

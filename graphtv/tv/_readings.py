@@ -64,7 +64,7 @@ def read(
 ) -> Readings:
     """Check the user's arguments, and fill the gaps."""
     values = np.ascontiguousarray(graph._as_columns(signal, "signal").T)
-    limits = None if bounds is None else _read_bounds(graph, bounds, values)
+    limits = None if bounds is None else read_bounds(graph, bounds, values)
     sparsity, trust = _read_l1(graph, l1, len(values)), None
     if confidence is not None:
         given = _checks.as_real_array(confidence, "confidence").astype(np.float64)
@@ -124,7 +124,7 @@ def _read_l1(graph: Graph, l1: ArrayLike, channels: int) -> NDArray[np.float64] 
     return weights if weights.any() else None
 
 
-def _read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, NDArray]:
+def read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, NDArray]:
     try:
         lower, upper = bounds
     except (TypeError, ValueError):

@@ -12,13 +12,13 @@ from graphtv._result import Result
 from graphtv.graph import Graph
 from graphtv.operators._spectrum import Entries
 from graphtv.splitting._loop import is_stop, warn_stopped
-from graphtv.tv._denoise import _DEFAULT_PENALTY, _check_objects, denoise
+from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, denoise
 from graphtv.tv._inverse._alternation import Alternation
 from graphtv.tv._inverse._evidence import Evidence, read_observations, read_start
 from graphtv.tv._inverse._solve import InverseSolve, InverseSolver, checks
 from graphtv.tv._observation import Observation
 from graphtv.tv._penalties import Penalty
-from graphtv.tv._readings import _read_bounds
+from graphtv.tv._readings import read_bounds
 from graphtv.tv._solve import Check
 from graphtv.tv._solvers._msfbf import MSFBF
 from graphtv.tv._solvers._ppxa import PPXA
@@ -31,7 +31,7 @@ def restore(
     observations: Observation | Iterable[Observation],
     strength: float,
     *,
-    penalty: Penalty = _DEFAULT_PENALTY,
+    penalty: Penalty = DEFAULT_PENALTY,
     solver: str | PPXA = "auto",
     tol: float = 1e-3,
     max_iter: int = 50_000,
@@ -86,7 +86,7 @@ def restore(
     >>> np.abs(result.x).round(1)
     array([0., 0., 0., 0., 4., 4., 4., 4., 1., 1., 1., 1.])
     """
-    _check_objects(graph, penalty, callback)
+    check_objects(graph, penalty, callback)
     if not isinstance(solver, PPXA):
         _checks.check_choice(solver, "solver", _SOLVERS)
     strength = _checks.check_positive(strength, "strength")
@@ -122,7 +122,7 @@ def restore(
             "AnisotropicTV without rise and fall"
         )
     x, flow = read_start(graph, evidence, warm_start)
-    limits = None if bounds is None else _read_bounds(graph, bounds, x)
+    limits = None if bounds is None else read_bounds(graph, bounds, x)
     x = x if limits is None else x.clip(*limits)
     evidence.warn_if_unreachable()
     method = solver if isinstance(solver, PPXA) else _SOLVERS[solver]

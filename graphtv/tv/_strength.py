@@ -33,7 +33,7 @@ def choose_strength(
     with _progress.stage("Choosing the strength"):
         if noise is None:
             noise = estimate_noise(graph, readings, rng) if graph.n_edges else 0.0
-        pull = _typical_pull(graph, balls)
+        pull = typical_pull(graph, balls)
         trust = 1.0
         if readings.confidence is not None:
             trust = float(np.median(readings.confidence[readings.confidence > 0]))
@@ -46,7 +46,7 @@ def choose_strength(
         return guess * 2.0 ** _least(lambda doublings: risk(guess * 2.0**doublings))
 
 
-def _typical_pull(graph: Graph, balls: Balls) -> float:
+def typical_pull(graph: Graph, balls: Balls) -> float:
     """Roughly how far unit strength can move a node that stands out from its neighbours."""
     if not graph.n_edges:
         return 0.0

@@ -7,7 +7,7 @@ from graphtv import _checks
 from graphtv._result import Result
 from graphtv.graph import Graph
 from graphtv.prox._function import Function
-from graphtv.tv._denoise import _DEFAULT_PENALTY, _check_objects, denoise
+from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, denoise
 from graphtv.tv._penalties import Penalty
 from graphtv.tv._problem import pose
 from graphtv.tv._readings import read
@@ -36,8 +36,8 @@ class TotalVariation(Function):
     (7.0, array([0.5, 3. , 1.5]))
     """
 
-    def __init__(self, graph: Graph, penalty: Penalty = _DEFAULT_PENALTY, *, tol: float = 1e-6):
-        _check_objects(graph, penalty, None)
+    def __init__(self, graph: Graph, penalty: Penalty = DEFAULT_PENALTY, *, tol: float = 1e-6):
+        check_objects(graph, penalty, None)
         self._graph, self._penalty, self._tol = graph, penalty, _checks.check_positive(tol, "tol")
         self._last: Result | None = None
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from graphtv.tv._packed import Model, State
 from graphtv.tv._problem import Problem
-from graphtv.tv._solvers._dual import _run, _schedule
+from graphtv.tv._solvers._dual import run_tasks, schedule_iteration
 
 _MOST_ITERATIONS = 256
 
@@ -21,13 +21,13 @@ class PenaltyProx:
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
         self._layout, self._model, self._state = problem.layout, model, state
         self._count, self._pace, self._sweeps = 12 if self._layout.shares_flows else 9, 0.3, 1
-        self._tasks = _schedule(self._layout, model.kind, self._sweeps)
+        self._tasks = schedule_iteration(self._layout, model.kind, self._sweeps)
 
     def __call__(self, point: NDArray, step: float) -> NDArray:
         packed = self._layout.pack(point, self._state.x.dtype, 0)
         steps = np.tile([1 / (step * self._pace), self._pace, 1.0], (self._count, 1))
         model = self._model._replace(data=packed, strength=step)
-        _run(self._layout, self._tasks, steps, model, self._state)
+        run_tasks(self._layout, self._tasks, steps, model, self._state)
         return self._layout.unpack(self._state.x)
 
     def sharpen(self) -> None:
@@ -39,4 +39,4 @@ class PenaltyProx:
         """Approach the exact operator, for which convergence is proven."""
         if self._count < _MOST_ITERATIONS:
             self._count, self._sweeps = 2 * self._count, self._sweeps + 1
-            self._tasks = _schedule(self._layout, self._model.kind, self._sweeps)
+            self._tasks = schedule_iteration(self._layout, self._model.kind, self._sweeps)

@@ -10,14 +10,14 @@ from graphtv.operators._quadratic import Quadratic
 from graphtv.tv._balls import Balls
 from graphtv.tv._problem import Problem, pose
 from graphtv.tv._readings import Readings
-from graphtv.tv._strength import _typical_pull
+from graphtv.tv._strength import typical_pull
 
 
 def natural_strength(graph: Graph, balls: Balls, x: NDArray) -> float:
     """One that moves a node by a fair share of the signal's contrast: a good proximal step."""
     size = float(np.abs(x).max()) or 1.0
     contrast = size * float(np.sqrt((x / size).var(axis=1).sum()))
-    return (contrast if contrast > 1e-12 * size else size) / (_typical_pull(graph, balls) or 1)
+    return (contrast if contrast > 1e-12 * size else size) / (typical_pull(graph, balls) or 1)
 
 
 def pose_penalty(

@@ -38,17 +38,17 @@ class Dual(Solver):
     _cost = 1
 
     def _start(self, problem: Problem, model: Model, state: State) -> Run:
-        return _DualRun(problem, model, state)
+        return DualRun(problem, model, state)
 
     def _objection(self, problem: Problem) -> str | None:
         return "take SquaresTV" if problem.balls.owners == "squares" else None
 
 
-class _DualRun:
+class DualRun:
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
         self._layout, self._model, self._state = problem.layout, model, state
         self._sweeps, self._boldness = 1, _BOLDNESS
-        self._tasks = _schedule(self._layout, model.kind, self._sweeps)
+        self._tasks = schedule_iteration(self._layout, model.kind, self._sweeps)
         self._pace = 1.0
         self._gap_at_restart = math.inf
         self._converges_linearly = problem.balls.is_polyhedral
@@ -69,7 +69,7 @@ class _DualRun:
         steps = np.column_stack(
             [self._boldness / (self._model.strength * now), now, following / now]
         )
-        _run(self._layout, self._tasks, steps, self._model, self._state)
+        run_tasks(self._layout, self._tasks, steps, self._model, self._state)
 
     def publish(self) -> None:
         """The state is this solver's own."""
@@ -79,7 +79,7 @@ class _DualRun:
             self._balance(certificate)
         if stalled and self._sweeps < _MOST_SWEEPS:
             self._sweeps, self._boldness = 2 * self._sweeps, 1.0
-            self._tasks = _schedule(self._layout, self._model.kind, self._sweeps)
+            self._tasks = schedule_iteration(self._layout, self._model.kind, self._sweeps)
         gap = certificate.absolute_gap
         if math.isinf(self._gap_at_restart):
             self._gap_at_restart = gap
@@ -106,10 +106,10 @@ def recover_multipliers(layout: Layout, model: Model, state: State) -> None:
         sweep = [(SWEEP, [color]) for color in layout.colors]
         tasks = layout.schedule([(ASCEND, layout.colors), *sweep * 8])
         trial = state._replace(ahead=state.x, flow=state.flow.copy())
-        _run(layout, tasks, np.ones((1, 3)), model, trial)
+        run_tasks(layout, tasks, np.ones((1, 3)), model, trial)
 
 
-def _schedule(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
+def schedule_iteration(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
     """Group the jobs into as few passes over memory as their dependencies allow."""
     colors = layout.colors
     if kind == PER_EDGE or kind >= DISJOINT:
@@ -119,7 +119,7 @@ def _schedule(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int64]:
     return layout.schedule(phases + [(PROJECT + DESCEND, group) for group in finish])
 
 
-def _run(layout: Layout, tasks: NDArray, steps: NDArray, model: Model, state: State) -> None:
+def run_tasks(layout: Layout, tasks: NDArray, steps: NDArray, model: Model, state: State) -> None:
     work = 2 * layout.n_slots * len(state.x)
     iterate = iteration_kernel(Variant.of(layout.links, model))
     run_together(iterate, tasks, steps, layout.links, model, state, work=work, rounds=len(steps))

@@ -1,0 +1,100 @@
+"""Programs written against a release must keep working.
+
+public_surface.txt lists every public name, signature and command flag. A line may be added, and a
+signature may gain optional keywords. Nothing may be removed or changed. To record an addition, run
+`python -m tests.test_public_surface` and read the diff.
+"""
+
+import dataclasses
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+
+import typer
+
+import graphtv as gt
+from graphtv.cli._app import app
+
+RECORD = Path(__file__).with_name("public_surface.txt")
+
+
+def signature(function):
+    """Without annotations, which may be refined, and with only the defaults that print plainly."""
+    found = inspect.signature(function)
+    parameters = [
+        p.replace(annotation=p.empty) for p in found.parameters.values() if p.name[0] != "_"
+    ]
+    plain = found.replace(parameters=parameters, return_annotation=found.empty)
+    return re.sub(r"<[^<>]*>", "...", str(plain))
+
+
+def public_objects(module=gt):
+    for name in sorted(module.__all__):
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from public_objects(value)
+        else:
+            yield f"{module.__name__}.{name}", value
+
+
+def members(kind):
+    """What the package defines on a class; what Python itself gives varies with its version."""
+    names = (
+        {field.name for field in dataclasses.fields(kind)}
+        if dataclasses.is_dataclass(kind)
+        else set()
+    )
+    for base in kind.__mro__:
+        if base.__module__.startswith("graphtv"):
+            names |= set(vars(base))
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def python_surface():
+    for name, value in public_objects():
+        if not inspect.isclass(value):
+            yield name + signature(value)
+            continue
+        yield name + (
+            signature(value.__init__)
+            if inspect.isfunction(value.__init__) and not getattr(value, "_is_protocol", False)
+            else ""
+        )
+        for member in members(value):
+            found = getattr(value, member, None)
+            yield f"{name}.{member}" + (signature(found) if callable(found) else "")
+
+
+def command_surface():
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        declared = inspect.signature(
+            getattr(import_module(f"graphtv.cli._commands.{name}"), name)
+        ).parameters
+        for parameter in command.params:
+            is_option = parameter.opts[0].startswith("-")
+            flags = (
+                "/".join([*parameter.opts, *parameter.secondary_opts])
+                if is_option
+                else f"<{parameter.name}>"
+            )
+            default = "required" if parameter.required else f"= {declared[parameter.name].default}"
+            choices = " ".join(re.findall(r"Literal(\[.*?\])", str(declared[parameter.name])))
+            yield f"graphtv {name} {flags} {default} {choices}".strip()
+
+
+def test_the_surface_is_as_recorded():
+    assert [*python_surface(), *command_surface()] == RECORD.read_text("utf-8").splitlines()
+
+
+def test_every_public_name_is_in_the_reference():
+    page = (RECORD.parents[1] / "docs" / "api.md").read_text("utf-8")
+    assert set(re.findall(r"^::: (\S+)", page, re.MULTILINE)) == {
+        name for name, _ in public_objects()
+    }
+
+
+if __name__ == "__main__":
+    RECORD.write_text(
+        "".join(f"{line}\n" for line in [*python_surface(), *command_surface()]), "utf-8"
+    )
