@@ -115,16 +115,20 @@ SLOW = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize("way", ["command", pytest.param("lazy", marks=SLOW)])
+@pytest.mark.parametrize(
+    "way", ["command", pytest.param("lazy", marks=SLOW), pytest.param("dense", marks=SLOW)]
+)
 def test_a_volume_four_times_the_memory_limit(client, tmp_path, way):
-    """Most of it is blank, to save time and disk. Every tile is still read and written."""
+    """Unless "dense", most of it is blank, to save time. Every tile is still read and written."""
     layout = {"shape": (4, 7280, 7280), "chunks": (4, 280, 280), "dtype": float}
     source = zarr.create_array(tmp_path / "in.zarr", **layout)
     assert source.nbytes >= 4 * MEMORY_LIMIT
-    source[:, :600, :600] = with_noise([scene(600, 600)] * 4, 25)
+    patch = with_noise([scene(560, 560)] * 4, 25)
+    for row, column in np.ndindex(13, 13) if way == "dense" else [(0, 0)]:
+        source[:, 560 * row : 560 * (row + 1), 560 * column : 560 * (column + 1)] = patch
     client.wait_for_workers(2)
     workers = client.run(os.getpid)
-    if way == "command":
+    if way != "lazy":
         assert on(client, "in.zarr", "-o", "out.zarr", "--strength", "9") == 0
     else:
         lazy = gt.image.denoise(da.from_zarr(source), method="local", strength=9)

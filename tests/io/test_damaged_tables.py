@@ -1,7 +1,6 @@
 """Whatever happens to the bytes of a table or a graph file, it is read or clearly refused."""
 
 import io
-from tokenize import TokenError
 
 import networkx as nx
 import numpy as np
@@ -66,10 +65,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_mutated_bytes_give_numbers_or_a_clear_error(tmp_path, name, request):
-    if name == "signal.npy":
-        reason = "NumPy's TokenError for a damaged header is not caught"
-        request.applymarker(pytest.mark.xfail(raises=TokenError, reason=reason))
+def test_mutated_bytes_give_numbers_or_a_clear_error(tmp_path, name):
     (read, data), path = FILES[name], tmp_path / name
     path.write_bytes(data)
     assert read(path).size

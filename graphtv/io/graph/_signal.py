@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,7 +102,7 @@ class ArraySignal:
     def __init__(self, path: Path) -> None:
         try:
             array = np.load(path)
-        except (ValueError, EOFError):
+        except (ValueError, EOFError, SyntaxError, TokenError):  # the header is parsed as Python
             raise FileFormatError(f"{path} is not an array of numbers; save it again") from None
         self._array = _checks.as_real_array(array, str(path))
         if self._array.ndim not in (1, 2) or not self._array.size:

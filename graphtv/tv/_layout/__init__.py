@@ -5,6 +5,7 @@ share no edge and so can be updated at once. Each node reaches its edges through
 and a slot's flow has a *place* in the flow array. `_access` is what kernels see of all this.
 """
 
+from graphtv._progress import interruptibly
 from graphtv.graph import Graph
 from graphtv.tv._layout._base import Layout
 from graphtv.tv._layout._checkerboard import Checkerboard
@@ -22,4 +23,6 @@ def layout_of(graph: Graph, *, two_flows: bool, colored: bool = True) -> Layout:
     grid = graph._grid
     if grid is not None and not grid.periodic and grid.n_edges and not two_flows:
         return graph._cached("checkerboard", lambda: Checkerboard(grid.shape))
-    return graph._cached(("sliced", colored), lambda: Sliced(graph, colored))
+    return graph._cached(
+        ("sliced", colored), lambda: interruptibly(Sliced, graph, colored, size=graph.n_edges)
+    )
