@@ -118,20 +118,26 @@ def clouds():
 
 
 def speed():
-    def row(resolution, with_peer):
-        vertices, faces = make.part(resolution)
+    def row(name, clean, with_peer):
+        vertices, faces = clean
         noisy = make.add_noise(vertices, faces, 0.2, np.random.default_rng(0)), faces
-        tracemalloc.start()
-        gt.mesh.denoise(noisy)
-        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.start()  # which sees only arrays, and so costs little time
+        (ours,) = race(lambda: gt.mesh.denoise(noisy), repeats=1)
+        peak, versus = tracemalloc.get_traced_memory()[1], ("", "")
         tracemalloc.stop()
-        (ours,) = race(lambda: gt.mesh.denoise(noisy), repeats=3 if with_peer else 1)
-        (peer,) = race(lambda: two_step(noisy), repeats=1) if with_peer else (None,)
-        versus = (f"{peer:.1f}", f"{peer / ours:.1f}×") if with_peer else ("", "")
-        return f"{len(faces):,}", f"{ours:.2f}", *versus, f"{peak / len(faces):.0f}"
+        if with_peer:
+            ours, peer = race(lambda: gt.mesh.denoise(noisy), lambda: two_step(noisy), repeats=2)
+            versus = f"{peer:.1f}", f"{peer / ours:.1f}×"
+        return name, f"{len(faces):,}", f"{ours:.2f}", *versus, f"{peak / len(faces):.0f}"
 
-    header = ["faces", "graphtv, s", "MeshLab two-step, s", "speed-up", "peak bytes a face"]
-    table("Time and memory", header, (row(*case) for case in [(282, True), (892, False)]))
+    header = ["mesh", "faces", "graphtv, s", "MeshLab two-step, s", "speed-up", "peak bytes a face"]
+    scan = trimesh.Trimesh(*load("rocker-arm")).subdivide().subdivide()
+    cases = [
+        ("rocker-arm, subdivided", (np.array(scan.vertices), np.array(scan.faces)), True),
+        ("machined part", make.part(282), True),
+        ("machined part", make.part(892), False),
+    ]
+    table("Time and memory", header, (row(*case) for case in cases))
 
 
 def main(parts=("quality", "clouds", "speed")):

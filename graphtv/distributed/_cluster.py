@@ -23,7 +23,7 @@ def connect(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ImportError("--scheduler needs Dask; run: pip install 'graphtv[dask]'") from None
+        raise ImportError("--scheduler needs Dask; install graphtv's dask extra") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

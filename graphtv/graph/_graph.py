@@ -277,8 +277,8 @@ class Graph:
         `_grid` promises unit weights, so any others clear it. Grid-shaped signals still fit.
         """
         graph = copy.copy(self)
-        if "coloring" in self._cache:  # which does not depend on the weights
-            graph._cache["coloring"] = self._cache["coloring"]
+        if self._weights is None:  # set-up that ignores weights is then done once, on this graph
+            graph._cache["unweighted"] = self
         graph._weights = _arrays.own_weights(weights, self.n_edges)
         if graph._weights is not None:
             graph._edges, graph._grid = self.edges, None
@@ -317,6 +317,8 @@ class Graph:
         return is_link * (np.sqrt(self.weights) if weighted else 1.0)
 
     def _find_coloring(self) -> NDArray[np.int32]:
+        if "unweighted" in self._cache:
+            return self._cache["unweighted"].coloring()
         if self._grid is not None and not self._grid.periodic:
             return self._grid.checkerboard()
         from graphtv.graph._coloring import dsatur, neighbor_lists

@@ -22,7 +22,7 @@ class Script:
 
     has_gaps: bool = False
     spread: float = 0.0
-    looseness: tuple[bool, float] = (False, 0.0)
+    looseness: tuple[bool, float, float] = False, 0.0, 1.0
     checks: dict[int, tuple[Certificate, bool]] = field(default_factory=dict)  # by iteration
 
 
@@ -48,7 +48,7 @@ class _Leader(DualRun):
     def __init__(self, problem: Problem, model: Model, state: State, script: Script) -> None:
         super().__init__(problem, model, state)
         self._checks, self._n_iter = script.checks, 0
-        script.looseness = self._is_loose, self._least_pace
+        script.looseness = self._is_loose, self._least_pace, self._pace
 
     def advance(self, count: int) -> None:
         super().advance(count)
@@ -63,7 +63,7 @@ class _Follower(DualRun):
     def __init__(self, problem: Problem, model: Model, state: State, script: Script) -> None:
         super().__init__(problem, model, state)
         self._checks, self._n_iter = script.checks, 0
-        self._is_loose, self._least_pace = script.looseness
+        self._is_loose, self._least_pace, self._pace = script.looseness
 
     def advance(self, count: int) -> None:
         end = self._n_iter + count

@@ -82,6 +82,6 @@ def _local_noise(surface: Surface, roughness: NDArray, noise: float) -> NDArray:
 
 
 def _regional_mean(surface: Surface, values: NDArray, steps: float) -> NDArray:
-    series = chebyshev_series(lambda x: np.exp(steps * (x - 1)), round(3.2 * steps**0.5))
+    series = chebyshev_series(lambda x: np.exp(steps * (x - 1)), round(2.8 * steps**0.5))
     averaging = surface.averaging.astype(np.float32)
     return chebyshev_sums(averaging, values.astype(np.float32), [series])[0]

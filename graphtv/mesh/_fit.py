@@ -20,10 +20,12 @@ def fit_to_normals(
 
     normals = np.require(normals, np.float32, ["C", "W"])
 
+    held = np.flatnonzero(pinned)
+
     def heights_gradient(x: NDArray) -> NDArray:
         gradient = np.zeros(points.shape, np.float32)
         _add_heights_gradient(x.reshape(points.shape), surface.faces, normals, gradient)
-        gradient[pinned] = 0
+        gradient[held] = 0
         return gradient.ravel()
 
     system = LinearOperator(
@@ -40,10 +42,10 @@ def _add_heights_gradient(x: NDArray, faces: NDArray, normals: NDArray, gradient
         a, b, c = np.uint64(faces[face, 0]), np.uint64(faces[face, 1]), np.uint64(faces[face, 2])
         normal = normals[face, 0], normals[face, 1], normals[face, 2]
         heights = _height(x, a, normal), _height(x, b, normal), _height(x, c, normal)
-        mean = (heights[0] + heights[1] + heights[2]) * (1 / 3)
-        _push(gradient, a, normal, np.float32(heights[0] - mean))
-        _push(gradient, b, normal, np.float32(heights[1] - mean))
-        _push(gradient, c, normal, np.float32(heights[2] - mean))
+        mean = (heights[0] + heights[1] + heights[2]) / np.float32(3)
+        _push(gradient, a, normal, heights[0] - mean)
+        _push(gradient, b, normal, heights[1] - mean)
+        _push(gradient, c, normal, heights[2] - mean)
 
 
 @inline

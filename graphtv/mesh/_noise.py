@@ -77,7 +77,7 @@ def _exact_vertices(surface: Surface, points: NDArray, noise: float) -> NDArray[
     A coarse model has creases in every patch, and only this tells it from a noisy mesh: two faces
     that are coplanar, or two faces of one body whose three edges bend exactly alike, by symmetry.
     """
-    a, b, c, d = (points[corner] for corner in surface.flaps.T)
+    a, b, c, d = (points.take(corner, axis=0) for corner in surface.flaps.T)
     areas = length(area_vectors(points, surface.faces))[surface.face_pairs].sum(axis=1)
     heights = np.abs(dot(np.cross(b - a, c - a), d - a)) / np.maximum(areas, 1e-300)
     bends = (heights / max(1e-3 * noise, 1e-9)).astype(np.uint64)

@@ -41,6 +41,7 @@ def untangle(
     but was not as measured, is drawn back to the measurement.
     """
     averaging = surface.averaging_along_rims(pinned)
+    faces_at = surface.corners.T.tocsr()
     points = within_reach(measured, points, noise)
 
     def mend(
@@ -50,14 +51,13 @@ def untangle(
         for _ in range(_PASSES):
             normals = unit(area_vectors(points, surface.faces[suspects]))
             leaning = [dot(normals, guide[suspects]) < least_cosine for guide in guides]
-            is_moving = np.zeros(len(points), bool)
-            is_moving[surface.faces[suspects[np.all(leaning, axis=0)]]] = True
-            moving = np.flatnonzero(is_moving & ~pinned)
+            corners = np.unique(surface.faces[suspects[np.all(leaning, axis=0)]])
+            moving = corners[~pinned[corners]]
             if not len(moving):
                 return
             pulled = 0.8 * points[moving] + 0.2 * pull(moving)
             points[moving] = within_reach(measured[moving], pulled, noise[moving])
-            suspects = np.flatnonzero(surface.corners @ is_moving)
+            suspects = np.unique(faces_at[corners].indices)
 
     as_measured = surface.face_normals(measured)
     agreement = np.array([dot(as_measured, guide) for guide in guides])

@@ -62,7 +62,7 @@ def sharp_estimate(
                 graph, measured + shortfall, strength, confidence=confidence, **accuracy
             )
         normals = unit(result.x)
-        turns = length(normals[surface.face_pairs[:, 0]] - normals[surface.face_pairs[:, 1]])
+        turns = length(np.subtract(*(normals.take(side, axis=0) for side in surface.face_pairs.T)))
         if number + 1 < _ROUNDS:
             graph = neighbors._with_weights(np.exp(-((turns / _CREASE) ** 2)) + 1e-3)
             loose = fit_to_normals(surface, points, unit(normals - shortfall), pinned, 0.5, 6)
@@ -74,7 +74,7 @@ def sharp_estimate(
     bends = np.repeat(np.minimum(turns / 0.15, 1), 2)
     freedoms = np.bincount(surface.flaps[:, :2].ravel(), bends, len(points)) / 12
     return Sharp(
-        fit_to_normals(surface, points, normals, pinned, 0.015, 24), normals, freedoms, result
+        fit_to_normals(surface, points, normals, pinned, 0.015, 18), normals, freedoms, result
     )
 
 

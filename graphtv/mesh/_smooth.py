@@ -87,4 +87,4 @@ def _series(steps: float, order: int) -> NDArray:
         power = (frequency * (steps / 3) ** 0.5) ** order
         return power / (1 + power) / frequency**2
 
-    return chebyshev_series(removed, round(4 + 10 * steps**0.25))
+    return chebyshev_series(removed, round(4 + 8 * steps**0.25))

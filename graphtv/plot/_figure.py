@@ -19,7 +19,7 @@ def require_matplotlib() -> None:
         import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
-            "pictures need Matplotlib; install the plot extra: pip install 'graphtv[plot]'"
+            "pictures need Matplotlib; install the plot extra, or run: pip install matplotlib"
         ) from error
 
 

@@ -110,4 +110,4 @@ def test_damaged_metadata_gives_a_result_or_one_line(capsys):
 def test_a_missing_extra_is_named(monkeypatch, capsys, module, flags):
     monkeypatch.setitem(sys.modules, module, None)
     assert local("in.zarr", "-o", "out.zarr", *flags) == 1
-    assert "graphtv[dask]" in capsys.readouterr().err
+    assert "dask extra" in capsys.readouterr().err

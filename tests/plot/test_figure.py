@@ -11,7 +11,7 @@ from graphtv.plot._image import image_before_after
 
 def test_a_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"^[^\n]*graphtv\[plot\]'$"):
+    with pytest.raises(ImportError, match=r"^[^\n]*plot extra[^\n]*$"):
         require_matplotlib()
 
 

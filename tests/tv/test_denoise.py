@@ -175,3 +175,14 @@ def test_bad_values_are_named(arguments, message):
 def test_wrong_objects_are_named(arguments):
     with pytest.raises(TypeError, match=next(iter(arguments))):
         gt.denoise(**{"graph": PATH, "signal": np.arange(5), **arguments})
+
+
+@pytest.mark.parametrize("least", [0, 0.1])
+@pytest.mark.parametrize("graph", [gt.Graph(GRAPH.edges), gt.grid_graph((6, 4))])
+def test_a_reweighted_graph_shares_its_set_up_but_not_its_weights(graph, least):
+    weights = np.linspace(least, 900, graph.n_edges)
+    plain = gt.denoise(graph, SIGNAL, 0.01, tol=1e-9).x
+    expected = gt.denoise(gt.Graph(graph.edges, weights), SIGNAL, 0.01, tol=1e-9).x
+    result = gt.denoise(graph._with_weights(weights), SIGNAL, 0.01, tol=1e-9).x
+    assert result == pytest.approx(expected, abs=1e-4)
+    assert np.array_equal(gt.denoise(graph, SIGNAL, 0.01, tol=1e-9).x, plain)

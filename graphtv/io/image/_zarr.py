@@ -171,5 +171,5 @@ def _library() -> Any:
     try:
         import zarr
     except ImportError:
-        raise ImportError("Zarr arrays need an extra; run: pip install 'graphtv[dask]'") from None
+        raise ImportError("Zarr arrays need Zarr; install graphtv's dask extra") from None
     return zarr

@@ -23,6 +23,14 @@ def layout_of(graph: Graph, *, two_flows: bool, colored: bool = True) -> Layout:
     grid = graph._grid
     if grid is not None and not grid.periodic and grid.n_edges and not two_flows:
         return graph._cached("checkerboard", lambda: Checkerboard(grid.shape))
-    return graph._cached(
-        ("sliced", colored), lambda: interruptibly(Sliced, graph, colored, size=graph.n_edges)
-    )
+    return _sliced(graph, colored)
+
+
+def _sliced(graph: Graph, colored: bool) -> Sliced:
+    def build() -> Sliced:
+        unweighted = graph._cache.get("unweighted")
+        if unweighted is not None and graph.weights.all():
+            return _sliced(unweighted, colored).reweighted(graph.weights)
+        return interruptibly(Sliced, graph, colored, size=graph.n_edges)
+
+    return graph._cached(("sliced", colored), build)

@@ -6,6 +6,7 @@ and sorted by degree within windows, which keeps the slices' padding small. A hu
 rest of its slice to its own degree. It gets a slice to itself, its edges spread over the lanes.
 """
 
+import copy
 import math
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -65,6 +66,13 @@ class Sliced(Layout):
         self.links = SlicedLinks(first_slots, hubs, neighbors, self._place_roots(weights, live))
         color_starts = np.append(0, np.cumsum(np.bincount(colors)))[:-1]
         self._cut_tasks(np.append(slices[order[color_starts]], n_slices), heights)
+
+    def reweighted(self, weights: NDArray) -> "Sliced":
+        """The same arrangement, for other weights that are all above zero."""
+        layout = copy.copy(self)
+        live = self._places[0] != self.n_slots
+        layout.links = self.links._replace(roots=layout._place_roots(weights, live))
+        return layout
 
     def pack(self, values: NDArray, dtype: DTypeLike, fill: Any) -> NDArray:
         packed = aligned(len(values), self.n_positions, dtype, fill)

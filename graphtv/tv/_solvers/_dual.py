@@ -29,7 +29,8 @@ from graphtv.tv._variants import Variant
 # converges; about a third is fastest, as Chambolle and Pock also found.
 _ACCELERATION = 0.35
 # The method tolerates steps up to 4/3 of the classic limit. After a stall it keeps to that limit.
-_BOLDNESS = 1.25
+_BOLDNESS = 1.3
+_FIRST_PACE = 0.5
 _MOST_SWEEPS = 64
 
 
@@ -49,7 +50,7 @@ class DualRun:
         self._layout, self._model, self._state = problem.layout, model, state
         self._sweeps, self._boldness = 1, _BOLDNESS
         self._tasks = schedule_iteration(self._layout, model.kind, self._sweeps)
-        self._pace = 1.0
+        self._pace = _FIRST_PACE
         self._gap_at_restart = math.inf
         self._converges_linearly = problem.balls.is_polyhedral
         # With a quadratic zone the dual is strongly concave too, and this pace balances the two.
@@ -58,6 +59,8 @@ class DualRun:
         self._huber_pace = min(math.sqrt(model.huber * least_step / model.strength), 1.0)
         self._is_loose = bool((model.confidence < model.inertia * (1 - 1e-6)).any())
         self._least_pace = max(self._huber_pace, 0.03 * self._is_loose)
+        if self._is_loose or model.huber:  # these may need a longer stride than the usual first
+            self._pace = 1.0
 
     def advance(self, count: int) -> None:
         paces = [self._pace]

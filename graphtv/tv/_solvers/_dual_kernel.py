@@ -74,6 +74,14 @@ def _do_job(
     links: Links, model: Model, state: State, job: int, block: range, steps: NDArray
 ) -> None:
     gain, pace, momentum = steps[0], steps[1], steps[2]
+    if model.kind == DISJOINT_2 and job == ASCEND + PROJECT:
+        # Projecting one slice while the next ascends keeps the divider and the memory both busy.
+        _ascend(links, model, state, block.start, gain)
+        for i in block:
+            if i + WIDTH < block.stop:
+                _ascend(links, model, state, i + WIDTH, gain)
+            _project_euclidean(links, model, state, i, gain)
+        return
     if job & ASCEND:
         for i in block:
             _ascend(links, model, state, i, gain)
