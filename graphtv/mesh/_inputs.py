@@ -47,6 +47,9 @@ def with_vertices(mesh: Any, vertices: NDArray) -> Any:
     if not hasattr(mesh, "vertices"):
         return vertices
     copied = copy.deepcopy(mesh)
+    for name in "vertex_attributes", "face_attributes":  # trimesh 4.6 leaves these out of a copy
+        if hasattr(mesh, name):
+            setattr(copied, name, copy.deepcopy(getattr(mesh, name)))
     copied.vertices = vertices
     return copied
 
