@@ -13,6 +13,7 @@ from graphtv.sensors._baseline import baseline
 from graphtv.sensors._choose import Fixed, choose
 from graphtv.sensors._dynamics import corrections
 from graphtv.sensors._inputs import Inputs
+from graphtv.sensors._space import Metric
 from graphtv.sensors._spikes import find_spikes
 from graphtv.tv import _denoise
 
@@ -75,7 +76,7 @@ def fit(
     fill_only: bool = False,
     robust: bool = False,
     times: Any = None,
-    metric: str | None = None,
+    metric: Metric | None = None,
     strength: Setting = "auto",
     huber: Setting = "auto",
     balance: Setting = "auto",
@@ -106,10 +107,11 @@ def fit(
     robust : bool
         Treat as missing the spikes that neither nearby times nor nearby stations support.
     times : array_like, optional
-        A number or a date for each row. By default the DataFrame's index, or even steps.
+        A number, a date or a duration for each row. By default the DataFrame's index, or even
+        steps.
     metric : {"euclidean", "haversine"}, optional
-        "haversine" reads an array of coordinates as (latitude, longitude) in degrees. By default
-        it is used for columns of those names.
+        "haversine" reads an array of coordinates as (latitude, longitude) in degrees, and a
+        column x as the longitude. It is the default for columns named latitude and longitude.
     strength, huber : float or "auto"
         As in `graphtv.denoise` and `DCTV`, in the readings' units.
     balance : float or "auto"
@@ -188,7 +190,21 @@ def fit(
     )
 
 
-def denoise(readings: Any, stations: Any, **options: Any) -> Any:
+def denoise(
+    readings: Any,
+    stations: Any,
+    *,
+    robust: bool = False,
+    times: Any = None,
+    metric: Metric | None = None,
+    strength: Setting = "auto",
+    huber: Setting = "auto",
+    balance: Setting = "auto",
+    tol: float = 1e-3,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    rng: int | np.random.Generator | None = 0,
+) -> Any:
     """Denoise a network's readings, and fill their gaps.
 
     Parameters
@@ -197,9 +213,10 @@ def denoise(readings: Any, stations: Any, **options: Any) -> Any:
         One row a time and one column a station, or one value a station. NaN is missing.
     stations : DataFrame, array_like or Graph
         Indexed by station id, with columns latitude and longitude, or x and y.
-    **options
-        The keywords of `fit`, such as `robust`, `strength`, `times`, `tol` and `progress`.
-        Call `fit` itself to see what was chosen.
+    robust : bool
+        Replace the spikes that neither nearby times nor nearby stations support.
+    times, metric, strength, huber, balance, tol, callback, progress, rng
+        As in `fit`, which also says what was chosen.
 
     Returns
     -------
@@ -217,10 +234,38 @@ def denoise(readings: Any, stations: Any, **options: Any) -> Any:
     >>> bool(np.std(clean - front) < 0.1)
     True
     """
-    return fit(readings, stations, fill_only=False, **options).values
+    return fit(
+        readings,
+        stations,
+        fill_only=False,
+        robust=robust,
+        times=times,
+        metric=metric,
+        strength=strength,
+        huber=huber,
+        balance=balance,
+        tol=tol,
+        callback=callback,
+        progress=progress,
+        rng=rng,
+    ).values
 
 
-def fill(readings: Any, stations: Any, **options: Any) -> Any:
+def fill(
+    readings: Any,
+    stations: Any,
+    *,
+    robust: bool = False,
+    times: Any = None,
+    metric: Metric | None = None,
+    strength: Setting = "auto",
+    huber: Setting = "auto",
+    balance: Setting = "auto",
+    tol: float = 1e-3,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    rng: int | np.random.Generator | None = 0,
+) -> Any:
     """Fill the gaps in a network's readings, and keep every reading as it is.
 
     Parameters
@@ -229,8 +274,10 @@ def fill(readings: Any, stations: Any, **options: Any) -> Any:
         One row a time and one column a station, or one value a station. NaN is missing.
     stations : DataFrame, array_like or Graph
         Indexed by station id, with columns latitude and longitude, or x and y.
-    **options
-        The keywords of `fit`. With `robust`, spikes stay but do not spread into the gaps.
+    robust : bool
+        Keep spikes from spreading into the gaps. The spikes themselves stay.
+    times, metric, strength, huber, balance, tol, callback, progress, rng
+        As in `fit`, which also says what was chosen.
 
     Returns
     -------
@@ -246,7 +293,21 @@ def fill(readings: Any, stations: Any, **options: Any) -> Any:
     >>> gt.sensors.fill(readings, stations).to_dict()
     {'a': 10.0, 'b': 10.0, 'c': 10.0}
     """
-    return fit(readings, stations, fill_only=True, **options).values
+    return fit(
+        readings,
+        stations,
+        fill_only=True,
+        robust=robust,
+        times=times,
+        metric=metric,
+        strength=strength,
+        huber=huber,
+        balance=balance,
+        tol=tol,
+        callback=callback,
+        progress=progress,
+        rng=rng,
+    ).values
 
 
 def _given(setting: Setting, name: str) -> float | None:

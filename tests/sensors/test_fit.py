@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
-from graphtv.sensors import _dynamics
+from graphtv.sensors import _dynamics, _fit
 from graphtv.sensors._holdout import hold_out
 from graphtv.sensors._inputs import Inputs
 
@@ -26,7 +28,7 @@ def test_fill_keeps_readings_labels_and_order_and_recovers_outages():
     truth, places, rng = weather()
     ids = [f"{number:03}" for number in range(12)]
     index = pd.date_range("2024-03-30", periods=120, freq="h", tz="Europe/Paris", name="when")
-    frame = pd.DataFrame(truth, index, ids)
+    frame = pd.DataFrame(truth, index, ids, copy=True)
     frame.iloc[20:32, 3] = frame.iloc[70:82, 8] = np.nan
     stations = pd.DataFrame(places, range(12), ["X", "Y"])
     shuffled = frame.iloc[rng.permutation(120)]
@@ -197,7 +199,60 @@ def test_dates_as_text_count_and_other_labels_warn():
         Inputs(frame.set_axis(list("xyz")), [0], None, None)
 
 
+HOURS = pd.date_range("2024-10-27", periods=5, freq="h")[[0, 1, 4]]
+PARIS = HOURS.tz_localize("UTC").tz_convert("Europe/Paris")  # the clocks go back in between
+TIMES = {
+    "seconds": HOURS.as_unit("s"),
+    "a zone": PARIS,
+    "text with offsets": PARIS.astype(str),
+    "nullable text": HOURS.astype(str).astype("string"),
+    "categories": pd.CategoricalIndex(HOURS),
+    "durations": HOURS - HOURS[0],
+    "months": pd.PeriodIndex(["2024-01", "2024-02", "2024-05"], freq="M"),
+    "narrow integers": pd.Index([-100, -50, 100], dtype="int8"),
+    "nullable integers": pd.Index([0, 1, 4], dtype="Int64"),
+    "centuries": pd.to_datetime(["1700-01-01", "1800-01-01", "2100-01-01"]).as_unit("ns"),
+}
+
+
+@pytest.mark.parametrize("index", TIMES.values(), ids=TIMES)
+def test_times_of_every_kind_keep_their_steps(index):
+    frame = pd.DataFrame({"a": [1.0, 2, 3]}, index)
+    ways = [(frame, None), *((frame.to_numpy(), t) for t in (pd.Series(index), index.tolist()))]
+    for readings, times in ways:
+        assert_allclose(Inputs(readings, [0], times, None).network.times, [0, 0.5, 2], atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", ["Float64", "Float32", "Int64", "object", "category"])
+def test_nullable_columns_come_back_as_floats(dtype):
+    frame = pd.DataFrame({"a": [2, None], "b": [2, 2]}).astype(dtype)
+    expected = pd.DataFrame(2, range(2), ["a", "b"], "f4" if dtype == "Float32" else "f8")
+    pd.testing.assert_frame_equal(gt.sensors.fill(frame, [0, 1]), expected, check_exact=True)
+
+
+def test_a_series_of_places_along_a_line_is_matched_by_label():
+    readings, kilometres = pd.Series({"a": 1, "b": 2}), pd.Series({"b": 7, "c": 9, "a": 3})
+    assert Inputs(readings, kilometres, None, None).network.space.coords.tolist() == [[3], [7]]
+
+
+def test_on_the_globe_x_is_the_longitude():
+    stations = pd.DataFrame({"x": [120, 130], "y": [10, 20]})
+    space = Inputs([1, 2], stations, None, "haversine").network.space
+    assert space.coords.tolist() == [[10, 120], [20, 130]]
+
+
+@pytest.mark.parametrize("function", [gt.sensors.denoise, gt.sensors.fill])
+def test_the_short_forms_pass_every_keyword_on(function, monkeypatch):
+    defaults = dict(gt.sensors.fit.__kwdefaults__)
+    del defaults["fill_only"]
+    assert list(function.__kwdefaults__.items()) == list(defaults.items())
+    monkeypatch.setattr(_fit, "fit", lambda *_, **options: SimpleNamespace(values=options))
+    given = {name: object() for name in defaults}
+    assert function([1], [0], **given) == given | {"fill_only": function is gt.sensors.fill}
+
+
 PLACES = pd.DataFrame({"x": [0, 1, np.nan], "y": 0}, list("abc"))
+UNINDEXED = pd.DataFrame({"id": [1, 2, 3], "x": [0, 1, 2], "y": 0})
 
 
 @pytest.mark.parametrize(
@@ -206,6 +261,8 @@ PLACES = pd.DataFrame({"x": [0, 1, np.nan], "y": 0}, list("abc"))
         (pd.Series({"a": 1, "z": 2}), PLACES, {}, "'z' is not in stations"),
         (pd.Series({"a": 1, "c": 2}), PLACES, {}, "'c' has no coordinates"),
         (pd.Series({"a": 1}), PLACES[["x"]], {}, "no columns named latitude"),
+        (pd.Series({1: 5, 2: 6}), UNINDEXED, {}, r"set_index\('id'\)"),
+        (pd.DataFrame({"a": [1, 2]}, pd.to_datetime([None, "2024"])), PLACES, {}, "0] is NaT"),
         (pd.DataFrame({"a": [1], "b": ["x"]}), PLACES, {}, "column 'b'"),
         (pd.DataFrame({"a": [1, 2]}, [5, 5]), PLACES, {}, "repeats"),
         ([1, np.inf], [0, 1], {}, "inf"),

@@ -1,0 +1,75 @@
+"""From the user's times, of any kind, to numbers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks
+from graphtv._errors import warn
+
+
+def times_in(index: Any) -> Any:
+    """The times in a DataFrame's index, or None, with a warning, if it holds other labels."""
+    try:
+        if index.dtype.kind == "O":
+            _as_numbers(np.asarray(index))
+    except (ValueError, TypeError):
+        warn(
+            f"the index holds labels such as {index[:1].tolist()[0]!r}, so rows count as even "
+            "steps; convert it with pandas.to_datetime, or pass times"
+        )
+        return None
+    return index
+
+
+def instants_of(times: Any, count: int) -> NDArray[np.float64]:
+    """Distinct numbers, in any unit."""
+    if times is None or count == 1:
+        return np.arange(count, dtype=np.float64)
+    labels = np.asarray(times)
+    if labels.shape != (count,):
+        raise ValueError(f"times has shape {labels.shape}; pass one for each of {count} rows")
+    instants = _as_numbers(labels)
+    _checks.refuse_entries(labels, ~np.isfinite(instants), "times", "give every row a time")
+    repeated = np.ones(count, bool)
+    repeated[np.unique(instants, return_index=True)[1]] = False
+    _checks.refuse_entries(labels, repeated, "times", "it repeats, so merge or drop those rows")
+    return instants
+
+
+def _as_numbers(labels: NDArray) -> NDArray[np.float64]:
+    """NaN where a time is missing."""
+    if labels.dtype.kind in "OUST":
+        labels = _from_objects(labels)
+    if labels.dtype.kind in "mM":
+        return np.where(np.isnat(labels), np.nan, _since_first(labels.astype(np.int64)))
+    if labels.dtype.kind in "iu":
+        return _since_first(labels)
+    return _checks.as_real_array(labels, "times").astype(np.float64)
+
+
+def _since_first(ticks: NDArray[np.integer]) -> NDArray[np.float64]:
+    """Subtract before rounding. Unsigned, the difference of any two integers is exact."""
+    unsigned = ticks.astype(np.uint64)
+    return (unsigned - unsigned[ticks.argmin()]).astype(np.float64)
+
+
+def _from_objects(labels: NDArray) -> NDArray:
+    """Dates, periods, durations and ISO 8601 text, in a NumPy type."""
+    import pandas as pd
+
+    index: Any = pd.Index(labels.tolist(), tupleize_cols=False)
+    kind = index.dropna().inferred_type
+    if kind == "period":  # count them, so that months are even steps
+        return np.asarray(index.astype(np.int64)).astype("m8[s]")
+    if kind not in ("string", "date", "datetime", "datetime64"):
+        return np.asarray(index)
+    try:
+        dates = pd.to_datetime(index, utc=True, format="ISO8601")
+    except ValueError:
+        raise ValueError(
+            f"times holds values such as {str(labels[0])!r}; convert them with "
+            "pandas.to_datetime, or pass times=range(len(readings)) for even steps"
+        ) from None
+    return dates.tz_localize(None).to_numpy()
