@@ -1,6 +1,7 @@
 """The kinds of object that users call a mesh."""
 
 import copy
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.in
     """The vertices and the triangles; a point cloud has none."""
     if hasattr(mesh, "geometry"):
         raise TypeError(f"{name} is a scene; pass each mesh in its .geometry in turn")
-    if hasattr(mesh, "vertices"):
-        vertices, faces = mesh.vertices, getattr(mesh, "faces", [])
+    if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
+        vertices, faces = mesh.vertices, mesh.faces
+    elif _is_trimesh(mesh, "PointCloud"):  # a path, or another library's mesh, is no cloud
+        vertices, faces = mesh.vertices, []
     elif _is_pair(mesh):
         vertices, faces = mesh
     elif isinstance(mesh, np.ndarray | list | tuple):
@@ -46,10 +49,7 @@ def with_vertices(mesh: Any, vertices: NDArray) -> Any:
         return vertices, np.array(mesh[1])
     if not hasattr(mesh, "vertices"):
         return vertices
-    copied = copy.deepcopy(mesh)
-    for name in "vertex_attributes", "face_attributes":  # trimesh 4.6 leaves these out of a copy
-        if hasattr(mesh, name):
-            setattr(copied, name, copy.deepcopy(getattr(mesh, name)))
+    copied = _copy_trimesh(mesh) if _is_trimesh(mesh, "Trimesh") else copy.deepcopy(mesh)
     copied.vertices = vertices
     return copied
 
@@ -70,6 +70,26 @@ def pinned_mask(pinned: ArrayLike | None, n_vertices: int) -> NDArray[np.bool_]:
     )
     mask[indices] = True
     return mask
+
+
+def _copy_trimesh(mesh: Any) -> Any:
+    """A copy with free vertices, and with what trimesh's own copy leaves out."""
+    if hasattr(mesh, "primitive"):  # a sphere or a box, whose vertices cannot be set
+        copied = mesh.to_mesh(visual=mesh.visual.copy(), metadata=copy.deepcopy(mesh.metadata))
+    else:
+        copied = mesh.copy()
+    copied.vertex_attributes = copy.deepcopy(mesh.vertex_attributes)
+    copied.face_attributes = copy.deepcopy(mesh.face_attributes)
+    if hasattr(mesh.visual, "material"):
+        copied.visual.material.name = mesh.visual.material.name
+        for name, values in mesh.visual.vertex_attributes.data.items():  # colours under a texture
+            copied.visual.vertex_attributes[name] = copy.deepcopy(values)
+    return copied
+
+
+def _is_trimesh(mesh: Any, kind: str) -> bool:
+    trimesh = sys.modules.get("trimesh")
+    return trimesh is not None and isinstance(mesh, getattr(trimesh, kind))
 
 
 def _is_pair(mesh: Any) -> bool:
