@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ def as_real_array(value: ArrayLike, name: str) -> NDArray[np.floating]:
     `value`, so copy it before writing to it.
     """
     array = _as_numeric_array(value, name)
+    if array.ndim > 1 and isinstance(value, list | tuple) and _has_masked_item(value):
+        value = np.ma.stack(value)  # np.asarray drops the masks of a list's items
     single = array.dtype.kind == "f" and array.dtype.itemsize == 4
     array = array.astype(np.float32 if single else np.float64, copy=False)
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
@@ -99,6 +101,10 @@ def refuse_entries(array: NDArray[Any], bad: NDArray[np.bool_], name: str, remed
         index = np.unravel_index(bad.argmax(), bad.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
         raise ValueError(f"{name}{place} is {array[index]!s}; {remedy}")
+
+
+def _has_masked_item(items: Iterable[Any]) -> bool:
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
 
 
 def _as_numeric_array(value: ArrayLike, name: str) -> NDArray[Any]:

@@ -17,15 +17,16 @@ class Result:
     x : ndarray
         The answer, in the shape of the signal.
     strength : float
-        The strength given, or the one chosen.
+        The strength given, or the one chosen. NaN where the problem has none.
     converged : bool
-        Whether `gap` reached `tol`.
+        Whether `gap` reached `tol`; or without a gap, whether the solver's residual did.
     n_iter : int
         The number of iterations taken.
     solver : str
         The name of the solver that took them.
     gap : float or None
         The upper bound on the optimum, less the lower bound, as a share of the upper bound.
+        None where the problem gives no lower bound.
     error_bound : float or None
         A proven bound on the root mean square of ``x - exact minimiser``, over all entries, in
         the signal's units. None where missing readings leave the minimiser open.
@@ -33,6 +34,13 @@ class Result:
         The feasible flow that proves the lower bound, with shape (n_edges,) or
         (n_edges, channels). Where an edge has a flow for each of its nodes, this is their sum.
         The bound is taken over signals within the range of the readings and the bounds.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> result = gt.denoise(gt.grid_graph(2), [0, 6], 1, penalty=gt.AnisotropicTV())
+    >>> result.x.round(2), result.converged
+    (array([1., 5.]), True)
     """
 
     x: NDArray[np.floating]

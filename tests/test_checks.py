@@ -28,6 +28,11 @@ def test_masked_entries_become_nan(dtype, result):
     assert masked.data[1] == 2
 
 
+def test_a_list_of_masked_arrays_keeps_its_masks():
+    rows = [np.ma.array([-9999, 2], mask=[True, False]), [3, 4]]
+    assert_array_equal(_checks.as_real_array(rows, "x"), [[np.nan, 2], [3, 4]])
+
+
 def test_other_kinds_of_number():
     assert _checks.as_real_array([Decimal("0.5"), 2**70], "x").tolist() == [0.5, 2.0**70]
 

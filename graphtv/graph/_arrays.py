@@ -24,6 +24,13 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 def as_edges(edges: Any) -> NDArray[np.integer]:
     """Interpret pairs of node indices as an array of shape (n_edges, 2), without copying it."""
+    # Iterating over these would give a graph's nodes, or pairs without their weights.
+    if hasattr(edges, "adj"):
+        raise ValueError("edges is a NetworkX graph; use Graph.from_networkx")
+    if isinstance(edges, dict):
+        raise ValueError("edges is a dict; pass a list of pairs of nodes, with any weights apart")
+    if hasattr(edges, "tocsr"):
+        raise ValueError("edges is a sparse matrix; use Graph.from_adjacency")
     if isinstance(edges, Iterable) and not hasattr(edges, "shape"):
         edges = list(edges)
     array = as_index_array(edges, "edges")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from graphtv._checks import as_index_array, check_flag, check_integer, refuse_entries
+from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
@@ -103,9 +104,8 @@ def product_graph(a: Graph, b: Graph) -> Graph:
     >>> product_graph(hours, stations)
     <Graph: 72 nodes, 141 edges>
     """
-    for name, factor in (("a", a), ("b", b)):
-        if not isinstance(factor, Graph):
-            raise ValueError(f"{name} is a {type(factor).__name__}; pass a graphtv.Graph")
+    check_graph(a, "a")
+    check_graph(b, "b")
     if a._grid is not None and b._grid is not None and a._grid.periodic == b._grid.periodic:
         return grid_graph(a._grid.shape + b._grid.shape, periodic=a._grid.periodic)
 

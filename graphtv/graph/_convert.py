@@ -14,6 +14,12 @@ def read_adjacency(matrix: Any) -> dict[str, Any]:
     """The arguments of `Graph` for a dense or sparse adjacency matrix."""
     from scipy import sparse
 
+    if hasattr(matrix, "columns") and hasattr(matrix, "index"):
+        rows, columns = list(matrix.index), list(matrix.columns)
+        if rows != columns and set(rows) == set(columns):
+            raise ValueError(
+                "matrix orders its rows and columns differently; pass matrix[matrix.index]"
+            )
     if not sparse.issparse(matrix):
         matrix = as_real_array(matrix, "matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -57,6 +63,9 @@ def read_networkx(graph: Any, weight: str | None) -> dict[str, Any]:
     ends = (index[label] for pair in graph.edges() for label in pair)
     weights = None
     if weight is not None:
+        named = (weight in attributes for *_, attributes in graph.edges(data=True))
+        if weight != "weight" and graph.number_of_edges() and not any(named):
+            raise ValueError(f"weight is {weight!r}, which no edge has; pass an attribute, or None")
         weights = [value for _, _, value in graph.edges(data=weight, default=1.0)]
     return {
         "edges": np.fromiter(ends, index_dtype(len(index))).reshape(-1, 2),

@@ -109,5 +109,5 @@ def test_product_of_grids(periodic):
 
 
 def test_bad_factor():
-    with pytest.raises(ValueError, match="b is a list"):
+    with pytest.raises(TypeError, match="b is a list"):
         product_graph(Graph([]), [(0, 1)])

@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pygsp
 import pytest
 from hypothesis import given
@@ -59,6 +60,11 @@ def test_a_huge_sparse_matrix_stays_sparse():
         (Graph.from_adjacency, sparse.eye_array(2) * 1j, "matrix is complex"),
         (Graph.from_networkx, [(0, 1)], "pass a NetworkX graph"),
         (Graph.from_networkx, nx.Graph([(0, 1, {"weight": "x"})]), "weights holds text"),
+        (lambda graph: Graph.from_networkx(graph, "cots"), nx.path_graph(2), "no edge has"),
+        (Graph.from_adjacency, pd.DataFrame(np.eye(2), ["a", "b"], ["b", "a"]), "differently"),
+        (Graph, nx.grid_2d_graph(2, 2), "use Graph.from_networkx"),
+        (Graph, sparse.eye_array(2), "use Graph.from_adjacency"),
+        (Graph, {(0, 1): 5}, "weights apart"),
         (Graph.from_pygsp, np.eye(2), "pass a PyGSP graph"),
     ],
 )
