@@ -52,13 +52,16 @@ def sparse_deconvolution():
 def multiview_diffraction():
     known = prox.FourierCoefficients(np.fft.fft2(SCENE), (x < 6) & (y < 6))
     views = measured(box_blur(3, 11), SCENE, 27.3), measured(box_blur(7, 5), SCENE, 35.4)
-    smooth = [(0.4 * prox.Norm(0, prox.Huber(2)), D), *((1.5 * view, None) for view in views)]
+    smooth = [
+        (0.4 * prox.Norm(prox.Huber(2), blocks=0), D),
+        *((1.5 * view, None) for view in views),
+    ]
     return [PIXELS, 0.5 * prox.Distance(known)], smooth, GENERAL, GENERAL
 
 
 def interpolation():
     lines = Mask(np.broadcast_to(rng.random((48, 1)) < 0.4, SHAPE))
-    each_line = prox.Norm((lines @ y).astype(int)).shifted(rng.normal(lines @ SCENE, 6))
+    each_line = prox.Norm(blocks=(lines @ y).astype(int)).shifted(rng.normal(lines @ SCENE, 6))
     # Each pixel has a Gaussian blur of its own.
     neighbors = [np.roll(48 * y + x, (i, j), (0, 1)).ravel() for i, j in SHIFTS]
     squares = np.square(SHIFTS).sum(axis=1, keepdims=True)
@@ -67,7 +70,8 @@ def interpolation():
     blur = sparse.csr_array(((weights / weights.sum(axis=0)).ravel(), places))
     # Its prox would need inner iterations, so the blur stays outside, as an operator.
     smooth = [(10 * LeastSquares(rng.normal(blur @ SCENE.ravel(), 3)), blur)]
-    return [PIXELS, Term(prox.Norm(0), D), Term(10 * each_line, lines)], smooth, GENERAL, GENERAL
+    sharp = [PIXELS, Term(prox.Norm(blocks=0), D), Term(10 * each_line, lines)]
+    return sharp, smooth, GENERAL, GENERAL
 
 
 def phase_recovery():

@@ -96,7 +96,7 @@ CALLS = {
     "disparity": (lambda a: gt.stereo.disparity(a, a, 3), IMAGE),
     "tv1d": (lambda a: prox.tv1d(a, 2), IMAGE),
     "isotonic": (prox.isotonic, IMAGE),
-    "isotonic weights": (lambda a: prox.isotonic(ROW, weights=a), ROW + 1),
+    "isotonic confidence": (lambda a: prox.isotonic(ROW, confidence=a), ROW + 1),
     "Ball": (prox.Ball(5).project, IMAGE),
     "Box": (lambda a: prox.Box(a).project(POSITIVE[::-1]), IMAGE),
     "HalfSpace": (lambda a: prox.HalfSpace(a, 1).project(IMAGE), POSITIVE),

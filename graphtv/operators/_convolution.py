@@ -16,7 +16,8 @@ class Convolution(Operator):
     """Convolution with a kernel, as ``scipy.ndimage.convolve`` does it.
 
     Solvers invert it exactly: by the FFT if it is periodic, and by the DCT if its borders are
-    reflected and the kernel is symmetric along every axis.
+    reflected and the kernel is symmetric along every axis. It is computed by those transforms too,
+    so one NaN spreads over the whole output.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ from graphtv.operators._spectrum import Waves
 
 # Each solve starts from the last answer, and need only remove this much of its residual.
 _REDUCTION = 0.01
+_RIDGE = 1e-14  # of the diagonal, in the multigrid preconditioner only
 
 
 class LaplacianSolver(Protocol):
@@ -75,14 +76,18 @@ def jacobi(matrix: sparse.csr_array) -> Any:
 
 
 def multigrid_cycle(matrix: sparse.csr_array) -> Any:
+    """One V-cycle. It is symmetric, as conjugate gradients need, by PyAMG's default smoothers."""
     import pyamg
 
-    # PyAMG takes 32-bit indices only, and sorts them in place along with the data. Its default
-    # smoothing draws on NumPy's global random state.
-    parts = matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    if matrix.nnz >= 2**31:
+        raise ValueError("the system is too large for PyAMG's 32-bit indices; do not choose 'amg'")
+    # The coarsest level is factorised, which fails if rounding has made it singular. The sum is
+    # also a copy, whose indices PyAMG may sort in place.
+    matrix = (matrix + sparse.diags_array(_RIDGE * matrix.diagonal().astype(np.float64))).tocsr()
+    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     hierarchy = pyamg.smoothed_aggregation_solver(
         sparse.csr_matrix(parts, matrix.shape),
-        smooth=("jacobi", {"weighting": "local"}),
+        smooth=("jacobi", {"weighting": "local"}),  # the default draws on NumPy's global generator
         coarse_solver="splu",
     )
     return hierarchy.aspreconditioner()

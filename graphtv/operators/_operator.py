@@ -274,9 +274,12 @@ def as_shape(shape: Any, name: str = "shape", minimum: int = 1) -> Shape:
 def as_rows(array: NDArray, shape: Shape, name: str) -> tuple[NDArray, Shape]:
     """One flat row a channel, and the shape of the last axis of channels, which may be none."""
     size = math.prod(shape)
-    for leading, channels in (array.shape, ()), (array.shape[:-1], array.shape[-1:]):
-        fits = leading in (shape, (size,)) or (len(shape) == 1 and math.prod(leading) == size)
-        if fits and leading and channels != (0,):
+    readings = (array.shape, ()), (array.shape[:-1], array.shape[-1:])
+    fitting = [reading for reading in readings if reading[0] in (shape, (size,))]
+    if len(shape) == 1:  # failing those, a flat operator takes any array of its size
+        fitting += [reading for reading in readings if math.prod(reading[0]) == size]
+    for leading, channels in fitting:
+        if leading and channels != (0,):
             return array.reshape(size, math.prod(channels)).T, channels
     raise ValueError(
         f"{name} has shape {array.shape}; pass shape {shape}, with any channels on a last axis"
@@ -306,12 +309,13 @@ def _read_matrix(matrix: Any) -> tuple[Any, Any]:
     if not is_sparse:
         _checks.check_finite(matrix, "operator")
         return matrix, matrix.T
-    from scipy.sparse import csr_array
+    from scipy.sparse import coo_array, csr_array
 
-    matrix = csr_array(matrix, copy=True)
-    _checks.check_finite(_checks.as_real_array(matrix.data, "operator"), "operator.data")
-    matrix = matrix.astype(np.float64)
-    matrix.sum_duplicates()
+    entries = coo_array(matrix)
+    # Widened first, so that repeated entries of a narrow type do not overflow when they are added.
+    values = _checks.as_real_array(entries.data, "operator").astype(np.float64)
+    _checks.check_finite(values, "operator.data")
+    matrix = csr_array((values, entries.coords), shape=entries.shape)
     return matrix, matrix.T.tocsr()
 
 

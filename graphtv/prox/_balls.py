@@ -27,7 +27,13 @@ class Box(ConvexSet):
             impossible = np.isnan(sides[-1]) | (sides[-1] == -absent)
             _checks.refuse_entries(sides[-1], impossible, name, "pass a number, or None")
         self._lower, self._upper = sides
-        low, high = np.broadcast_arrays(*sides)
+        try:
+            low, high = np.broadcast_arrays(*sides)
+        except ValueError:
+            raise ValueError(
+                f"lower has shape {sides[0].shape} but upper has {sides[1].shape}; "
+                "make the two agree"
+            ) from None
         _checks.refuse_entries(low, low > high, "lower", "it must not exceed upper")
 
     def _project(self, x: NDArray) -> NDArray:

@@ -13,10 +13,14 @@ from graphtv._threads import run_together, task_table
 _TASK_ENTRIES = 16_384
 _CALL_TASKS = 512  # between returns to Python, where Ctrl-C is noticed
 _ENTRY_COST = 8  # in visits to an array entry
+_HUGE = 2.0**512  # a power of two, by which dividing is exact
 
 
 class Batch:
-    """The lines of `y` along an axis, as the rows of a table."""
+    """The lines of `y` along an axis, as the rows of a table.
+
+    A row whose sums could overflow is divided by a unit of its own.
+    """
 
     def __init__(self, y: ArrayLike, axis: int) -> None:
         y = _checks.as_real_array(y, "y")
@@ -25,9 +29,20 @@ class Batch:
         self._axis = _checks.check_integer(axis, "axis", minimum=-y.ndim)
         if self._axis >= y.ndim:
             raise ValueError(f"axis is {axis}, but y has shape {y.shape}; pass one of its axes")
-        _checks.check_finite(y, "y")
         self._shape = y.shape
         self.rows = self._as_rows(y)
+        self._units: NDArray | None = None
+        # One pass shows that all entries are finite, and none is huge.
+        if not math.isfinite(np.einsum("ij,ij", self.rows, self.rows)):
+            _checks.check_finite(y, "y")
+            is_huge = np.abs(self.rows).max(axis=1, keepdims=True) > np.float64(_HUGE)
+            if is_huge.any():
+                self._units = np.where(is_huge, _HUGE, 1.0)
+                self.rows = self.in_units(self.rows)
+
+    def in_units(self, table: NDArray) -> NDArray:
+        """Bring a table that has the units of `y` to those of `rows`."""
+        return table if self._units is None else self._as_table(table / self._units)
 
     def weights(self, values: ArrayLike, name: str, length: int) -> NDArray[np.float64]:
         """One number, `length` of them for all rows, or `length` for each, as a table."""
@@ -45,7 +60,8 @@ class Batch:
         return self._as_rows(np.broadcast_to(array, shape))
 
     def restore(self, rows: NDArray) -> NDArray:
-        """Give a table like `rows` the shape of y."""
+        """Give a table like `rows` the shape and the units of y."""
+        rows = rows if self._units is None else rows * self._units
         shape = list(self._shape)
         shape.append(shape.pop(self._axis))
         return np.moveaxis(rows.reshape(shape), -1, self._axis)

@@ -23,7 +23,10 @@ class BlockSum(Function):
     """
 
     def __init__(self, parts: Iterable[tuple[Any, Any]]) -> None:
-        self._parts = [(index, as_function(function)) for index, function in parts]
+        pairs = list(parts)
+        if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+            raise TypeError("parts must be pairs; pass a list of (index, function)")
+        self._parts = [(index, as_function(function)) for index, function in pairs]
         self._checked_shape: tuple[int, ...] | None = None
         constants = [f.lipschitz for _, f in self._parts if f.lipschitz is not None]
         if len(constants) == len(self._parts):
@@ -48,7 +51,12 @@ class BlockSum(Function):
         if x.shape != self._checked_shape:
             uses = np.zeros(x.shape, int)
             for index, _ in self._parts:
-                np.add.at(uses, index, 1)
+                try:
+                    np.add.at(uses, index, 1)
+                except IndexError as error:
+                    raise ValueError(
+                        f"a part of a BlockSum does not fit x, of shape {x.shape}: {error}"
+                    ) from None
             if uses.max(initial=0) > 1:
                 raise ValueError("the parts of a BlockSum overlap; make those separate terms")
             self._checked_shape = x.shape

@@ -8,9 +8,10 @@ from graphtv.prox._function import fitted
 
 
 class Blocks:
-    """None makes one block, an axis makes one of each vector along it, and an array numbers them.
+    """What the `blocks` argument of `Norm` describes.
 
-    Values for the blocks are flat.
+    None makes one block, an axis makes one of each vector along it, and an array numbers them.
+    Whatever has one value a block is a flat array.
     """
 
     def __init__(self, blocks: int | ArrayLike | None) -> None:

@@ -17,13 +17,13 @@ class Norm(Derived):
 
     Parameters
     ----------
+    loss : Function, optional
+        An even function of each entry, such as `Huber`; by default ``Power(1)``.
     blocks : int or array_like of int, optional
         An axis, each vector along which is a block; or the number of each entry's block, from 0,
         in a shape that broadcasts to that of `x`. By default all of `x` is one block.
-    loss : Function, optional
-        An even function of each entry, such as `Huber`; by default ``Power(1)``.
     norm : {2, numpy.inf}
-        Within a block. Infinity takes no `loss`.
+        Within a block. Infinity takes no `loss`. For the ℓ1 norm, use ``Power(1)``.
 
     Examples
     --------
@@ -33,7 +33,7 @@ class Norm(Derived):
     """
 
     def __init__(
-        self, blocks: int | ArrayLike | None = None, loss: Any = None, *, norm: float = 2
+        self, loss: Any = None, *, blocks: int | ArrayLike | None = None, norm: float = 2
     ) -> None:
         super().__init__(Power(1) if loss is None else loss)
         self._blocks, self._norm = Blocks(blocks), check_norm(norm, (2, math.inf))
@@ -78,7 +78,7 @@ class Distance(Derived):
     """
 
     def __init__(self, to: Any, loss: Any = None, *, blocks: int | ArrayLike | None = None) -> None:
-        super().__init__(Norm(blocks, loss))
+        super().__init__(Norm(loss, blocks=blocks))
         self._set, self.lipschitz = as_set(to), self._inner.lipschitz
 
     def _value(self, x: NDArray) -> float:

@@ -57,10 +57,8 @@ class Epigraph(ConvexSet):
         self._set = None if to is None else as_set(to)
         if norm != 2 and (power != 1 or to is not None):
             raise ValueError("norm is inf, which takes neither power nor to; pass norm=2")
-        given, shape = (
-            as_parameter(weights, "weights"),
-            (self._count,) if norm == 2 else self._shape,
-        )
+        given = as_parameter(weights, "weights")
+        shape = (self._count,) if norm == 2 else self._shape
         _checks.refuse_entries(given, given <= 0, "weights", "pass a number above 0")
         if given.shape not in ((), shape):
             raise ValueError(f"weights has shape {given.shape}; pass one number, or shape {shape}")

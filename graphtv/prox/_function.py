@@ -1,7 +1,10 @@
 """The two protocols, and the rules that make new functions from old ones."""
 
+import functools
+import inspect
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,10 +20,11 @@ class Function:
     """A convex function of an array, and the base of all the others.
 
     For one of your own, define `prox`, or `gradient` and `lipschitz`, or all three. Solvers never
-    ask for the value. A class that does not inherit from this one works as a term too.
+    ask for the value. Your methods receive `x` as a float64 array of their own, which they may
+    overwrite. A class that does not inherit from this one works as a term too.
 
     ``2 * f`` and ``f / 2`` scale the value; see also `shifted`, `dilated`, `conjugate` and
-    `envelope`.
+    `envelope`. The work and the results are in float64.
 
     Attributes
     ----------
@@ -39,6 +43,13 @@ class Function:
 
     lipschitz: float | None = None
     __array_ufunc__ = None  # so that NumPy's scalars leave ``scalar * function`` to this class
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Give a user's methods a copy of `x`, since their callers go on using it."""
+        super().__init_subclass__(**options)
+        for name in "prox", "gradient", "project":
+            if cls.__module__ != __name__ and inspect.isfunction(method := vars(cls).get(name)):
+                setattr(cls, name, _on_a_copy(method))
 
     def __call__(self, x: ArrayLike) -> float:
         """The value at `x`."""
@@ -110,6 +121,7 @@ class Function:
 
     @property
     def _is_prox_costly(self) -> bool:
+        """Whether the prox needs inner iterations, so that algorithms prefer the gradient."""
         return False
 
 
@@ -250,7 +262,9 @@ class _Foreign(Function):
     """Any object with the methods of a function."""
 
     def __init__(self, other: Any) -> None:
-        self._other, self.lipschitz = other, getattr(other, "lipschitz", None)
+        self._other = other
+        if hasattr(other, "gradient"):
+            self.lipschitz = getattr(other, "lipschitz", None)
 
     def __repr__(self) -> str:
         return f"<{type(self._other).__name__}>"
@@ -276,6 +290,15 @@ class _ForeignSet(ConvexSet, _Foreign):
     _has_prox = True
 
 
+def _on_a_copy(method: Callable[..., ArrayLike]) -> Callable[..., NDArray]:
+    @functools.wraps(method)
+    def guarded(self: Function, x: ArrayLike, *arguments: Any, **keywords: Any) -> NDArray:
+        answer = method(self, as_point(x).copy(), *arguments, **keywords)
+        return as_point(answer, f"what {method.__qualname__} returned")
+
+    return guarded
+
+
 def as_function(candidate: Any) -> Function:
     if isinstance(candidate, Function):
         return candidate
@@ -298,24 +321,24 @@ def as_set(candidate: Any) -> ConvexSet:
     return function
 
 
-def as_point(x: ArrayLike) -> NDArray[np.float64]:
-    return _checks.as_real_array(x, "x").astype(np.float64, copy=False)
+def as_point(x: ArrayLike, name: str = "x") -> NDArray[np.float64]:
+    return _checks.as_real_array(x, name).astype(np.float64, copy=False)
 
 
 def as_parameter(value: ArrayLike, name: str) -> NDArray[np.float64]:
-    """A finite copy."""
+    """A float64 copy, which must be finite."""
     array = _checks.as_real_array(value, name).astype(np.float64)
     _checks.check_finite(array, name)
     return array
 
 
-def fitted(array: NDArray, x: NDArray, name: str) -> NDArray:
+def fitted(array: NDArray, x: NDArray, name: str, x_name: str = "x") -> NDArray:
     """`array`, broadcast to the shape of `x`."""
     try:
         return np.broadcast_to(array, x.shape)
     except ValueError:
         raise ValueError(
-            f"{name} has shape {array.shape} but x has {x.shape}; make the two agree"
+            f"{name} has shape {array.shape} but {x_name} has {x.shape}; make the two agree"
         ) from None
 
 
@@ -329,5 +352,5 @@ def inner_product(x: NDArray, y: NDArray) -> float:
 
 
 def ratio(above: Any, below: NDArray) -> NDArray:
-    """0 where `below` is."""
+    """``above / below``, and 0 where `below` is not positive."""
     return np.divide(above, below, np.zeros(np.shape(below)), where=below > 0)

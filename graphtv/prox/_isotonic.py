@@ -17,10 +17,10 @@ def isotonic(
     *,
     increasing: bool = True,
     bounds: tuple[float | None, float | None] | None = None,
-    weights: ArrayLike | None = None,
+    confidence: ArrayLike | None = None,
     axis: int = -1,
 ) -> NDArray[np.floating]:
-    """Minimise ``sum_k weights[k] * (x[k] - y[k])²`` over monotone x, exactly, in linear time.
+    """Minimise ``sum_k confidence[k] * (x[k] - y[k])²`` over monotone x, exactly, in linear time.
 
     Parameters
     ----------
@@ -32,10 +32,10 @@ def isotonic(
     bounds : (lower, upper), optional
         Each is one number or None. For bounds that differ between samples, use
         `graphtv.denoise` with ``AnisotropicTV(rise=0, fall=numpy.inf)``.
-    weights : array_like, optional
-        Non-negative: one for each sample of a line, or an array with the axes of `y` that
-        broadcasts to it. A sample of weight 0 repeats the value before it, or at the start of a
-        line the one after it. A line needs one positive weight.
+    confidence : array_like, optional
+        The weight of each sample, 0 or more: one for each sample of a line, or an array with the
+        axes of `y` that broadcasts to it. A sample of confidence 0 repeats the value before it, or
+        at the start of a line the one after it. It may not be 0 along a whole line.
     axis : int
 
     Returns
@@ -52,22 +52,23 @@ def isotonic(
     sign = 1.0 if _checks.check_flag(increasing, "increasing") else -1.0
     lower, upper = _read_bounds(bounds)
     count, length = batch.rows.shape
-    masses = batch.weights(1 if weights is None else weights, "weights", length)
+    masses = batch.weights(1 if confidence is None else confidence, "confidence", length)
     x = np.empty_like(batch.rows)
     if x.size:
         run_on_spans(_solve_rows, count, length, batch.rows, _rescaled(masses), sign, x)
+    x = batch.restore(x)
     if bounds is not None:
         # The same box at every sample commutes with the order (Pustelnik and Condat, 2017).
         with np.errstate(over="ignore"):
             x.clip(lower, upper, out=x)
-    return batch.restore(x)
+    return x
 
 
 def _rescaled(masses: NDArray) -> NDArray:
     """Only ratios matter, and extreme weights would overflow or vanish in the sums."""
     largest = masses.max(axis=1, keepdims=True)
     if not largest.all():
-        raise ValueError("weights is 0 along a whole line; give each line a positive weight")
+        raise ValueError("confidence is 0 along a whole line; make it positive somewhere on each")
     if largest.min() > 1e-20 and largest.max() < 1e20:
         return masses
     masses = masses / largest

@@ -42,7 +42,7 @@ def tv1d(y: ArrayLike, weight: ArrayLike, *, axis: int = -1) -> NDArray[np.float
     """
     batch = Batch(y, axis)
     count, length = batch.rows.shape
-    weights = batch.weights(weight, "weight", max(length - 1, 0))
+    weights = batch.in_units(batch.weights(weight, "weight", max(length - 1, 0)))
     x = np.empty_like(batch.rows)
     if x.size:
         pieces = max(length // _PIECE, 1)

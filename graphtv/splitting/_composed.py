@@ -12,7 +12,7 @@ from graphtv.prox._function import Derived, Function, as_parameter, fitted, leng
 
 
 class LeastSquares(Function):
-    """``sum(weights * (operator @ x - data)²) / 2``, with its exact prox.
+    """``sum(confidence * (operator @ x - data)²) / 2``, with its exact prox.
 
     That prox comes from the FFT or the DCT for convolutions, from a formula for masks, from a
     factorisation for small operators, and otherwise from conjugate gradients. The sum ``a + b`` of
@@ -23,8 +23,8 @@ class LeastSquares(Function):
     data : array_like
         In the operator's output shape, with or without a last axis of channels.
     operator : graphtv.operators.Operator, sparse array, LinearOperator or matrix, optional
-    weights : float or array_like
-        0 or more; broadcast to the shape of `data`.
+    confidence : float or array_like
+        The weight of each entry, 0 or more; broadcast to the shape of `data`.
     linear_solver : {"auto", "amg"}
         "amg" is conjugate gradients with algebraic multigrid, for a large sparse operator that is
         like a gradient.
@@ -41,18 +41,17 @@ class LeastSquares(Function):
         data: ArrayLike,
         operator: Any = None,
         *,
-        weights: ArrayLike = 1.0,
+        confidence: ArrayLike = 1.0,
         linear_solver: Literal["auto", "amg"] = "auto",
     ) -> None:
-        values, factors = (
-            np.atleast_1d(as_parameter(data, "data")),
-            as_parameter(weights, "weights"),
-        )
-        _checks.check_non_negative(factors, "weights")
+        values = np.atleast_1d(as_parameter(data, "data"))
+        weights = as_parameter(confidence, "confidence")
+        _checks.check_non_negative(weights, "confidence")
         operator = identity(values.shape) if operator is None else as_operator(operator)
-        if factors.ndim:
-            factors = as_rows(fitted(factors, values, "weights"), operator.output_shape, "data")[0]
-        fit = Fit(operator, as_rows(values, operator.output_shape, "data")[0], factors)
+        if weights.ndim:
+            weights = fitted(weights, values, "confidence", "data")
+            weights = as_rows(weights, operator.output_shape, "data")[0]
+        fit = Fit(operator, as_rows(values, operator.output_shape, "data")[0], weights)
         self._set_up([fit], _checks.check_choice(linear_solver, "linear_solver", ("auto", "amg")))
 
     def __add__(self, other: "LeastSquares") -> "LeastSquares":

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv.prox._distances import Distance
 from graphtv.prox._function import as_set
 from graphtv.prox._losses import Power
-from graphtv.splitting._loop import Outcome
+from graphtv.splitting._loop import MAX_ITER, TOL, Callback, Outcome
 from graphtv.splitting._primal_dual import primal_dual
 from graphtv.splitting._terms import as_terms
 
@@ -30,7 +30,10 @@ def relax_feasibility(
     within: Any = None,
     use: Literal["auto", "prox", "gradient"] = "auto",
     algorithm: Callable[..., Outcome] = primal_dual,
-    **options: Any,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    callback: Callback = None,
+    progress: bool = False,
 ) -> Compromise:
     """Find a point that meets all the constraints, or else the best compromise between them.
 
@@ -49,7 +52,9 @@ def relax_feasibility(
     use : {"auto", "prox", "gradient"}
         As in `Term`, for all the losses.
     algorithm : callable
-        One of this package's, which receives the other `options`.
+        One of this package's. To fix its step, pass ``functools.partial(algorithm, step=...)``.
+    tol, max_iter, callback, progress
+        As in `forward_backward`.
 
     Returns
     -------
@@ -64,8 +69,11 @@ def relax_feasibility(
     >>> result.x.round(3), result.distances.round(3)
     (array([3.]), array([2., 2.]))
     """
+    if not callable(algorithm):
+        raise TypeError(f"algorithm is {algorithm!r}; pass a function, such as splitting.ppxa")
     hard = as_terms(constraints)
-    losses = list(loss) if isinstance(loss, Iterable) else [loss or Power(2) / 2] * len(hard)
+    is_one_each = isinstance(loss, Iterable) and not isinstance(loss, str)
+    losses = list(loss) if is_one_each else [Power(2) / 2 if loss is None else loss] * len(hard)
     if len(losses) != len(hard):
         raise ValueError(
             f"loss has {len(losses)} items; pass one, or {len(hard)}: one a constraint"
@@ -74,7 +82,10 @@ def relax_feasibility(
         replace(t, function=Distance(t.function, f), use=use)
         for t, f in zip(hard, losses, strict=True)
     ]
-    result = algorithm(soft if within is None else [as_set(within), *soft], start, **options)
+    terms = soft if within is None else [as_set(within), *soft]
+    result = algorithm(
+        terms, start, tol=tol, max_iter=max_iter, callback=callback, progress=progress
+    )
     distances = np.array([term.function.distance(term._forward(result.x)) for term in hard])
     return Compromise(
         **{f.name: getattr(result, f.name) for f in fields(result)}, distances=distances

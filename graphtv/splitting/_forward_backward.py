@@ -38,7 +38,8 @@ def forward_backward(
     step : float, optional
         Below 2 / β, where β is the sum of ``lipschitz * operator.norm²`` over the smooth terms.
     tol : float
-        The relative residual of the optimality conditions at which to stop.
+        The relative residual of the optimality conditions at which to stop. A `start` that is
+        thousands of times larger than the answer loosens it.
     max_iter : int
         Stopping here, short of `tol`, gives a `ConvergenceWarning`.
     callback : callable, optional

@@ -29,6 +29,8 @@ class Balances(NamedTuple):
 
 
 class Method(Protocol):
+    """An algorithm's state, which `run` advances."""
+
     x: NDArray
 
     def advance(self) -> None: ...
@@ -123,6 +125,7 @@ def run(
 
 
 def is_stop(verdict: Any) -> bool:
+    """Only True stops a solver: a callback may return anything else by accident."""
     return verdict is True or verdict is np.True_
 
 

@@ -18,9 +18,8 @@ from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, 
 from graphtv.splitting._terms import Problem, Term, total
 
 _RELAXATION = 1.8
-_SPREAD = (
-    300  # how far a term's step may stray from the others', which conditions the linear system
-)
+# How far a term's step may stray from the others'. It bounds the linear system's condition number.
+_SPREAD = 300
 
 
 def ppxa(

@@ -50,7 +50,9 @@ class Term:
         _checks.check_choice(self.use, "use", ("auto", "prox", "gradient"))
         if function.lipschitz is not None:
             _checks.check_positive(function.lipschitz, "lipschitz", allow_zero=True)
-        elif self.use == "gradient" or not function._has_prox:
+        elif not function._has_prox:
+            raise ValueError(f"{function!r} has no prox and no lipschitz; define one of them")
+        elif self.use == "gradient":
             raise ValueError(f"{function!r} has no lipschitz, so is not smooth; use it by a prox")
         if self.use == "prox" and not function._has_prox:
             raise ValueError(f"{function!r} has no prox; pass use='gradient'")
@@ -84,7 +86,8 @@ class Term:
 class Problem:
     """The terms by their roles: one `main` without an operator, `proximal` ones and `smooth` ones.
 
-    `prefer` settles the use of the terms that leave it open.
+    `prefer` settles the use of the terms that leave it open. `lipschitz` is the β of the smooth
+    terms, and `first_step` a step of the right scale for an algorithm to adapt from.
     """
 
     def __init__(self, terms: Any, start: ArrayLike, prefer: str = "auto") -> None:

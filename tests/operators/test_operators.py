@@ -78,6 +78,17 @@ def test_an_estimated_norm_errs_upwards():
     assert 2 <= Matrix(differences).norm < 2.03
 
 
+def test_one_channel_keeps_its_axis():
+    column = np.arange(20.0)[:, None]
+    assert Matrix(DENSE) @ column == pytest.approx(DENSE @ column)
+    assert Matrix(DENSE) @ column.reshape(SHAPE) == pytest.approx(DENSE @ column.ravel())
+
+
+def test_repeated_entries_of_a_narrow_type_add_up():
+    matrix = sparse.coo_array((np.uint8([200, 200]), ([0, 0], [0, 0])))
+    assert Matrix(matrix) @ [1] == 400
+
+
 def test_scipy_takes_it():
     x = np.arange(20.0)
     assert lsqr(DCT(SHAPE), DCT(SHAPE).matvec(x))[0] == pytest.approx(x, abs=1e-9)

@@ -92,9 +92,9 @@ CASES = {
     "vapnik": (prox.Vapnik(0.4), lambda x: cp.sum_squares(cp.pos(cp.abs(x) - 0.4)) / 2),
     "vapnik-l1": (prox.Vapnik(0.4, prox.Power(1)), lambda x: cp.sum(cp.pos(cp.abs(x) - 0.4))),
     "norm": (prox.Norm(), lambda x: cp.norm(x, "fro")),
-    "groups": (prox.Norm(LABELS), lambda x: sum(map(cp.norm, blocks(x)))),
-    "rows-huber": (prox.Norm(-1, prox.Huber(2)), lambda x: huber(cp.norm(x, 2, axis=1), 2)),
-    "columns-max": (prox.Norm(0, norm=np.inf), lambda x: cp.sum(cp.max(cp.abs(x), axis=0))),
+    "groups": (prox.Norm(blocks=LABELS), lambda x: sum(map(cp.norm, blocks(x)))),
+    "rows-huber": (prox.Norm(prox.Huber(2), blocks=-1), lambda x: huber(cp.norm(x, 2, axis=1), 2)),
+    "columns-max": (prox.Norm(blocks=0, norm=np.inf), lambda x: cp.sum(cp.max(cp.abs(x), axis=0))),
     "distance": (prox.Distance(BALL), lambda x: cp.pos(cp.norm(x, "fro") - 1.5)),
     "distance-huber": (
         prox.Distance(BOX, prox.Huber(1)),
@@ -113,7 +113,7 @@ CASES = {
         lambda x: cp.sum_squares(cp.pos(cp.abs(x) - 0.5)),
     ),
     "envelope": (
-        prox.Norm(LABELS).envelope(0.5),
+        prox.Norm(blocks=LABELS).envelope(0.5),
         through(lambda x, z: sum(map(cp.norm, blocks(z))) + cp.sum_squares(x - z)),
     ),
     "calculus": (3 * prox.Huber(1).dilated(2).shifted(A), lambda x: 3 * huber((x - A) / 2, 1)),
@@ -162,7 +162,7 @@ CASES = {
         epigraph(lambda y, *_: cp.norm(cp.pos(y + 0.2)) ** 3),
     ),
     "least-squares": (
-        LeastSquares(W[:5], WIDE, weights=W[4:]),
+        LeastSquares(W[:5], WIDE, confidence=W[4:]),
         lambda x: W[4:] @ cp.square(WIDE @ flat(x) - W[:5]) / 2,
     ),
     "least-squares-fft": (
@@ -219,8 +219,26 @@ def test_sets_know_their_outside():
     assert (BALL([3, 4]), BALL.distance([3, 4]), (2 * BALL)([1, 1])) == (np.inf, 3.5, 0)
 
 
+def test_a_subclass_may_work_in_place():
+    class Cube(prox.ConvexSet):
+        def project(self, x):
+            return x.clip(0, 1, out=x)
+
+    class Sum(prox.Function):
+        def prox(self, x, step=1.0):
+            x -= step
+            return x
+
+    x = np.array([4.0, -4.0])
+    assert Cube().distance(x) == prox.Distance(Cube())(x) == 5
+    assert Sum().envelope().gradient(x).tolist() == [1, 1]
+    assert Sum().conjugate().prox(x).tolist() == [1, 1]
+    assert x.tolist() == [4, -4]
+    assert gt.splitting.relax_feasibility([Cube(), prox.Box(5, 6)], [0]).x == pytest.approx([3])
+
+
 def test_least_squares_of_a_large_operator():
-    matrix = sparse.random_array((300, 700), density=0.02, rng=0)
+    matrix = sparse.csr_array(RNG.random((300, 700)) * (RNG.random((300, 700)) < 0.02))
     data, x = RNG.normal(size=(300, 2)), RNG.normal(size=(700, 2))
     system = np.eye(700) + 5 * (matrix.T @ matrix).toarray()
     expected = np.linalg.solve(system, x + 5 * matrix.T @ data)
@@ -237,9 +255,14 @@ def test_least_squares_of_a_large_operator():
         (lambda: prox.Box(2, 1), "must not exceed"),
         (lambda: BOX.project([1, 2]), "upper has shape"),
         (lambda: prox.Ball(1, 3), "norm is 3"),
-        (lambda: prox.Norm([0, -1]), "count from 0"),
-        (lambda: prox.Norm(2)(A), "has 2 axes"),
-        (lambda: prox.Norm([0, 1])(A), "blocks has shape"),
+        (lambda: prox.Norm(blocks=[0, -1]), "count from 0"),
+        (lambda: prox.Norm(blocks=2)(A), "has 2 axes"),
+        (lambda: prox.Norm(1), r"1 is not a term.*Power\(1\)"),
+        (lambda: prox.Box([0, 0], [1, 1, 1]), "but upper has"),
+        (lambda: prox.BlockSum([BALL, BOX]), "must be pairs"),
+        (lambda: prox.BlockSum([(5, BALL)]).prox(A), "does not fit x"),
+        (lambda: LeastSquares([1, 2], confidence=[1, 2, 3]), r"but data has \(2,\)"),
+        (lambda: prox.Norm(blocks=[0, 1])(A), "blocks has shape"),
         (lambda: prox.Distance(prox.Power(1)), "not a set"),
         (lambda: prox.HalfSpace(0, 1), "not all 0"),
         (lambda: prox.Epigraph([0, 0]).project([1, 2]), "then 1 heights"),

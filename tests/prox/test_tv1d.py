@@ -85,3 +85,9 @@ def test_dtypes_and_empty_arrays():
 def test_bad_input_is_named(y, weight, axis, message):
     with pytest.raises(ValueError, match=message):
         tv1d(y, weight, axis=axis)
+
+
+def test_the_largest_floats_do_not_overflow_or_swamp_other_lines():
+    sizes = np.array([[1.9e307], [1e-300]])
+    x = tv1d(sizes * [9, 8, 0], 3 * sizes)
+    assert x / sizes == pytest.approx(np.array([[7, 7, 3]] * 2))

@@ -74,7 +74,7 @@ PROBLEMS = {
         ALL[3:],
     ),
     "deblurring": (
-        [Term(prox.Power(2).shifted(DATA[:12]), BLUR), Term(prox.Norm(0), Gradient((12,)))],
+        [Term(prox.Power(2).shifted(DATA[:12]), BLUR), Term(prox.Norm(blocks=0), Gradient((12,)))],
         lambda x: (cp.sum_squares(BLUR @ np.eye(12) @ x - DATA[:12]) + cp.norm1(RISES @ x), []),
         ALL[3:],
     ),
@@ -145,7 +145,7 @@ def test_dual_steps_too(algorithm):
 def test_images_with_channels(algorithm):
     image = np.random.default_rng(1).normal(size=(4, 5, 4)).astype(np.float32)
     pixels = np.arange(20).reshape(4, 5, 1)
-    terms = [LeastSquares(image), Term(0.3 * prox.Norm(pixels), Gradient((4, 5)))]
+    terms = [LeastSquares(image), Term(0.3 * prox.Norm(blocks=pixels), Gradient((4, 5)))]
     exact = gt.denoise(
         gt.grid_graph((4, 5)), image.astype(float), 0.3, penalty=gt.IsotropicTV("out"), tol=1e-6
     )
@@ -160,6 +160,16 @@ def test_stopping():
         splitting.primal_dual(terms, np.zeros(12), max_iter=3, callback=seen.append)
     assert [(result.n_iter, result.converged) for result in seen] == [(n, False) for n in (1, 2, 3)]
     assert splitting.ppxa(terms, np.zeros(12), callback=lambda r: r.n_iter == 7).n_iter == 7
+
+
+def test_a_lipschitz_without_a_gradient_leaves_the_prox():
+    class Near:
+        lipschitz = 1
+
+        def prox(self, x, step):
+            return (x + 3 * step) / (1 + step)
+
+    assert splitting.forward_backward([Near(), prox.Huber(1)], [0]).x == pytest.approx([2])
 
 
 def test_inconsistent_constraints_are_relaxed():
@@ -189,6 +199,9 @@ def test_consistent_constraints_are_met(algorithm):
         (lambda: Term(prox.Norm), "not a term"),
         (lambda: Term(prox.Power(1), use="gradient"), "not smooth"),
         (lambda: Term(Softplus(), use="prox"), "has no prox"),
+        (lambda: Term(prox.Function()), "no prox and no lipschitz"),
+        (lambda: splitting.relax_feasibility([prox.Box()], [0], loss="huber"), "not a term"),
+        (lambda: splitting.relax_feasibility([prox.Box()], [0], algorithm="ppxa"), "a function"),
         (lambda: splitting.primal_dual([], [0]), "terms is empty"),
         (lambda: splitting.primal_dual([prox.Box()], [np.nan]), r"start\[0\] is nan"),
         (lambda: splitting.primal_dual([Term(prox.Box(), TALL)], [0]), "pass shape"),
