@@ -1,11 +1,13 @@
 """Filters that move each node towards the weighted mean of its neighbours."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
+from graphtv._errors import warn
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph
 
@@ -53,7 +55,8 @@ def taubin(
     step : float
         Taubin's λ. The step back is μ, with ``1 / λ + 1 / μ = passband``.
     passband : float
-        The frequency that passes unchanged, where frequencies run from 0 to 2.
+        The frequency that passes unchanged, where frequencies run from 0 to 2. Lower ones grow a
+        little with each pair of steps, so keep it small: about 0.01 to 0.1.
 
     Returns
     -------
@@ -70,6 +73,9 @@ def taubin(
     shrink = 1 - step * passband
     if shrink <= 0 or (2 * step - 1) * (1 + 2 * step / shrink) > 1:
         raise ValueError(f"step {step} with passband {passband} amplifies noise; lower either")
+    peak = (1 - step * passband / 2) ** 2 / shrink  # the gain of a pair, at half the passband
+    if _checks.check_integer(n_iter, "n_iter") * math.log2(peak) > 1:
+        warn("these steps more than double some frequencies; lower passband or n_iter")
     return _average(graph, signal, n_iter, [step, -step / shrink])
 
 

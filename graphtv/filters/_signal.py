@@ -1,21 +1,15 @@
 """A user's signal as columns of float64, and back."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv.graph import Graph
-
-
-def check_graph(graph: Any) -> None:
-    if not isinstance(graph, Graph):
-        raise TypeError(f"graph is of type {type(graph).__name__}; pass a graphtv.Graph")
+from graphtv.graph._argument import check_graph
 
 
 class Signal:
-    """A complete signal, whose `columns` are a copy with one column a channel."""
+    """A checked signal, whose `columns` are a copy with one column a channel."""
 
     def __init__(self, graph: Graph, signal: ArrayLike, *, allow_gaps: bool = False) -> None:
         check_graph(graph)

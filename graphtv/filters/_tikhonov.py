@@ -1,5 +1,8 @@
 """Quadratic smoothing, by one linear solve."""
 
+import math
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,7 +17,12 @@ _STIFF = 1000
 
 
 def tikhonov(
-    graph: Graph, signal: ArrayLike, strength: float, *, solver: str = "auto", tol: float = 1e-8
+    graph: Graph,
+    signal: ArrayLike,
+    strength: float,
+    *,
+    linear_solver: Literal["auto", "cg", "amg"] = "auto",
+    tol: float = 1e-8,
 ) -> NDArray[np.floating]:
     """Minimise ``strength * |D x|² + |x - signal|²``, which also fills gaps.
 
@@ -26,7 +34,7 @@ def tikhonov(
     strength : float
         More is smoother; it has no units. At 0 the readings are kept, and each gap becomes the
         weighted mean of its neighbours.
-    solver : {"auto", "cg", "amg"}
+    linear_solver : {"auto", "cg", "amg"}
         Conjugate gradients, preconditioned by the diagonal or by algebraic multigrid. "auto"
         takes multigrid for very strong smoothing or very few readings.
     tol : float
@@ -44,13 +52,13 @@ def tikhonov(
     """
     given = Signal(graph, signal, allow_gaps=True)
     strength = _checks.check_positive(strength, "strength", allow_zero=True)
-    _checks.check_choice(solver, "solver", ("auto", "cg", "amg"))
+    _checks.check_choice(linear_solver, "linear_solver", ("auto", "cg", "amg"))
     tol = _checks.check_positive(tol, "tol")
     x, gaps = given.columns, np.isnan(given.columns)
     # Channels with the same gaps share one matrix.
     groups = [slice(None)] if (gaps == gaps[:, :1]).all() else [[c] for c in range(x.shape[1])]
     for group in groups:
-        x[:, group] = _smooth(graph, x[:, group], strength, solver, tol)
+        x[:, group] = _smooth(graph, x[:, group], strength, linear_solver, tol)
     if lost := np.isnan(x).any(axis=1).sum():
         warn(
             f"{lost:,} of {graph.n_nodes:,} nodes have no path to a reading, and stay NaN; "
@@ -66,8 +74,11 @@ def _smooth(graph: Graph, x: NDArray, strength: float, solver: str, tol: float) 
     free = reaches(graph, observed) & (~observed | (strength > 0))
     if not free.any():
         return x
-    mean = x[observed].mean(axis=0)  # removed, so that `tol` is relative to the variation
-    data, rows = np.nan_to_num(x - mean), graph.laplacian()[free]
+    # A power of two, by which dividing is exact, keeps squares from overflowing or vanishing.
+    unit = math.ldexp(0.5, math.frexp(np.abs(x[observed]).max())[1])
+    # With the means removed, `tol` is relative to the variation, and any strength can reach it.
+    mean = _component_means(graph, x / unit, observed)
+    data, rows = np.nan_to_num(x / unit - mean), graph.laplacian()[free]
     matrix, trust, step = rows[:, free], observed[free].astype(float), strength or 1.0
     b = (data[free] if strength else -(rows @ data)).T
     stiffness = (1 + strength * matrix.diagonal().mean()) / observed.mean()
@@ -82,5 +93,12 @@ def _smooth(graph: Graph, x: NDArray, strength: float, solver: str, tol: float) 
         answer = solve(step, b, answer)
     else:
         warn(f"the residual stopped falling above tol={tol:g}; raise tol", ConvergenceWarning)
-    x[free] = answer.T + mean
+    x[free] = (answer.T + mean[free]) * unit
     return x
+
+
+def _component_means(graph: Graph, x: NDArray, observed: NDArray[np.bool_]) -> NDArray:
+    """At each node, the mean of the readings in its component."""
+    components = graph._components()
+    sums = np.array([np.bincount(components, channel) for channel in np.nan_to_num(x).T])
+    return (sums / np.bincount(components, observed).clip(1)).T[components]

@@ -3,20 +3,23 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from graphtv._result import Result
-from graphtv.plot._canvas import axes_or_new
+from graphtv.plot._figure import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LABELS = {"gap": "Relative duality gap", "residual": "Relative residual"}
 
-def convergence(history: Iterable[Result], *, ax: "Axes | None" = None, **style: Any) -> "Figure":
+
+def convergence(history: Iterable[Any], *, ax: "Axes | None" = None, **style: Any) -> "Figure":
     """Draw the duality gap against the number of iterations.
+
+    For the algorithms of `graphtv.splitting`, which have no gap, it draws the residual.
 
     Parameters
     ----------
-    history : iterable of Result
+    history : iterable of Result or Partition
         What a solver's `callback` received.
     ax : matplotlib.axes.Axes, optional
         Pass the same axes again to compare solvers. By default a new figure.
@@ -35,13 +38,16 @@ def convergence(history: Iterable[Result], *, ax: "Axes | None" = None, **style:
     >>> figure = gt.plot.convergence(history)
     """
     results = list(history) if isinstance(history, Iterable) else []
-    results = [result for result in results if getattr(result, "gap", None) is not None]
+    if not results or not all(hasattr(result, "gap") for result in results):
+        raise ValueError("history is not a list of results; fill one with callback=history.append")
+    measure = "residual" if hasattr(results[0], "residual") else "gap"
+    results = [result for result in results if getattr(result, measure, None) is not None]
     if not results:
-        raise ValueError("history holds no Result with a gap; fill it with callback=history.append")
+        raise ValueError("history holds no gap to draw, as its problem gives none")
     figure, ax = axes_or_new(ax)
-    gaps = [max(result.gap or 0, 1e-16) for result in results]
-    style = {"label": results[0].solver, "marker": ".", **style}
-    ax.semilogy([result.n_iter for result in results], gaps, **style)
-    ax.set(xlabel="Iterations", ylabel="Relative duality gap")
+    errors = [max(getattr(result, measure), 1e-16) for result in results]
+    style = {"label": getattr(results[0], "solver", "partition"), "marker": ".", **style}
+    ax.semilogy([result.n_iter for result in results], errors, **style)
+    ax.set(xlabel="Iterations", ylabel=_LABELS[measure])
     ax.legend()
     return figure

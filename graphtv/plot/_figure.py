@@ -1,4 +1,4 @@
-"""Two panels on a Matplotlib figure, leaving pyplot and the user's backend alone."""
+"""New Matplotlib figures, which leave pyplot and the user's backend alone."""
 
 from collections.abc import Sequence
 from importlib import import_module
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PANEL_PIXELS = 800
@@ -23,15 +24,30 @@ def require_matplotlib() -> None:
         ) from error
 
 
-def side_by_side(pictures: Sequence[np.ndarray], detail: str = "", **imshow: Any) -> "Figure":
-    """Show the pictures from before and after, with `detail` added to both titles."""
+def new_figure(width: float, height: float) -> "Figure":
+    require_matplotlib()
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
+    figure = Figure(figsize=(width, height), dpi=_DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def axes_or_new(ax: "Axes | None") -> tuple["Figure", "Axes"]:
+    """The axes to draw on, and the whole figure that holds them."""
+    ax = new_figure(6.4, 5).subplots() if ax is None else ax
+    if not hasattr(ax, "scatter"):
+        raise TypeError(f"ax is of type {type(ax).__name__}; pass one Matplotlib Axes, or None")
+    parent: Any = ax.figure  # which may be a subfigure
+    return parent.figure, ax
+
+
+def side_by_side(pictures: Sequence[np.ndarray], detail: str = "", **imshow: Any) -> "Figure":
+    """Show the pictures from before and after, with `detail` added to both titles."""
     shape = np.array(pictures[0].shape[:2])
     height, width = np.maximum(PANEL_PIXELS / _DPI * shape / shape.max(), (1, 3))
-    figure = Figure(figsize=(2 * width + 0.3, height + 0.5), dpi=_DPI, layout="constrained")
-    FigureCanvasAgg(figure)
+    figure = new_figure(2 * width + 0.3, height + 0.5)
     for axes, picture, title in zip(
         figure.subplots(1, 2), pictures, ("Before", "After"), strict=True
     ):

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv.graph import Graph
-from graphtv.plot._canvas import axes_or_new, new_figure
+from graphtv.graph._argument import check_graph
+from graphtv.plot._figure import axes_or_new, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_EDGES = 100_000  # more would only paint the background grey
-_MOST_SPRUNG = 400
+_MOST_SPRUNG = 400  # nodes in a spring layout, whose time is quadratic
 
 
 def signal(
@@ -53,7 +54,7 @@ def signal(
     if columns.shape[1] != 1:
         raise ValueError(f"values has {columns.shape[1]} channels; pass one of them")
     figure, ax = axes_or_new(ax)
-    figure.colorbar(_draw(ax, graph, points, columns[:, 0], style), ax=ax, shrink=0.8)
+    ax.figure.colorbar(_draw(ax, graph, points, columns[:, 0], style), ax=ax, shrink=0.8)
     return figure
 
 
@@ -103,12 +104,17 @@ def graph_before_after(
 
 
 def draw_nodes(ax: "Axes", points: NDArray, values: NDArray, style: dict[str, Any]) -> Any:
-    style = {"s": np.clip(25_000 / max(len(points), 1), 1, 120), "linewidths": 0, **style}
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.collections import PathCollection
+
+    usual = {"s": np.clip(25_000 / max(len(points), 1), 1, 120), "linewidth": 0, "zorder": 2}
+    style = usual | normalize_kwargs(style, PathCollection)  # which spells out aliases, such as lw
+    sizes = np.broadcast_to(style.pop("s"), len(points))
     (x, y), gaps = points.T, ~np.isfinite(values)
-    dots = ax.scatter(x[~gaps], y[~gaps], c=values[~gaps], zorder=2, **style)
+    dots = ax.scatter(x[~gaps], y[~gaps], sizes[~gaps], values[~gaps], **style)
     if gaps.any():
-        size = np.mean(style["s"])
-        ax.scatter(x[gaps], y[gaps], s=size, c="white", edgecolors="0.4", linewidths=0.6, zorder=2)
+        hollow: dict[str, Any] = {"edgecolors": "0.4", "linewidths": 0.6, "zorder": style["zorder"]}
+        ax.scatter(x[gaps], y[gaps], sizes[gaps], "white", **hollow)
     return dots
 
 
@@ -124,8 +130,7 @@ def _draw(ax: "Axes", graph: Graph, points: NDArray, values: NDArray, style: dic
 
 
 def _positions(graph: Graph, coords: ArrayLike | None) -> NDArray:
-    if not isinstance(graph, Graph):
-        raise TypeError(f"graph is of type {type(graph).__name__}; pass a graphtv.Graph")
+    check_graph(graph)
     if coords is not None:
         points = _checks.as_real_array(coords, "coords")
         if points.shape != (graph.n_nodes, 2):

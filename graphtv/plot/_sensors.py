@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.plot._canvas import new_figure
+from graphtv.plot._figure import new_figure
 from graphtv.plot._graph import draw_nodes
 
 if TYPE_CHECKING:

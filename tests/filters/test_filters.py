@@ -33,7 +33,7 @@ def test_tikhonov_fills_and_smooths_as_pygsp_does(case, solver, strength):
     expected = pygsp.learning.regression_tikhonov(peer, x * known, known, 0)
     if strength:  # PyGSP's own iteration stops too early to compare with
         expected = np.linalg.solve(np.diag(known) + strength * peer.L.toarray(), x * known)
-    found = gt.filters.tikhonov(graph, np.where(known, x, np.nan), strength, solver=solver)
+    found = gt.filters.tikhonov(graph, np.where(known, x, np.nan), strength, linear_solver=solver)
     assert_allclose(found, expected, atol=1e-6)
 
 
@@ -85,6 +85,28 @@ def test_each_channel_has_its_own_gaps_and_islands_stay_missing():
     x = np.array([[0, np.nan, 4, np.nan], [1, 5, np.nan, 9]]).T
     with pytest.warns(UserWarning, match="1 of 4 nodes"):
         assert_allclose(gt.filters.tikhonov(graph, x, 0).T, [[0, 2, 4, np.nan], [1, 5, 5, 9]])
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e307])
+def test_tikhonov_in_any_units(unit):
+    found = gt.filters.tikhonov(gt.grid_graph(2), unit * np.array([12, 15]), 1)
+    assert_allclose(found / unit, [13, 14])
+
+
+@pytest.mark.parametrize("strength", [1e12, 1e17, 1e20])
+@pytest.mark.parametrize("solver", ["cg", "amg"])
+def test_overwhelming_strength_leaves_the_mean_of_each_component(solver, strength):
+    graph = gt.Graph([(node, node + 1) for node in range(59) if node != 29])
+    x = np.random.default_rng(0).normal([[0], [5]], size=(2, 30))
+    found = gt.filters.tikhonov(graph, x.ravel(), strength, linear_solver=solver)
+    assert_allclose(found, x.mean(axis=1).repeat(30), atol=1e-6)
+
+
+def test_taubin_warns_when_its_passband_grows():
+    wave = np.cos(np.pi * np.arange(8) / 4)  # of frequency 0.29
+    with pytest.warns(UserWarning, match="more than double"):
+        found = gt.filters.taubin(gt.grid_graph(8, periodic=True), wave, 25, passband=0.6)
+    assert found[0] > 2
 
 
 def test_a_jump_needs_an_order(case):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
@@ -36,6 +37,29 @@ def test_convergence_draws_each_gap_on_the_given_axes():
     assert_allclose(figure.axes[0].lines[0].get_xydata(), expected, atol=1e-15)
     with pytest.raises(ValueError, match="callback"):
         gt.plot.convergence([])
+
+
+def test_convergence_of_a_partition_and_of_a_splitting_algorithm():
+    labelings, results = [], []
+    gt.partition(gt.grid_graph(4), [[0, 1], [1, 0]] * 2, 0.3, callback=labelings.append)
+    gt.splitting.primal_dual([gt.prox.Huber(1)], [5], callback=results.append)
+    for history, measure in (labelings, "gap"), (results, "residual"):
+        (ax,) = gt.plot.convergence(history).axes
+        expected = [getattr(step, measure) for step in history]
+        assert_allclose(ax.lines[0].get_ydata(), expected, atol=1e-15)
+        assert ax.get_ylabel().endswith(measure)
+
+
+def test_style_reaches_the_nodes_on_a_subfigure():
+    figure = Figure()
+    ax = figure.subfigures(1, 2)[0].subplots()
+    style = {"s": [10, 20, 30], "lw": 2, "zorder": 5}
+    assert gt.plot.signal(gt.grid_graph(3), [1, np.nan, 3], ax=ax, **style) is figure
+    _, dots, hollow = ax.collections
+    assert (dots.get_sizes().tolist(), hollow.get_sizes().tolist()) == ([10, 30], [20])
+    assert (list(dots.get_linewidth()), dots.zorder) == ([2], 5)
+    with pytest.raises(TypeError, match="one Matplotlib Axes"):
+        gt.plot.coloring(gt.grid_graph(3), ax=[ax, ax])
 
 
 def test_the_date_line_does_not_split_a_map():
