@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,9 +11,8 @@ from graphtv.cli._common import Plot, job
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-Method = StrEnum("Method", ["lifted", "partition"])
+# Typer takes a list of an enumeration, but not of a Literal.
 Cost = StrEnum("Cost", ["absolute", "squared", "gradient", "census"])
-Occlusions = StrEnum("Occlusions", ["fill", "mark", "ignore"])
 
 _USUAL_RANGE = 63
 
@@ -30,16 +29,18 @@ def stereo(
         typer.Option(min=0, help="The largest shift to try; 63 by default, if that fits."),
     ] = None,
     method: Annotated[
-        Method, typer.Option(help="Charge a jump in depth by its size, or all jumps alike.")
-    ] = Method.lifted,
+        Literal["lifted", "partition"],
+        typer.Option(help="Charge a jump in depth by its size, or all jumps alike."),
+    ] = "lifted",
     cost: Annotated[
         list[Cost] | None,
         typer.Option(help="Repeat it to average several; by default all but squared."),
     ] = None,
     smoothness: Annotated[float, typer.Option(min=0, help="Scales the price of a jump.")] = 1.0,
     occlusions: Annotated[
-        Occlusions, typer.Option(help="What to do where the two views disagree.")
-    ] = Occlusions.fill,
+        Literal["fill", "mark", "ignore"],
+        typer.Option(help="What to do where the two views disagree."),
+    ] = "fill",
     tol: Annotated[float, typer.Option(min=0, help="The relative duality gap to stop at.")] = 0.25,
     max_pixels: Annotated[
         int | None,
@@ -63,17 +64,15 @@ def stereo(
             )
         largest = min(_USUAL_RANGE, first.shape[1] - 1) if max_disparity is None else max_disparity
         costs = [name.value for name in cost] if cost else DEFAULT_COSTS
-        depth = solve(
-            first, second, largest, method.value, costs, smoothness, occlusions.value, tol=tol
-        )
+        depth = solve(first, second, largest, method, costs, smoothness, occlusions, tol=tol)
         write_disparity(output, depth.disparities)
         if plot:
             from graphtv.plot._disparity import view_and_disparities
 
             run.draw(view_and_disparities(first, depth.disparities))
 
-    facts = [method.value, f"disparities 0 to {largest}"]
-    if occlusions != Occlusions.ignore:
+    facts = [method, f"disparities 0 to {largest}"]
+    if occlusions != "ignore":
         facts.append(f"{depth.occluded.mean():.0%} occluded")
     notes = _doubts(depth.partition.labels, depth.occluded.mean(), largest)
     run.finish([*facts, f"gap {depth.partition.gap:.1e}"], notes)
