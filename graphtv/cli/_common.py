@@ -47,7 +47,13 @@ class Job:
     def __init__(
         self, inputs: Iterable[Path], output: Path, plot: Path | None, *, is_store: bool = False
     ) -> None:
-        """Refuse at once what would only fail after the solve."""
+        """Refuse at once what would only fail after the solve, or lose an input.
+
+        The output may replace the first input, of which it is the cleaned copy, but no other.
+        """
+        sources = [path.resolve() for path in inputs]
+        if output.resolve() in set(sources) - set(sources[:1]):
+            raise ValueError(f"-o would overwrite the input {output}; choose another name")
         self._started, self._output, self.plot = time.perf_counter(), output, plot
         check_writable(output, may_be_folder=is_store)
         if plot is None:
@@ -56,7 +62,7 @@ class Job:
 
         if plot.suffix.lower() not in (".png", ".jpg", ".jpeg", ".pdf", ".svg"):
             raise ValueError(f"--plot is {plot}; name a .png, .jpg, .pdf or .svg file")
-        if plot.resolve() in [path.resolve() for path in (*inputs, output)]:
+        if plot.resolve() in (*sources, output.resolve()):
             raise ValueError(f"--plot would overwrite {plot}; give the picture a name of its own")
         check_writable(plot)
         require_matplotlib()
@@ -93,10 +99,12 @@ def accuracy(result: "Result") -> str:
 
 
 def complain(kind: str, message: object) -> None:
+    """Print a note, a warning or an error on standard error, in one line."""
     print(f"graphtv: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
 def describe(error: BaseException) -> str:
+    """An exception as the user should read it."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):

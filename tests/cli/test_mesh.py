@@ -62,6 +62,7 @@ def test_a_clean_file_comes_back_byte_for_byte(tmp_path, capsys):
         ("in.obj -o out.dwg", "out.dwg"),
         ("in.obj -o absent/out.obj", "cannot write absent/out.obj"),
         ("in.obj -o .", "would overwrite the input"),
+        ("in.obj -o out.obj --reference out.obj", "would overwrite the input out.obj"),
         ("in.obj -o out.obj --strength lots", "--strength is 'lots'"),
         ("in.obj -o out.obj --method taubin", "taubin"),
         ("in.obj -o out.obj --plot picture.doc", "--plot is picture.doc"),

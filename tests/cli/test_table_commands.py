@@ -47,7 +47,7 @@ def test_fill_only_leaves_complete_rows_as_they_were(network, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["-o", "stations.csv"], "overwrite the stations"),
+        (["-o", "stations.csv"], "overwrite the input stations.csv"),
         (["-o", "out.png"], "name a .csv"),
         (["-o", "out.csv", "--time", "when"], "no column 'when'"),
         (["-o", "out.csv", "--distrusted", "readings.csv"], "overwrite"),
@@ -61,6 +61,15 @@ def test_a_fault_takes_one_line_and_changes_nothing(network, tmp_path, capsys, o
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_flags_settle_an_open_decimal_mark_and_date_order(network, tmp_path, capsys):
+    text = "date;a\n01/02/2024;1,250\n02/02/2024;\n03/02/2024;1,250\n"
+    (tmp_path / "readings.csv").write_text(text)
+    assert sensors("-o", "readings.csv", "--decimal", ",", "--date-order", "dym") == 2
+    assert "'dmy', 'mdy', 'ymd'" in capsys.readouterr().err
+    assert sensors("-o", "readings.csv", "--decimal", ",", "--date-order", "dmy") == 0
+    assert (tmp_path / "readings.csv").read_text() == text.replace(";\n", ";1,250\n")
 
 
 def test_graph_denoises_tables_and_arrays(tmp_path, monkeypatch):

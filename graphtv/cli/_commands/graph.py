@@ -37,8 +37,6 @@ def graph(
     from graphtv.tv._denoise import denoise
 
     chosen, dialect = parse_strength(strength), Dialect(missing or (), decimal, None, encoding)
-    if output.resolve() == edges.resolve():
-        raise ValueError(f"-o would overwrite the edges in {output}; choose another name")
     with job([signal, edges], output, plot) as run:
         file = read_signal(signal, node, value or (), dialect)
         file.check_writable_as(output)

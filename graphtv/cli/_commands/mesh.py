@@ -46,16 +46,17 @@ def mesh(
     """Denoise a mesh or a point cloud, keeping its sharp edges."""
     from graphtv.io.mesh._files import SUFFIXES
 
-    truth = reference and reference.absolute() if scheduler else reference
+    # A worker has its own current folder.
+    truth = reference.absolute() if reference and scheduler else reference
     process = partial(_process, method, parse_strength(strength), pin_boundary, truth)
-    options = {"plot": plot, "reference": reference}
     run(
         Work(process, SUFFIXES),
         sources,
         output,
         scheduler=scheduler,
         skip_existing=skip_existing,
-        **options,
+        plot=plot,
+        reference=reference,
     )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from graphtv.cli._common import Output, Plot, check_writable, job, parse_strength
-from graphtv.cli._tables import DateOrder, Decimal, Encoding, Missing, SheetName, column
+from graphtv.cli._tables import DateOrder, Decimal, Encoding, Missing, Sheet, StationsSheet, column
 
 if TYPE_CHECKING:
     from graphtv.sensors import Fit
@@ -54,8 +54,8 @@ def sensors(
     decimal: Decimal = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
-    sheet: SheetName = None,
-    stations_sheet: SheetName = None,
+    sheet: Sheet = None,
+    stations_sheet: StationsSheet = None,
 ) -> None:
     """Denoise the readings of a sensor network, and fill their gaps."""
     from graphtv.io.table._sensors import SensorTable, write_spikes
@@ -70,8 +70,6 @@ def sensors(
     )
     check_table_suffix(output, source)
     inputs = [source, stations] if stations else [source]
-    if stations and output.resolve() == stations.resolve() != source.resolve():
-        raise ValueError(f"-o would overwrite the stations in {output}; choose another name")
     if distrusted and distrusted.resolve() in [p.resolve() for p in (*inputs, output, plot) if p]:
         raise ValueError(f"--distrusted would overwrite {distrusted}; choose another name")
     if distrusted:
@@ -104,12 +102,15 @@ def sensors(
         more = "; --distrusted FILE.csv lists them all" * (len(spikes) > _SPIKES_SHOWN)
         notes.append(f"distrusted {shown}{more}")
     facts = [f"{table.n_filled:,} gap{'s' * (table.n_filled != 1)} filled"]
-    facts += [f"{len(spikes):,} distrusted"] * bool(robust or distrusted)
+    if robust or distrusted:
+        facts.append(f"{len(spikes):,} distrusted")
     run.finish([*facts, *_facts(found)], notes)
 
 
 def _facts(found: "Fit") -> list[str]:
     facts = [f"strength {found.strength:.3g}", f"Huber width {found.huber:.3g}"]
-    facts += [f"balance {found.balance:.2g}"] * (len(found.values) > 1)
-    facts += [f"held-out error {found.held_out_error:.3g}"] * math.isfinite(found.held_out_error)
+    if len(found.values) > 1:
+        facts.append(f"balance {found.balance:.2g}")
+    if math.isfinite(found.held_out_error):
+        facts.append(f"held-out error {found.held_out_error:.3g}")
     return [*facts, f"gap {found.gap:.1e}"]

@@ -12,15 +12,17 @@ from numpy.typing import NDArray
 
 from graphtv._errors import FileFormatError
 from graphtv.graph import Graph
+from graphtv.graph._names import find_named
 from graphtv.io.table._decode import decode
 from graphtv.io.table._ids import Directory, loosen
+from graphtv.io.table._names import ROW_NUMBERS, as_usual
 from graphtv.io.table._numbers import is_number
-from graphtv.io.table._stations import Columns
 from graphtv.io.table._table import Dialect, Table
 
 _SOURCES = {"source", "src", "from", "u", "i", "node1", "nodea", "start", "origin", "fromnodeid"}
 _TARGETS = {"target", "dst", "to", "v", "j", "node2", "nodeb", "end", "destination", "tonodeid"}
 _WEIGHTS = {"weight", "weights", "w", "value", "similarity", "affinity"}
+_MOST_UNNAMED = 4  # columns: two nodes, a weight and a time
 
 
 class EdgeColumns(NamedTuple):
@@ -46,30 +48,18 @@ def read_graph(
 def _edge_list(
     path: Path, nodes: list[str] | None, n_nodes: int, chosen: EdgeColumns, dialect: Dialect
 ) -> tuple[Graph, list[str]]:
-    named = Columns(time=tuple(name for name in chosen if name)).names
     # Single letters are names of nodes as often as of columns.
     usual = {name for name in _SOURCES | _TARGETS | _WEIGHTS if len(name) > 1} - set(nodes or ())
-    table = Table(path, usual | named, dialect)
+    table = Table(path, usual | as_usual(chosen), dialect)
     if len(table.names) < 2:
         raise table.error(0, "an edge needs two nodes; write a source and a target in each row")
-    _refuse_matrix(table, n_nodes)
+    if table.find(chosen.source, _SOURCES) is None or table.find(chosen.target, _TARGETS) is None:
+        _refuse_matrix(table, n_nodes)
+    table.refuse_numbered_columns()
     is_node = is_number if nodes is None else Directory(nodes).rows
     if table.header is None and table.body[1:] and not any(map(is_node, table.body[0][:2])):
         table.drop_first_row()
-    source, target = table.find(chosen.source, _SOURCES), table.find(chosen.target, _TARGETS)
-    weight = table.find(chosen.weight, _WEIGHTS)
-    free = [c for c in range(len(table.names)) if c not in (source, target, weight)]
-    if not table.names[0] and len(table.names) > 2:  # the row numbers that pandas and R write
-        free = [column for column in free if column]
-    ends = [free.pop(0) if column is None and free else column for column in (source, target)]
-    if ends[0] is None or ends[1] is None:
-        raise FileFormatError(f"{path} has only {table.listed()}; pass --source and --target")
-    if weight is None and table.header is None and free:
-        weight = _unnamed_weight(table)
-    elif weight is None and (unused := [column for column in free if table.is_numeric(column)]):
-        table.notes.append(
-            f"{table.listed(unused)} was not used; --weight names a column of weights"
-        )
+    source, target, weight = _edge_columns(table, chosen)
 
     weights = np.ones(len(table.body)) if weight is None else table.numbers([weight])[:, 0]
     for row in np.flatnonzero(~(weights >= 0))[:1]:
@@ -77,32 +67,62 @@ def _edge_list(
             row, "the weight is negative or missing; write a number that is 0 or more"
         )
     names = [
-        name for pair in zip(table.ids(ends[0]), table.ids(ends[1]), strict=True) for name in pair
+        name for pair in zip(table.ids(source), table.ids(target), strict=True) for name in pair
     ]
     rows = _rows(names, nodes, n_nodes, lambda index, message: table.error(index // 2, message))
     return _undirected_if_mirrored(rows.reshape(-1, 2), weights, n_nodes), table.notes
 
 
+def _edge_columns(table: Table, chosen: EdgeColumns) -> tuple[int, int, int | None]:
+    """The source, the target and any weight: as chosen, by their usual names, or in that order."""
+    source, target = table.find(chosen.source, _SOURCES), table.find(chosen.target, _TARGETS)
+    weight = table.find(chosen.weight, _WEIGHTS)
+    free = [c for c in range(len(table.names)) if c not in (source, target, weight)]
+    if len(table.names) > 2 and 0 in free and 0 in find_named(table.names, ROW_NUMBERS):
+        free.remove(0)
+    if source is None and target is None:
+        # A first column of ids could number the edges, and many columns could be one an edge.
+        has_ids = len(free) > 2 and free[0] in find_named(table.names, {"id", "edge", "edgeid"})
+        is_wide = table.header is None and sum(map(table.is_numeric, free)) > _MOST_UNNAMED
+        if has_ids or is_wide:
+            free = []
+    source, target = (free.pop(0) if c is None and free else c for c in (source, target))
+    if source is None or target is None:
+        raise FileFormatError(
+            f"{table.path} needs one edge a row; name its two nodes among {table.listed()} with "
+            "--source and --target"
+        )
+    if weight is None and table.header is None and free:
+        weight = free.pop(0)
+        _unpack_attributes(table, weight)
+    is_guess = weight is None or (table.header is None and chosen.weight is None)
+    if is_guess and (unused := [column for column in free if table.is_numeric(column)]):
+        table.notes.append(f"left {table.listed(unused)} unused; --weight names the weights")
+    return source, target, weight
+
+
 def _refuse_matrix(table: Table, n_nodes: int) -> None:
     """With a row and a column for each node, its first two columns would pass for edges."""
-    labelled = not table.names[0]
-    if len(table.body) == len(table.names) - labelled == n_nodes > 3:
-        cells = np.array([row[labelled:] for row in table.body])
-        if all(map(is_number, set(cells.flat))) and len(set(cells.diagonal())) == 1:
-            raise FileFormatError(
-                f"{table.path} looks like an adjacency matrix; list one edge a row, or save it "
-                "in Matrix Market format"
-            )
+    # One more row or column holds the nodes' labels. Two nodes read alike either way.
+    if n_nodes < 3 or not {len(table.body), len(table.names)} <= {n_nodes, n_nodes + 1}:
+        return
+    cells = np.array([[text or "0" for text in row[-n_nodes:]] for row in table.body[-n_nodes:]])
+    diagonal = {loosen(text) for text in cells.diagonal()}
+    # Three edges with their weights can have an even diagonal by chance.
+    is_even = len(diagonal) == 1 if n_nodes > 3 else diagonal == {"0"}
+    if all(map(is_number, set(cells.flat))) and (is_even or (cells == cells.T).all()):
+        raise FileFormatError(
+            f"{table.path} looks like an adjacency matrix; list one edge a row under the header "
+            "source,target,weight, or save it in Matrix Market format"
+        )
 
 
-def _unnamed_weight(table: Table) -> int:
-    """The third column, also where NetworkX wrote it as {} or {'weight': 2}."""
-    if not table.body[0][2].startswith("{"):
-        return 2
-    for row in table.body:
-        found = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", " ".join(row[2:]))
-        row[2] = found[1] if found else "1"
-    return 2
+def _unpack_attributes(table: Table, column: int) -> None:
+    """Leave only the weight where NetworkX wrote {} or {'weight': 2}."""
+    if table.body[0][column].startswith("{"):
+        for row in table.body:
+            found = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", ",".join(row[column:]))
+            row[column] = found[1] if found else "1"
 
 
 def _undirected_if_mirrored(edges: NDArray, weights: NDArray, n_nodes: int) -> Graph:

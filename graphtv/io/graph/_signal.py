@@ -11,12 +11,13 @@ from graphtv import _checks
 from graphtv._atomic import atomic_write
 from graphtv._errors import FileFormatError
 from graphtv.graph._names import COORDINATES, find_coordinates, find_named, has_coordinates
+from graphtv.io.table._names import ANY_ID, ROW_NUMBERS, STATIONS, VALUES, as_usual
 from graphtv.io.table._numbers import is_number
-from graphtv.io.table._sensors import VALUES
-from graphtv.io.table._stations import IDS, Columns, read_places
+from graphtv.io.table._stations import Columns, read_places
 from graphtv.io.table._table import Dialect, Table, check_table_suffix
 
-_NODES = IDS | {"vertex", "vertexid", "label", "index", ""}
+_NODES = STATIONS | {"vertex", "vertexid"}, ANY_ID | {"label"}, ROW_NUMBERS  # the likeliest first
+_USUAL = VALUES.union(COORDINATES, *_NODES) - {""}
 
 
 class TableSignal:
@@ -25,8 +26,8 @@ class TableSignal:
     def __init__(
         self, path: Path, node: str | None, value: Sequence[str], dialect: Dialect
     ) -> None:
-        named = Columns(time=tuple(value), id=node).names
-        self._table = table = Table(path, (_NODES | VALUES | COORDINATES | named) - {""}, dialect)
+        self._table = table = Table(path, _USUAL | as_usual([node, *value]), dialect)
+        table.refuse_numbered_columns()
         last = table.body[0][-1]
         if (
             table.header is None
@@ -35,14 +36,16 @@ class TableSignal:
         ):
             table.drop_first_row()
         columns = [column for name in value if (column := table.find(name)) is not None]
-        key = table.find(node, _NODES)
+        key = table.find(node, *_NODES)
         if key is None and len(table.names) > 1 and 0 not in columns and self._begins_with_ids():
             key = 0
         self.nodes = None if key is None else self._distinct(key)
-        self._places = find_named(table.names, COORDINATES) * has_coordinates(table.names)
+        unlikely = {column for names in _NODES for column in find_named(table.names, names)}
+        if has_coordinates(table.names):
+            unlikely.update(find_named(table.names, COORDINATES))
         free = [c for c in range(len(table.names)) if c != key and table.is_numeric(c)]
         self._columns = columns or find_named(table.names, VALUES)
-        self._columns = self._columns or [c for c in free if c not in self._places] or free
+        self._columns = self._columns or [c for c in free if c not in unlikely] or free
         if not self._columns:
             raise FileFormatError(
                 f"{path} has no column of numbers among {table.listed()}; name one with --value"
@@ -97,6 +100,8 @@ class TableSignal:
 
 
 class ArraySignal:
+    """Like `TableSignal`, for a .npy file."""
+
     nodes = None
 
     def __init__(self, path: Path) -> None:

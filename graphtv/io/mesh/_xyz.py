@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphtv._errors import FileFormatError
+from graphtv.io import _totals
 from graphtv.io.mesh._arrays import XYZ
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._polygons import Polygons
@@ -43,17 +44,7 @@ class XyzFile(MeshFile):
             self._check_widths()
         self._decimal_mark = self._find_decimal_mark()
         vertices = text.coordinates(self._words)
-
-        if dialect.n_points is not None and dialect.n_points > len(vertices):
-            raise FileFormatError(
-                f"the header declares {dialect.n_points} points, but the file holds "
-                f"{len(vertices)}; it is truncated"
-            )
-        may_be_numbered = not dialect.is_named and dialect.n_numbers > dialect.axes[2] + 1
-        if may_be_numbered and len(vertices) > 4 and (np.diff(vertices[:, 0]) == 1).all():
-            raise text.error(
-                0, "the first column may be x or a point number; add a header such as 'id x y z'"
-            )
+        self._check_points(vertices)
         super().__init__(vertices, Polygons.empty())
 
     def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
@@ -84,6 +75,26 @@ class XyzFile(MeshFile):
             word = text.rows[(counts != 1).argmax()]
             raise text.error(word, f"expected one number in column {column + 1}")
         return np.flatnonzero(matches)
+
+    def _check_points(self, vertices: np.ndarray) -> None:
+        """Refuse a missing tail, and rows or columns of numbers that may not be positions."""
+        text, dialect = self._text, self._dialect
+        if dialect.n_points is not None and dialect.n_points > len(vertices):
+            raise FileFormatError(
+                f"the header declares {dialect.n_points} points, but the file holds "
+                f"{len(vertices)}; it is truncated"
+            )
+        may_be_numbered = not dialect.is_named and dialect.n_numbers > dialect.axes[2] + 1
+        if may_be_numbered and len(vertices) > 4 and (np.diff(vertices[:, 0]) == 1).all():
+            raise text.error(
+                0, "the first column may be x or a point number; add a header such as 'id x y z'"
+            )
+        totals = _totals.find_totals(vertices, lambda row: text.line(row).decode("latin-1"))
+        if totals is not None:
+            raise text.error(text.rows[totals], _totals.PROBLEM)
+        # pandas heads nameless columns with their numbers, and writes every float with a point.
+        if re.match(rb"0,1,2(,\d+)*\r?\n(-?\d+\.\d+,){2}", text.data):
+            raise text.error(0, "this row could be a header or a point; add the header x,y,z")
 
     def _check_widths(self) -> None:
         """Without a delimiter, a missing value would shift the next into its place."""

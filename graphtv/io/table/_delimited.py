@@ -17,7 +17,10 @@ _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 _QUOTED = r'"(?:[^"]|"")*+"'
 # Between spaces, a date and its time are one cell, and so are their two names in a header.
 _STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: [ap]m\b)?|date\s+(?:time|hour)(?!\S)"
-_WORD = re.compile(rf"[ \t]*(?:#[ \t]*)?(?:{_QUOTED}(?!\S)|{_STAMP}|[^ \t\r\n]+)", re.IGNORECASE)
+_ATTRIBUTES = r"\{'[^\r\n]*\}"  # of an edge, as NetworkX writes them: {'weight': 2, 'kind': 1}
+_WORD = re.compile(
+    rf"[ \t]*(?:#[ \t]*)?(?:{_QUOTED}(?!\S)|{_STAMP}|{_ATTRIBUTES}|[^ \t\r\n]+)", re.IGNORECASE
+)
 _ESCAPED = re.compile(r"""="([\w .-]*)"$|'([=+@-].+)""", re.DOTALL)
 _SAMPLE_ROWS = 300
 
@@ -29,7 +32,9 @@ class Delimited(Sheet):
         body = text.lstrip("\ufeff")
         self._start, stripped = text[: len(text) - len(body)], body.rstrip("\x1a")
         declared = _DECLARED.match(body)
-        self.delimiter = declared[1] if declared else _find_delimiter(stripped)
+        self.delimiter = (
+            declared[1] if declared else _find_delimiter(re.sub(_ATTRIBUTES, "{}", stripped))
+        )
         self._raw, self._ends, self.rows = [], [], []
         for cells, end in _records(stripped, self.delimiter):
             self._raw.append(cells)
@@ -50,7 +55,7 @@ class Delimited(Sheet):
             raw += [" NA" if spaced else ""] * (len(row) - len(raw))
             changed = edits.get(index, {})
             for column, text in enumerate(row):
-                armed = is_armed(text) and raw[column].lstrip(' \t"')[:1] != "'"
+                armed = _is_armed(text) and raw[column].lstrip(' \t"')[:1] != "'"
                 if armed or column in changed:
                     disarmed += armed
                     before, _, after = raw[column].partition(raw[column].strip() or "\0")
@@ -75,10 +80,11 @@ def write_delimited(
     """Write a new file in UTF-8, with a byte-order mark where Excel would need one."""
     text = "".join(delimiter.join(_cell(c, delimiter, decimal) for c in row) + "\n" for row in rows)
     file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-    return _disarmed_note(sum(is_armed(cell) for row in rows for cell in row))
+    return _disarmed_note(sum(_is_armed(cell) for row in rows for cell in row))
 
 
-def is_armed(text: str) -> bool:
+def _is_armed(text: str) -> bool:
+    """Whether a spreadsheet would evaluate the cell. The first test only saves time."""
     return text[:1] in "=+-@" and looks_like_formula(text)
 
 
@@ -90,7 +96,7 @@ def _disarmed_note(count: int) -> list[str]:
 def _cell(text: str, delimiter: str, decimal: str) -> str:
     if isinstance(text, Number):
         text = text.replace(".", decimal)
-    elif is_armed(text):
+    elif _is_armed(text):
         text = "'" + text
     if delimiter in text or '"' in text or "\n" in text or "\r" in text:
         return '"' + text.replace('"', '""') + '"'

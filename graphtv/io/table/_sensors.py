@@ -1,7 +1,7 @@
 """Tables of readings, wide or long, as a matrix of times by stations and back."""
 
 import re
-from itertools import count, takewhile
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +11,16 @@ from graphtv._atomic import atomic_write
 from graphtv._errors import FileFormatError
 from graphtv.graph._names import find_named, has_coordinates
 from graphtv.io.table._delimited import write_delimited
+from graphtv.io.table._names import ANY_ID, ROW_NUMBERS, STATIONS, VALUES
 from graphtv.io.table._sheet import Edits
-from graphtv.io.table._stations import IDS, USUAL, Columns, Stations, read_places
+from graphtv.io.table._stations import USUAL, Columns, Stations, read_places
 from graphtv.io.table._table import Dialect, Table, spell
+from graphtv.io.table._time_columns import TIMES, find_time_columns
 from graphtv.io.table._times import is_date
 
-_DATES = {"date", "day", "datum", "fecha", "jour", "dateutc", "datelocal"}
-_CLOCKS = {"time", "hour", "zeit", "uhrzeit", "heure", "hora", "timeutc", "timelocal"}
-_STAMPS = {"datetime", "timestamp", "datetimeutc", "timestamputc", "dateandtime", "zeitstempel"}
-_STEPS = {"t", "ts", "step", "epoch", "week", "month", "year"}
-_CALENDAR = ("year", "month", "day", "hour", "minute")
-VALUES = {"value", "values", "reading", "measurement", "observation", "signal", "wert", "valeur"}
-_NOT_VALUES = {
-    "altitude",
-    "alt",
-    "elevation",
-    "elev",
-    "height",
-    "index",
-    "flag",
-    "quality",
-    "qc",
-    "",
-}
-_USUAL = USUAL | _DATES | _CLOCKS | _STAMPS | _STEPS | VALUES
-_DATE_AND_TIME = re.compile(r"\d[-/.].*[ T](?!00:00:00)\d+:")
+_NOT_VALUES = ROW_NUMBERS | {"altitude", "alt", "elevation", "elev", "height"}
+_NOT_VALUES |= {"flag", "quality", "qc"}
+_USUAL = USUAL | TIMES | VALUES
 _MOST_ENTRIES = 5_000_000  # of a matrix that is nearly all gaps
 
 
@@ -46,6 +31,9 @@ class SensorTable:
         values: one row for each distinct time, in order, and one column a station.
         times: None for a snapshot, or for even steps.
         ids, points, on_globe: of the stations.
+
+    `_cells` holds the readings as the table lays them out. Each lies in `values` at the row that
+    `_steps` gives, and at the column that `_slots` gives.
     """
 
     def __init__(
@@ -57,8 +45,8 @@ class SensorTable:
         add_missing: bool = False,
     ) -> None:
         self.table, self._add_missing = table, add_missing
-        self._time_columns = _time_columns(table, chosen)
-        self._id_column = table.find(chosen.station, IDS)
+        self._time_columns = find_time_columns(table, chosen.time)
+        self._id_column = table.find(chosen.station, STATIONS, ANY_ID)
         self._taken = {*self._time_columns, self._id_column, *map(table.find, chosen.keep)}
         self._stations: Stations | None = None
         self._is_wide = False
@@ -200,7 +188,7 @@ class SensorTable:
                 "name the columns with --latitude and --longitude"
             )
         points, self.on_globe, columns = read_places(table, chosen)
-        if self._id_column is not None and any(table.texts(self._id_column)):
+        if self._id_column is not None and self._holds_stations(self._id_column, chosen):
             names = table.ids(self._id_column)
         elif self._time_columns:
             names = [", ".join(map(str, point)) for point in points.tolist()]
@@ -220,6 +208,13 @@ class SensorTable:
         self._place_columns = columns
         return [self._value_column(chosen)], slots[:, None]
 
+    def _holds_stations(self, column: int, chosen: Columns) -> bool:
+        """Over several times, an "id" that never repeats numbers the rows."""
+        table, ids = self.table, self.table.texts(column)
+        is_vague = chosen.station is None and column in find_named(table.names, ANY_ID)
+        is_series = any(len(set(table.texts(c))) > 1 for c in self._time_columns)
+        return any(ids) and not (is_vague and is_series and len(set(ids)) == len(ids))
+
     def _use(self, stations: Stations, rows: list[int]) -> None:
         self._stations, self._rows = stations, rows
         self.ids = [stations.ids[row] for row in rows]
@@ -236,10 +231,15 @@ class SensorTable:
                 f"{table.path} has one column a time; transpose it to one row a time, or pick a "
                 "single time with --value"
             )
-        if len(likely) != 1:
+        if not likely:
+            raise FileFormatError(
+                f"{table.path} has no column of readings among {table.listed()}; add one, or name "
+                "it with --value"
+            )
+        if len(likely) > 1:
             raise FileFormatError(
                 f"{table.path} has {len(likely)} columns that could hold the readings; pass "
-                f"--value with one of {table.listed(likely or None)}"
+                f"--value with one of {table.listed(likely)}"
             )
         return likely[0]
 
@@ -283,25 +283,6 @@ def write_spikes(path: Path, spikes: list[tuple[int, str, str]]) -> None:
     rows = [["row", "station", "reading"], *([str(row), *rest] for row, *rest in spikes)]
     with atomic_write(path) as file:
         write_delimited(file, rows, ",", ".")
-
-
-def _time_columns(table: Table, chosen: Columns) -> list[int]:
-    if chosen.time:
-        return [column for name in chosen.time if (column := table.find(name)) is not None]
-    stamp, date, clock, step = (table.find(None, n) for n in (_STAMPS, _DATES, _CLOCKS, _STEPS))
-    calendar = list(takewhile(lambda c: c is not None, (table.find(None, {n}) for n in _CALENDAR)))
-    options = [stamp], calendar * (len(calendar) > 1), [date, clock]
-    for option in options:
-        if columns := [column for column in option if column is not None]:
-            # A column that already has both the date and the time needs no other.
-            whole = [c for c in columns if any(map(_DATE_AND_TIME.search, table.texts(c)))]
-            return whole[:1] or columns
-    for column, text in enumerate(table.body[0]):
-        if not table.is_numeric(column) and is_date(text):
-            return [column]
-    # Beside coordinates and nothing else, "T" is the reading.
-    is_reading = has_coordinates(table.names) and len(table.names) < 5
-    return [] if step is None or is_reading else [step]
 
 
 def _shape(name: str) -> str:

@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 from graphtv._errors import FileFormatError
 from graphtv.graph._names import COORDINATES, find_coordinates, find_named
 from graphtv.io.table._ids import Directory
+from graphtv.io.table._names import IDS, as_usual
 from graphtv.io.table._table import Table
 
-IDS = {"station", "sensor", "site", "node", "location", "device", "logger", "monitor", "stn"}
-IDS |= {name + tail for name in IDS for tail in ("id", "code", "no", "number", "name")}
-IDS |= {"id", "code", "name", "numero", "nom", "numersta", "stationsid", "estacion", "capteur"}
 USUAL = IDS | COORDINATES
 
 
@@ -33,11 +31,8 @@ class Columns:
 
     @property
     def names(self) -> set[str]:
-        """As `find_named` spells them, so that they too mark the header."""
         single = self.station, self.value, self.id, self.latitude, self.longitude, self.x, self.y
-        return {
-            "".join(filter(str.isalnum, name.lower())) for name in (*self.time, *single) if name
-        }
+        return as_usual([*self.time, *single])
 
 
 class Places(NamedTuple):
@@ -47,6 +42,7 @@ class Places(NamedTuple):
 
 
 def read_places(table: Table, chosen: Columns) -> Places:
+    """From the chosen columns, or else from those with the usual names."""
     on_globe = not (chosen.x or chosen.y)
     pair = (chosen.latitude, chosen.longitude) if on_globe else (chosen.x, chosen.y)
     if any(pair) != all(pair) or (not on_globe and (chosen.latitude or chosen.longitude)):

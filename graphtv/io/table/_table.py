@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from graphtv._atomic import atomic_write
 from graphtv._errors import FileFormatError
 from graphtv.graph._names import find_named
+from graphtv.io import _totals
 from graphtv.io.table import _numbers, _times
 from graphtv.io.table._delimited import Delimited, write_delimited
 from graphtv.io.table._header import find_header, is_comment, is_units
@@ -28,19 +30,16 @@ class Dialect:
     """What the user says of their files, where the files themselves cannot."""
 
     missing: Sequence[str] = ()
-    decimal: str | None = None
-    date_order: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"--decimal is {self.decimal!r}; pass . or ,")
-        if self.date_order not in (None, *_times.ORDERS):
-            raise ValueError(f"--date-order is {self.date_order!r}; pass dmy, mdy or ymd")
 
 
 def check_table_suffix(output: Path, source: Path) -> None:
-    if output.suffix.lower() not in (*_SUFFIXES, source.suffix.lower()):
+    """Text may keep the suffix of its source, whatever that is. A workbook must become .xlsx."""
+    suffix = output.suffix.lower()
+    is_own = suffix == source.suffix.lower() and not suffix.startswith(".xl")
+    if suffix not in _SUFFIXES and not is_own:
         raise ValueError(f"cannot write {output}; name a {', '.join(_SUFFIXES)} file")
 
 
@@ -57,7 +56,7 @@ class Table:
             else Delimited(path, data, dialect.encoding)
         )
         self.path, self.notes, self._dialect = path, self.sheet.notes, dialect
-        self._decimal = dialect.decimal
+        self._decimal: str | None = dialect.decimal
         self._missing = _numbers.MISSING | {text.strip().lower() for text in dialect.missing}
         rows = self.sheet.rows
         self.header, start, self.names = find_header(rows, usual)
@@ -81,13 +80,25 @@ class Table:
         """Take it for the header that it is."""
         self.header, self.names = self.lines.pop(0), self.body.pop(0)
 
+    def refuse_numbered_columns(self) -> None:
+        """pandas heads nameless columns with 0, 1, 2, which would pass for a row of data."""
+        first, rest = self.body[0], self.texts(-1)[1:]
+        is_count = self.header is None and first == [str(c) for c in range(len(first))]
+        # It writes commas, and every float with a point.
+        is_csv = self.sheet.delimiter == "," or len(first) == 1
+        if is_count and is_csv and rest and all("." in text for text in rest):
+            raise self.error(0, "this row could be a header or data; give the columns names")
+
     def error(self, row: int, message: str) -> FileFormatError:
         return FileFormatError(f"{self.path}, row {self.lines[row] + 1}: {message}")
 
-    def find(self, chosen: str | None, usual: Collection[str] = ()) -> int | None:
-        """The column that the user chose, by name or by number, or else the first usual one."""
+    def find(self, chosen: str | None, *usual: Collection[str]) -> int | None:
+        """The column that the user chose, by name or by number, or else the first usual one.
+
+        Of several sets of usual names, an earlier one wins.
+        """
         if chosen is None:
-            return next(iter(find_named(self.names, usual)), None)
+            return next((c for names in usual for c in find_named(self.names, names)), None)
         for names, wanted in (
             (self.names, chosen),
             ([n.lower() for n in self.names], chosen.lower()),
@@ -138,6 +149,8 @@ class Table:
         array = np.array(values, np.float64).reshape(len(self.body), len(columns))
         marks = [_numbers.to_number(text.replace(",", "."), ".") for text in self._dialect.missing]
         array[np.isin(array, [mark for mark in marks if mark is not None])] = np.nan
+        if (totals := _totals.find_totals(array, lambda row: " ".join(self.body[row]))) is not None:
+            raise self.error(totals, _totals.PROBLEM)
         return array
 
     def readings(self, columns: Sequence[int]) -> NDArray[np.float64]:

@@ -20,6 +20,7 @@ _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "ps
 _RESPELLINGS: list[tuple[re.Pattern[str], Any]] = [
     (re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"), ""),
     (re.compile(r"^([a-z]{3} \d\d?) (\d\d:.*) (\d{4})$"), r"\1 \3 \2"),  # Jan 31 13:00:00 2024
+    (re.compile(r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$"), r"\1-\2"),  # 202401
     (re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)$"), r"\1:00"),  # 2024-01-31T13
     (re.compile(r"^(\d+\.\d+\.\d+ \d\d?)\.(\d\d)$"), r"\1:\2"),  # 31.01.2024 13.00
     (re.compile(rf" ({'|'.join(_ZONES)})$"), lambda zone: f" {_ZONES[zone[1]]:+03}"),

@@ -4,6 +4,8 @@ import datetime
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -21,14 +23,14 @@ class Workbook(Sheet):
         self.path, self._data = path, data
         book = self._load(read_only=True, data_only=True)
         names = [page.title for page in book.worksheets]
+        if not names:
+            raise FileFormatError(f"{path} holds only charts; pass the workbook with their data")
         if sheet is not None and sheet not in names:
             raise FileFormatError(f"{path} has no sheet {sheet!r}; choose from {', '.join(names)}")
         first: Any = None
         for self._title in names if sheet is None else [sheet]:
-            page = book[self._title]
-            page.reset_dimensions()  # some programs record them wrongly
-            with warnings.catch_warnings(action="ignore"):
-                self.rows = [[_text(cell) for cell in row] for row in page.iter_rows()]
+            with self._reading():  # a read-only book parses a sheet only now
+                self.rows = [[_text(cell) for cell in row] for row in _rows_of(book[self._title])]
             first = first or (self._title, self.rows)
             if sum(sum(map(bool, row)) > 1 for row in self.rows) > 1:  # not a cover sheet
                 break
@@ -52,9 +54,16 @@ class Workbook(Sheet):
     def _load(self, **options: bool) -> Any:
         import openpyxl
 
+        with self._reading():
+            return openpyxl.load_workbook(io.BytesIO(self._data), **options)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
             with warnings.catch_warnings(action="ignore"):
-                return openpyxl.load_workbook(io.BytesIO(self._data), **options)
+                yield
+        except MemoryError:
+            raise
         except Exception as error:  # a damaged archive fails in a dozen ways
             raise FileFormatError(
                 f"{self.path} is not a readable .xlsx workbook ({error}); save it as .xlsx or .csv"
@@ -62,13 +71,17 @@ class Workbook(Sheet):
 
     def _mark_uncomputed(self) -> None:
         """A formula that no spreadsheet has yet computed would pass for a gap."""
-        page = self._load(read_only=True)[self._title]
-        page.reset_dimensions()
-        with warnings.catch_warnings(action="ignore"):
-            for texts, cells in zip(self.rows, page.iter_rows(), strict=False):
+        book = self._load(read_only=True)
+        with self._reading():
+            for texts, cells in zip(self.rows, _rows_of(book[self._title]), strict=False):
                 for column, cell in enumerate(cells):
                     if cell.data_type == "f" and not texts[column] and '""' not in str(cell.value):
                         texts[column] = "(a formula with no saved value)"
+
+
+def _rows_of(page: Any) -> Iterator[tuple[Any, ...]]:
+    page.reset_dimensions()  # some programs record them wrongly
+    return page.iter_rows()
 
 
 def write_workbook(file: BinaryIO, rows: list[list[str]], decimal: str) -> None:

@@ -29,6 +29,10 @@ def adjacency(path, nodes=None, text=None):
         ("Weight;Target;Source\n1,5;a;b\n2;b;c\n", list("abc")),
         ("u v 1.5\nv w 2\n", list("uvw")),
         ("a b {'weight': 1.5}\nb c {'weight': 2}\n", list("abc")),
+        ("a b {'kind': 1, 'weight': 1.5}\nb c {'weight': 2}\nc a {'weight': 0}\n", list("abc")),
+        ("a,b,{'kind': 1, 'weight': 1.5}\nb,c,{'weight': 2}\n", list("abc")),
+        ("source,target,weight\n0,1,1.5\n1,0,0\n1,2,2\n", None),
+        ("index,a,b,weight\n0,1,2,2\n1,0,1,1.5\n", None),
         ("7,5,1.5\n5,6,2\n", ["007", "005", "006"]),
         (",a,b,weight\n0,1,2,2\n1,0,1,1.5\n", None),
         ("0.0 1.0 1.5\n1.0 2.0 2.0\n", None),
@@ -53,6 +57,9 @@ def test_matrix_market_and_graphml_follow_the_rows_of_the_signal(tmp_path):
     [
         ("a.txt", "1 2\n", "from 0 or from 1"),
         ("a.txt", "0 1\n1 3\n", "row 2: node '3'"),
+        ("a.csv", "0,1,2\n0,1,1.5\n1,2,2.0\n", "row 1: this row could be a header"),
+        ("a.csv", "id,a,b\n0,1,2\n1,0,1\n", "--source and --target"),
+        ("a.csv", "0,1,1,2,2,0\n1,0,2,1,0,2\n", "one edge a row"),
         ("a.txt", "0 1 1\n1 2 -1\n", "row 2: the weight"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 1,5\n", "'1 2 1,5'"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n", "not a usable"),
@@ -65,12 +72,21 @@ def test_faulty_graphs(tmp_path, name, text, message):
         adjacency(tmp_path / name, None, text)
 
 
-@pytest.mark.parametrize("labels", [False, True])
-def test_a_matrix_in_a_table_is_not_taken_for_a_list_of_edges(tmp_path, labels):
+@pytest.mark.parametrize("n_nodes", [3, 5])
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
+@pytest.mark.parametrize(
+    "labels", [{}, {"index_label": "n"}, {"index": False}, {"index": False, "header": False}]
+)
+def test_a_matrix_in_a_table_is_not_taken_for_a_list_of_edges(tmp_path, n_nodes, kind, labels):
     path = tmp_path / "a.csv"
-    nx.to_pandas_adjacency(nx.path_graph(5)).to_csv(path, header=labels, index=labels)
+    nx.to_pandas_adjacency(nx.path_graph(n_nodes, kind)).to_csv(path, **labels)
     with pytest.raises(ValueError, match="adjacency matrix"):
-        read_graph(path, None, 5, EdgeColumns(), Dialect())
+        read_graph(path, None, n_nodes, EdgeColumns(), Dialect())
+
+
+def test_three_edges_are_not_taken_for_a_matrix(tmp_path):
+    found = adjacency(tmp_path / "a.csv", None, "1,2,5\n3,1,7\n2,3,1\n")
+    assert_array_equal(found, [[0, 5, 7], [5, 0, 1], [7, 1, 0]])
 
 
 def test_graphml_nodes_out_of_order_need_names(tmp_path):
@@ -94,6 +110,8 @@ def signal(folder, text):
         ("2,1.5\n0,\n1,3\n", list("201")),
         ("town,height\na,1.5\nb,\nc,3\n", list("abc")),
         (",height\n0,1.5\n1,\n2,3\n", list("012")),
+        (",node,height\n0,2,1.5\n1,0,\n2,1,3\n", list("201")),
+        ("Id,Label,height\n2,7,1.5\n0,8,\n1,9,3\n", list("201")),
         ("x,y,Node,height\n0,0,a,1.5\n1,1,b,\n2,2,c,3\n", list("abc")),
     ],
 )
@@ -105,7 +123,12 @@ def test_signals(tmp_path, text, nodes):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("1\n\n3\n", "row 1: a blank row"), ("node,value\na,1\na,2\n", "row 3: .* also in row 2")],
+    [
+        ("0\n1.5\n3.0\n", "row 1: this row could be a header"),
+        ("node,value\na,1\nb,2\nc,7\nAverage,3.3\n", "row 5: .* row of totals"),
+        ("1\n\n3\n", "row 1: a blank row"),
+        ("node,value\na,1\na,2\n", "row 3: .* also in row 2"),
+    ],
 )
 def test_faulty_signals(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):

@@ -1,5 +1,8 @@
 import datetime
+import io
 import re
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from graphtv.io.table._sensors import SensorTable
 from graphtv.io.table._stations import Columns
-from graphtv.io.table._table import Dialect
+from graphtv.io.table._table import Dialect, check_table_suffix
+from graphtv.io.table._workbook import write_workbook
 
 WIDE = """time,001,017,remark
 2024-01-12 23:00,7.50,-5.9,café
@@ -92,6 +96,8 @@ def test_any_quoted_remark_survives(tmp_path_factory, remark):
         ("Date,Time", "2024-01-12,23:00", "2024-01-13,00:00", "2024-01-13,03:00"),
         ("date,hour", "20240112,23", "20240113,0", "20240113,3"),
         ("year,month,day,hour", "2024,1,12,23", "2024,1,13,0", "2024,1,13,3"),
+        ("year,month,day,time", "2024,1,12,23:00", "2024,1,13,0:00", "2024,1,13,3:00"),
+        ("year,month,date,hour", "2024,1,20240112,23", "2024,1,20240113,0", "2024,1,20240113,3"),
         ("", "12 Jan 2024 11 PM", "13 Jan 2024 12:00 AM", "13 Jan 2024 3:00 AM"),
         ("Messzeitpunkt", "12.01.2024 23:00", "13.01.2024 00:00", "13.01.2024 03:00"),
     ],
@@ -141,6 +147,39 @@ def test_a_single_table_with_its_own_coordinates(tmp_path):
     assert not table.on_globe
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,time,station,x,y,value\n1,0,a,0,0,5\n2,1,a,0,0,6\n",
+        "id,time,x,y,value\n1,0,0,0,5\n2,1,0,0,6\n",
+        "lat,lon,year,temp\n0,0,2020,5\n0,0,2021,6\n",
+    ],
+)
+def test_one_place_at_two_times_is_one_station(tmp_path, text):
+    assert read(tmp_path, text, None).values.tolist() == [[5], [6]]
+
+
+def test_the_ids_of_rows_are_not_taken_for_stations(tmp_path):
+    table = read(tmp_path, "id,station,value\n1,9,5\n9,1,6\n")
+    assert dict(zip(table.ids, table.values[0], strict=True)) == {"9": 5, "001": 6}
+
+
+def test_months_without_a_dash_cross_the_new_year(tmp_path):
+    times = read(tmp_path, "date,001\n202311,1\n202312,2\n202401,3\n").times
+    assert (np.diff(times) / np.timedelta64(1, "D")).tolist() == [30, 31]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,x,y,value\na,0,1,5\nb,1,2,6\nTotal,7,7,8\n",
+        "kind,x,y,value\nmean,0,0,5\nmean,2,2,11\nmean,1,1,8\n",
+    ],
+)
+def test_a_word_alone_makes_no_row_of_totals(tmp_path, text):
+    assert 8 in read(tmp_path, text, None).values
+
+
 def test_times_may_come_last_and_as_spreadsheet_serials(tmp_path):
     table = read(tmp_path, "001,017,time\n1,2,45303.25\n3,4,45303.5\n")
     assert table.values.tolist() == [[1, 2], [3, 4]]
@@ -177,6 +216,21 @@ def test_a_workbook_keeps_its_other_sheets_and_formulas(tmp_path):
     assert_clean(read(tmp_path, tmp_path / "out.csv"))
 
 
+def test_damage_deep_in_a_workbook_is_reported(tmp_path):
+    write_workbook(whole := io.BytesIO(), [["time", "001"], *[["1", "2"]] * 1000], ".")
+    with zipfile.ZipFile(whole) as old, zipfile.ZipFile(tmp_path / "in.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"</sheetData>", b"<"))
+    with pytest.raises(ValueError, match="not a readable"):
+        read(tmp_path, tmp_path / "in.xlsx")
+
+
+def test_only_text_keeps_an_unusual_suffix():
+    check_table_suffix(Path("out.log"), Path("in.log"))
+    with pytest.raises(ValueError, match=r"cannot write out\.xlsm"):
+        check_table_suffix(Path("out.xlsm"), Path("in.xlsm"))
+
+
 def test_text_never_becomes_a_formula(tmp_path):
     table = read(tmp_path, WIDE.replace("café", "=1+1"))
     table.write(tmp_path / "out.xlsx", VALUES)
@@ -206,6 +260,9 @@ def test_text_never_becomes_a_formula(tmp_path):
         ("time;001\n1;1,234\n", STATIONS, "row 2: .*--decimal"),
         ("time 001 017\n1 2 3\n2 4\n3 4 5\n", STATIONS, "row 3: .*write NA"),
         ("time,station,a,b\n1,001,2,3\n", STATIONS, "--value with one of 'a', 'b'"),
+        ("name,x,y,value\na,0,1,5\nb,1,2,6\nTotal,1,3,11\n", None, "row 4: .* row of totals"),
+        ("month,day,001\n1,31,1\n2,1,2\n", STATIONS, "splits its times over 'month', 'day'"),
+        ("time,station\n1,001\n", STATIONS, "no column of readings"),
         (WIDE, None, "--stations"),
         ("", STATIONS, "no rows"),
         (b"PK\3\4 cut short", STATIONS, "not a readable .xlsx"),

@@ -1,0 +1,54 @@
+"""Finding the columns that hold a table's times."""
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+
+from graphtv._errors import FileFormatError
+from graphtv.graph._names import find_named, has_coordinates
+from graphtv.io.table._table import Table
+from graphtv.io.table._times import is_date
+
+_DATES = {"date", "day", "datum", "fecha", "jour", "dateutc", "datelocal"}
+_CLOCKS = {"time", "hour", "zeit", "uhrzeit", "heure", "hora", "timeutc", "timelocal"}
+_STAMPS = {"datetime", "timestamp", "datetimeutc", "timestamputc", "dateandtime", "zeitstempel"}
+_STEPS = {"t", "ts", "step", "epoch", "week", "month", "year"}
+TIMES = _DATES | _CLOCKS | _STAMPS | _STEPS
+_CALENDAR = {"year"}, {"month"}, {"day"}, _CLOCKS, {"minute"}
+_CYCLES = {"hour", "day", "week", "month", "year"}
+_DATE_AND_TIME = re.compile(r"\d[-/.].*[ T](?!00:00:00)\d+:")
+
+
+def find_time_columns(table: Table, chosen: Sequence[str]) -> list[int]:
+    """The chosen columns, or else the usual ones, in the order that `Table.times` joins them."""
+    if chosen:
+        return [column for name in chosen if (column := table.find(name)) is not None]
+    columns = _usual_columns(table)
+    cycles = [c for c in find_named(table.names, _CYCLES) if len(set(table.texts(c))) > 1]
+    # Sorted by the day alone, 1 February would come before 31 January.
+    is_partial = len(columns) == 1 and columns[0] in cycles and len(cycles) > 1
+    if is_partial and not is_date(table.body[0][columns[0]]):
+        raise FileFormatError(
+            f"{table.path} splits its times over {table.listed(cycles)}; add a column of dates, "
+            "or pass --time if one column orders the rows"
+        )
+    return columns
+
+
+def _usual_columns(table: Table) -> list[int]:
+    stamp, date, clock, step = (table.find(None, n) for n in (_STAMPS, _DATES, _CLOCKS, _STEPS))
+    calendar = list(takewhile(lambda c: c is not None, (table.find(None, n) for n in _CALENDAR)))
+    # A year and a month are the time only where nothing finer is given.
+    is_calendar = len(calendar) > (1 if date is None and clock is None else 2)
+    for option in [stamp], calendar if is_calendar else [], [date, clock]:
+        if columns := [column for column in option if column is not None]:
+            # A column that already has both the date and the time needs no other.
+            whole = [c for c in columns if any(map(_DATE_AND_TIME.search, table.texts(c)))]
+            return whole[:1] or columns
+    for column, text in enumerate(table.body[0]):
+        if not table.is_numeric(column) and is_date(text):
+            return [column]
+    # Beside coordinates and little else, "T" is the reading.
+    is_alone = has_coordinates(table.names) and len(table.names) < 5
+    is_reading = is_alone and step in find_named(table.names, {"t", "ts"})
+    return [] if step is None or is_reading else [step]
