@@ -20,8 +20,7 @@ from scipy.optimize import isotonic_regression
 
 import graphtv as gt
 from graphtv._threads import thread_count
-from graphtv.prox._isotonic import isotonic
-from graphtv.prox._tv1d import tv1d
+from graphtv.prox import isotonic, tv1d
 
 TV = gt.AnisotropicTV()
 CUT_PURSUIT = """

@@ -15,7 +15,7 @@ from PIL import Image
 from skimage.data import stereo_motorcycle
 
 import graphtv as gt
-from graphtv.prox._isotonic import isotonic
+from graphtv.prox import isotonic
 from graphtv.stereo._occlusions import background
 from graphtv.tv._partition import partition
 

@@ -1,5 +1,7 @@
 """Nearest-neighbour graphs, in flat space and on the globe."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -10,7 +12,11 @@ from graphtv.graph._graph import Graph
 
 
 def knn_graph(
-    points: ArrayLike, k: int = 8, *, metric: str = "euclidean", weighted: bool = True
+    points: ArrayLike,
+    k: int = 8,
+    *,
+    metric: Literal["euclidean", "haversine"] = "euclidean",
+    weighted: bool = True,
 ) -> Graph:
     """Join each point to its `k` nearest neighbours.
 

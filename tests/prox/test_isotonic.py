@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression
 
-from graphtv.prox._isotonic import isotonic
+from graphtv.prox import isotonic
 
 
 @settings(max_examples=200)

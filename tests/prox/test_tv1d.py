@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphtv import _threads
-from graphtv.prox._tv1d import tv1d
+from graphtv.prox import tv1d
 
 
 def assert_optimal(y, weight, tolerance=1e-11):
