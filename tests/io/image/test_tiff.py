@@ -131,6 +131,24 @@ def test_description_and_georeferencing_survive(path, byteorder):
     assert "dropped the georeferencing" in resave(path, ".png")[2]
 
 
+def test_a_geotiff_with_an_overview_keeps_its_keys_and_says_so(path):
+    keys, stored = (1, 1, 0, 1, 1024, 0, 1, 1), noise((2, 16, 16))
+    tags = [
+        (33550, "d", 3, (30, 30, 0)),
+        (33922, "d", 6, (0, 0, 0, 5, 7, 0)),
+        (34735, "H", 8, keys),
+    ]
+    options = {"metadata": None, "planarconfig": "separate", **GRAY}
+    with tifffile.TiffWriter(path) as tiff:
+        tiff.write(stored, extratags=tags, **options)
+        tiff.write(stored[:, ::2, ::2], subfiletype=1, **options)
+    image, output, notes = resave(path)
+    assert_same(image.pixels, np.moveaxis(stored, 0, -1))
+    assert notes == ["dropped the reduced-size copies"]
+    with tifffile.TiffFile(output) as tiff:
+        assert tiff.pages.first.tags.valueof(34735) == keys
+
+
 @pytest.mark.parametrize("metadata", [None, {}])
 def test_pages_written_one_by_one_are_a_stack_in_order(path, metadata):
     stored = noise((5, 9, 11))

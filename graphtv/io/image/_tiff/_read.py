@@ -14,6 +14,8 @@ from graphtv.io.image._image_file import Color, ImageFile, split_alpha
 from graphtv.io.image._tiff._layout import COLOR_SAMPLES, Layout, dpi_of, record_metadata
 from graphtv.io.image._tiff._stack import Stack, load_stack
 
+# Which damage is logged as an error varies between releases of tifffile.
+_GRAVE_WARNING = re.compile(r"series|predictor|TiffTag\.fromfile")
 _JPEG_COMPRESSIONS = (6, 7)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _ORIENTATION, _EXIF, _GPS, _PHOTOSHOP_LAYERS = 274, 34665, 34853, 37724
@@ -22,11 +24,15 @@ _DROPPED_TAGS = {_EXIF: "EXIF data", _GPS: "GPS position", _PHOTOSHOP_LAYERS: "P
 
 def read(file: BinaryIO, max_pixels: int) -> ImageFile:
     # A "uniform" file is judged by three of its pages; without the shortcut all are compared.
-    with complaints_of("tifffile") as complaints, TiffFile(file, is_uniform=False) as tiff:
+    # A GeoTIFF is a plain one whose tags are copied.
+    with (
+        complaints_of("tifffile") as complaints,
+        TiffFile(file, is_uniform=False, is_geotiff=False) as tiff,
+    ):
         image = _interpret(tiff, load_stack(tiff, max_pixels))
     for complaint in complaints:
         message = complaint.getMessage()
-        if complaint.levelno >= logging.ERROR or re.search("series|predictor", message):
+        if complaint.levelno >= logging.ERROR or _GRAVE_WARNING.search(message):
             raise ValueError(re.sub(r"<.*?> ?", "", message))
     return image
 
