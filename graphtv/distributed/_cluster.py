@@ -1,7 +1,7 @@
 """Independent tasks, on a `dask.distributed` cluster or else one after another."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from typing import Any
@@ -51,7 +51,8 @@ def current_client() -> Any:
 
 def task_memory(client: Any) -> float:
     """The bytes that a task may use while all of a worker's threads run one."""
-    workers = client.scheduler_info()["workers"].values() if client else ()
+    # By default, some versions of Dask list only five workers.
+    workers = client.scheduler_info(n_workers=-1)["workers"].values() if client else ()
     shares = [
         max(_USABLE_SHARE * worker["memory_limit"] - _IDLE_BYTES, 0) / worker["nthreads"]
         for worker in workers
@@ -62,8 +63,11 @@ def task_memory(client: Any) -> float:
 
 def run_each(
     function: Callable[[Any], Any], items: Sequence[Any], client: Any, noun: str
-) -> Iterator[tuple[Any, Any]]:
-    """Yield each item as it finishes, with what `function` returned or the exception it raised."""
+) -> Generator[tuple[Any, Any], None, None]:
+    """Yield each item as it finishes, with what `function` returned or the exception it raised.
+
+    Closing the generator drops the tasks that have not started.
+    """
     if client is None:
         for number, item in enumerate(items, 1):
             with _progress.part(f"{noun} {number:,} of {len(items):,}"):
@@ -73,18 +77,28 @@ def run_each(
                     outcome = error
             yield item, outcome
         return
-    from distributed import KilledWorker, as_completed
+    from distributed import as_completed
 
     pending = dict(zip(client.map(function, items, pure=False), items, strict=True))
-    for number, future in enumerate(as_completed(pending, loop=client.loop), 1):
-        try:
-            outcome = future.result()
-        except Exception as error:
-            outcome = error
-        if isinstance(outcome, KilledWorker):
-            outcome = OSError("each worker that took the task died; give the workers more memory")
-        elif isinstance(outcome, CancelledError):
-            outcome = OSError("the cluster dropped the task; check that its scheduler is running")
-        future.release()  # or it would run again if its worker died
-        _progress.report(f"{noun.lower()} {number:,} of {len(items):,}", number / len(items))
-        yield pending.pop(future), outcome
+    try:
+        for number, future in enumerate(as_completed(pending, loop=client.loop), 1):
+            outcome = _outcome(future)
+            future.release()  # or it would run again if its worker died
+            _progress.report(f"{noun.lower()} {number:,} of {len(items):,}", number / len(items))
+            yield pending.pop(future), outcome
+    finally:
+        for future in pending:  # `as_completed` would keep them all alive, and running
+            future.release()
+
+
+def _outcome(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return OSError("each worker that took the task died; give the workers more memory")
+    except CancelledError:
+        return OSError("the cluster dropped the task; check that its scheduler is running")
+    except Exception as error:
+        return error

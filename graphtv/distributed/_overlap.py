@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import dask.array as da
-from dask.array.overlap import ensure_minimum_chunksize, overlap, trim_internal
 from numpy.typing import NDArray
 
 # Takes a tile with its halo, and where that starts in the whole. Returns the same shape.
@@ -27,24 +25,40 @@ def map_tiles(
         [max(start - depth[axis], 0) for start in itertools.accumulate(lengths[:-1], initial=0)]
         for axis, lengths in enumerate(sizes)
     ]
-    tiles = overlap(array.rechunk(sizes), depth, boundary="none", allow_rechunk=False)
-    done = da.map_blocks(
-        partial(_apply, function, starts), tiles, dtype=meta.dtype, meta=meta, token="graphtv"
+    tiles = array.rechunk(sizes).map_overlap(
+        partial(_graphtv_tile, function, starts),
+        depth,
+        boundary="none",
+        allow_rechunk=False,
+        dtype=meta.dtype,
+        meta=meta,
     )
-    return trim_internal(done, depth, boundary="none").rechunk(array.chunks)
+    return tiles.rechunk(array.chunks)
 
 
-def _apply(
+def _graphtv_tile(
     function: TileFunction, starts: list[list[int]], tile: NDArray, block_id: tuple[int, ...] = ()
 ) -> NDArray:
+    """Dask names the tasks after this function, and passes each its `block_id`."""
     return function(tile, tuple(axis[i] for axis, i in zip(starts, block_id, strict=True)))
 
 
 def _tile_sizes(chunks: tuple[int, ...], halo: int, longest: int) -> tuple[int, ...]:
-    total, longest = sum(chunks), max(longest, halo)
-    joined = ensure_minimum_chunksize(min(2 * halo, longest, total), tuple(filter(None, chunks)))
+    longest = max(longest, halo)
     sizes: list[int] = []
-    for size in joined:
+    for size in _joined(chunks, least=max(min(2 * halo, longest), 1)):
         count = max(min(-(-size // longest), size // max(halo, 1)), 1)
         sizes += [(size + part) // count for part in range(count)]
     return tuple(sizes)
+
+
+def _joined(chunks: tuple[int, ...], least: int) -> list[int]:
+    """Join neighbours until each is at least so long, or only one is left."""
+    sizes = [0]
+    for chunk in chunks:
+        if sizes[-1] >= least:
+            sizes.append(0)
+        sizes[-1] += chunk
+    if sizes[-1] < least:
+        sizes[-2:] = [sum(sizes[-2:])]
+    return sizes

@@ -1,6 +1,7 @@
 """Images that are never in memory as a whole: Dask arrays, and arrays in a store."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from graphtv import _progress
 from graphtv.distributed._cluster import current_client, run_each, task_memory
+from graphtv.distributed._overlap import map_tiles
 from graphtv.image._block import Settings, denoise_block, warn_if_short
 from graphtv.image._pixels import read_pixels, warn_if_colours
 from graphtv.image._settings import settle_from_crops
@@ -70,8 +72,6 @@ def denoise_lazily(image: Any, channel_axis: int | None, **options: Any) -> Any:
     """`denoise` for a Dask array. Only the chunks under a few crops are computed now."""
     import dask
 
-    from graphtv.distributed._overlap import map_tiles
-
     if np.isnan(image.shape).any():
         raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
 
@@ -93,10 +93,12 @@ def denoise_into(
     """
     parts = regular_tiles(source.shape, denoiser.halo(), sides)
     gaps = []
-    for _, gap in run_each(partial(_transfer, source, target, denoiser), parts, client, "Tile"):
-        if isinstance(gap, Exception):
-            raise gap
-        gaps.append(gap)
+    transfer = partial(_transfer, source, target, denoiser)
+    with closing(run_each(transfer, parts, client, "Tile")) as outcomes:
+        for _, outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+            gaps.append(outcome)
     warn_if_short(gaps, denoiser.settings)
     return gaps
 

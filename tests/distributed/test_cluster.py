@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
@@ -65,6 +66,33 @@ def die_once(marker, function, *arguments):
 
 def test_a_task_has_one_thread(client):
     assert client.submit(thread_count).result() == 1
+
+
+def test_memory_is_that_of_the_poorest_of_all_workers(client, monkeypatch):
+    """Like Dask 2026.1, this client lists five unless it is asked for all."""
+    (worker,) = client.scheduler_info(n_workers=1)["workers"].values()
+    workers = [{**worker, "memory_limit": 10**10}] * 5 + [worker]
+
+    def scheduler_info(n_workers=5):
+        return {"workers": dict(enumerate(workers if n_workers < 0 else workers[:n_workers]))}
+
+    monkeypatch.setattr(client, "scheduler_info", scheduler_info)
+    assert _cluster.task_memory(client) == 0.8 * MEMORY_LIMIT - _cluster._IDLE_BYTES
+
+
+def touch_slowly(path):
+    time.sleep(0.02)
+    path.touch()
+
+
+def test_tasks_are_dropped_when_their_caller_gives_up(client, tmp_path):
+    paths = [tmp_path / str(number) for number in range(400)]
+    outcomes = _cluster.run_each(touch_slowly, paths, client, "File")
+    next(outcomes)
+    outcomes.close()
+    while any(client.processing().values()):
+        time.sleep(0.02)
+    assert sum(map(Path.exists, paths)) < 200
 
 
 def test_a_lazy_result_survives_a_killed_worker(client, tmp_path):

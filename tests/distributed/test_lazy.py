@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,11 +9,11 @@ from hypothesis import strategies as st
 
 import graphtv as gt
 from graphtv._threads import thread_count
+from graphtv.distributed._overlap import map_tiles
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
-map_tiles = pytest.importorskip("graphtv.distributed._overlap").map_tiles
 
 PICTURE = with_noise(scene(430, 470), 30)
 UNEVEN = (201, 1, 228), (3, 230, 237)
@@ -53,6 +57,19 @@ def test_every_tile_has_its_halo_and_knows_its_place(chunks, halo, longest):
     lazy = map_tiles(window_sums, array, [halo], [longest], numbers[:0])
     expected = [numbers[max(i - halo, 0) : i + halo + 1].sum() for i in numbers]
     np.testing.assert_array_equal(lazy.compute(scheduler="sync"), expected)
+
+
+def test_tiles_under_dasks_query_planning():
+    """Dask reads this setting once, on import."""
+    script = (
+        "import dask.array as da, numpy as np\n"
+        "from graphtv.distributed._overlap import map_tiles\n"
+        "def places(tile, offset): return offset[0] + np.arange(len(tile))\n"
+        "lazy = map_tiles(places, da.zeros(40, chunks=7), [3], [9], np.empty(0, int))\n"
+        "assert lazy.compute().tolist() == list(range(40))"
+    )
+    environment = {**os.environ, "DASK_ARRAY__QUERY_PLANNING": "True"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
 
 
 def test_only_a_sample_is_read_until_the_result_is_wanted():
