@@ -61,7 +61,7 @@ def projections():
 
     def row(name, penalty):
         solve = partial(restored, graphs[name], seen, clean, 0.6, penalty=penalty)
-        runs = [partial(solve, method=method) for method in ("direct", "epigraphical")]
+        runs = [partial(solve, solver=solver) for solver in ("direct", "epigraphical")]
         counts = [run().n_iter for run in runs]
         cells = (f"{t:.2f} ({n})" for t, n in zip(race(*runs, repeats=1), counts, strict=True))
         return name, type(penalty).__name__, *cells

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
 from graphtv._result import Result
@@ -28,9 +28,9 @@ def restore_constrained(
     budget: float,
     *,
     penalty: Penalty = _DEFAULT_PENALTY,
-    reference: ArrayLike | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
-    method: Literal["auto", "direct", "epigraphical"] = "auto",
+    reference: ArrayLike | None = None,
+    solver: Literal["auto", "direct", "epigraphical"] = "auto",
     tol: float = 1e-3,
     max_iter: int = 50_000,
     warm_start: Result | ArrayLike | None = None,
@@ -50,11 +50,12 @@ def restore_constrained(
         0 or more; less is smoother.
     penalty : IsotropicTV, MaxTV or AnisotropicTV
         Without a Huber zone.
-    reference : array_like, optional
-        A signal on the graph. The budget is then a share of its variation, such as 0.7.
     bounds : (lower, upper), optional
         As in `denoise`, but some constant signal must lie between them.
-    method : {"auto", "direct", "epigraphical"}
+    reference : array_like, optional
+        A signal with the answer's channels. The budget is then a share of its variation, such
+        as 0.7.
+    solver : {"auto", "direct", "epigraphical"}
         Project onto the whole ℓ1,2 or ℓ1,∞ ball, or onto one epigraph a node and a half-space.
         "auto" is the faster of the two for the penalty.
     tol, max_iter, warm_start, callback, progress
@@ -74,19 +75,20 @@ def restore_constrained(
     """
     check_objects(graph, penalty, callback)
     amount = _checks.check_positive(budget, "budget", allow_zero=True)
-    _checks.check_choice(method, "method", ("auto", "direct", "epigraphical"))
+    _checks.check_choice(solver, "solver", ("auto", "direct", "epigraphical"))
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
     evidence = read_observations(graph, observations)
     x, _ = read_start(graph, evidence, warm_start)
     limits = None if bounds is None else read_bounds(graph, bounds, x)
-    limit = Budget(graph, penalty, amount, reference, limits, evidence.dtype)
-    if method == "auto":
-        method = "direct" if limit.norm == 2 else "epigraphical"
+    whole = None if reference is None else _read_reference(graph, reference, channels=len(x))
+    allowance = Budget(graph, penalty, amount, whole, limits, evidence.dtype)
+    if solver == "auto":
+        solver = "direct" if allowance.norm == 2 else "epigraphical"
     evidence.warn_if_unreachable()
 
     with _progress.display(progress):
-        run = BudgetedRun(evidence, limit, x.astype(np.float64), method)
+        run = BudgetedRun(evidence, allowance, x.astype(np.float64), solver)
         measure, next_check = "gap" if run.has_gap else "residual", 10
         for n_iter in iterations(run.method, max_iter):
             if n_iter < min(next_check, max_iter):
@@ -98,3 +100,15 @@ def restore_constrained(
                 return result
     warn_stopped(n_iter, measure, error, tol)
     return result
+
+
+def _read_reference(graph: Graph, reference: ArrayLike, channels: int) -> NDArray[np.float64]:
+    """One row a channel."""
+    rows = graph._as_columns(reference, "reference").astype(np.float64).T
+    _checks.check_finite(rows.T.reshape(np.shape(reference)), "reference")
+    if len(rows) != channels:
+        raise ValueError(
+            f"reference has {len(rows)} channels but the observations have {channels}; "
+            "pass a signal with the answer's shape"
+        )
+    return rows

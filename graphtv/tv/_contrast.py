@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv.graph import Graph
+from graphtv.graph._argument import check_graph
 
 
 def contrast_weights(
@@ -38,6 +39,7 @@ def contrast_weights(
     >>> gt.contrast_weights(gt.grid_graph((4,)), [0, 0, 9, 9], scale=1).round(2)
     array([1.2, 0.2, 0.2, 1.2])
     """
+    check_graph(graph)
     floor = _checks.check_positive(floor, "floor", allow_zero=True)
     values = graph._as_columns(reference, "reference").astype(np.float64)
     _checks.check_finite(values, "reference", allow_nan=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +16,7 @@ from graphtv.splitting._loop import is_stop, warn_stopped
 from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, denoise
 from graphtv.tv._inverse._alternation import Alternation
 from graphtv.tv._inverse._evidence import Evidence, read_observations, read_start
-from graphtv.tv._inverse._solve import InverseSolve, InverseSolver, checks
+from graphtv.tv._inverse._solve import InverseSolve, InverseSolver, solve_in_stages
 from graphtv.tv._observation import Observation
 from graphtv.tv._penalties import Penalty
 from graphtv.tv._readings import read_bounds
@@ -32,20 +33,19 @@ def restore(
     strength: float,
     *,
     penalty: Penalty = DEFAULT_PENALTY,
-    solver: str | PPXA = "auto",
+    solver: Literal["auto", "ppxa", "msfbf"] | PPXA = "auto",
     tol: float = 1e-3,
     max_iter: int = 50_000,
-    eta: float = 0.0,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    null_space_weight: float = 0.0,
     warm_start: Result | ArrayLike | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
 ) -> Result:
     """Recover a signal on a graph from blurred, partial or mixed observations.
 
-    Minimises ``penalty(D x) + sum_k |H_k x - data_k|² / (2 * strength * variance_k)``, plus
-    ``eta * |K x|² / 2``, where ``K`` projects onto the signals that no observation sees: problem
-    2.7 of Couprie et al. (2013).
+    Minimises ``penalty(D x) + sum_k |H_k x - data_k|² / (2 * strength * variance_k)``: problem 2.7
+    of Couprie et al. (2013).
 
     Parameters
     ----------
@@ -59,15 +59,18 @@ def restore(
         All solve the same problem. "auto" is the fastest. PPXA takes no `bounds`.
     tol : float
         The relative duality gap at which to stop. There is one on a `grid_graph`, on a graph of
-        up to 5,000 nodes, and where the operators only pick entries or are well-conditioned
-        convolutions. Elsewhere ``result.gap`` is None, and `tol` applies to the relative residual
-        of the optimality conditions.
+        up to 5,000 nodes and 32 components, and where the operators only pick entries or are
+        well-conditioned convolutions. Elsewhere ``result.gap`` is None, and `tol` applies to the
+        relative residual of the optimality conditions.
     max_iter : int
         Stopping here, short of `tol`, gives a `ConvergenceWarning`.
-    eta : float
-        Above 0, it pulls what is unobserved towards 0, and makes the minimiser unique. This is
-        slow for large operators that are neither convolutions nor masks.
-    bounds, warm_start, callback, progress
+    bounds : (lower, upper), optional
+        As in `denoise`.
+    null_space_weight : float
+        Adds ``null_space_weight * |K x|² / 2``, where ``K`` projects onto the signals that no
+        observation sees (the paper's η). That pulls them towards 0, and makes the minimiser
+        unique. It is slow for large operators that are neither convolutions nor masks.
+    warm_start, callback, progress
         As in `denoise`.
 
     Returns
@@ -92,14 +95,14 @@ def restore(
     strength = _checks.check_positive(strength, "strength")
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter")
-    eta = _checks.check_positive(eta, "eta", allow_zero=True)
+    ridge = _checks.check_positive(null_space_weight, "null_space_weight", allow_zero=True)
     evidence, balls = read_observations(graph, observations), penalty._balls(graph)
-    if eta:
-        misfit = evidence.misfit.with_null_space(eta * strength)
+    if ridge:
+        misfit = evidence.misfit.with_null_space(ridge * strength)
         evidence = replace(evidence, misfit=misfit, unreachable=np.zeros(1, bool))
 
     basis, values, exact = evidence.misfit.spectrum
-    if exact and basis == Entries():
+    if exact and basis == Entries():  # each observation reads single nodes
         signal, confidence = _as_readings(evidence, values)
         return denoise(
             graph,
@@ -116,23 +119,19 @@ def restore(
             progress=progress,
         )
 
-    if balls.owners == "squares" or balls.limits is not None:
-        raise ValueError(
-            f"penalty is {penalty!r}, which only denoises; pass DCTV, IsotropicTV, MaxTV, or "
-            "AnisotropicTV without rise and fall"
-        )
     x, flow = read_start(graph, evidence, warm_start)
     limits = None if bounds is None else read_bounds(graph, bounds, x)
     x = x if limits is None else x.clip(*limits)
     evidence.warn_if_unreachable()
     method = solver if isinstance(solver, PPXA) else _SOLVERS[solver]
+    result_at = partial(_result, evidence, strength, method._name, tol)
     with _progress.display(progress):
-        task = graph, balls, evidence.misfit, strength, method, (x, flow), limits
-        for solve, check in checks(*task, tol, max_iter):
-            facts = solve, check, evidence, strength, method._name, tol
-            if callback is not None and is_stop(callback(result := _result(*facts))):
+        for solve, check in solve_in_stages(
+            graph, balls, evidence.misfit, strength, method, (x, flow), limits, tol, max_iter
+        ):
+            if callback is not None and is_stop(callback(result := result_at(solve, check))):
                 return result
-    result = _result(*facts)
+    result = result_at(solve, check)
     if not result.converged:
         remedy = "max_iter or tol"
         if check.at_precision_limit:
@@ -151,7 +150,7 @@ def _as_readings(evidence: Evidence, curvatures: NDArray) -> tuple[NDArray, NDAr
 
 
 def _result(
-    solve: InverseSolve, check: Check, evidence: Evidence, strength: float, solver: str, tol: float
+    evidence: Evidence, strength: float, solver: str, tol: float, solve: InverseSolve, check: Check
 ) -> Result:
     x, flow, gap = solve.signal(), solve.flow_getter(snapshot=True), check.certificate.gap
     bound = solve.error_bound(check.certificate)

@@ -46,6 +46,7 @@ class _AlternationRun:
             self._method = DouglasRachford(self._smooth, self._fit, x, slope, step, _RELAXATION)
             return
 
+        # Each operator's output becomes a variable too, so that both steps are exact.
         def separate(point: NDArray, step: float) -> NDArray:
             x, *outputs = lifted.prox_misfit(point, step)
             return np.hstack([self._smooth(x, step), *outputs])

@@ -1,12 +1,10 @@
 """A bound on a total variation, as sets to project onto. Signals have one row a channel."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from graphtv import _checks
 from graphtv.graph import Graph
 from graphtv.prox._balls import MixedBall
 from graphtv.prox._blocks import Blocks
@@ -17,14 +15,17 @@ from graphtv.tv._penalties import Penalty
 
 
 class Budget:
-    """The sum over blocks of the `norm` of the lengths of ``D x`` is at most `amount`."""
+    """The sum over blocks of the `norm` of the lengths of ``D x`` is at most `amount`.
+
+    With a `reference`, the amount given is a share of that signal's variation.
+    """
 
     def __init__(
         self,
         graph: Graph,
         penalty: Penalty,
         amount: float,
-        reference: ArrayLike | None,
+        reference: NDArray | None,
         bounds: tuple[NDArray, NDArray] | None,
         dtype: np.dtype,
     ) -> None:
@@ -40,9 +41,7 @@ class Budget:
         self._labels, self.n_blocks = flows.groups[0], int(flows.groups.max(initial=0)) + 1
         self.amount, self.bounds, self._dtype = amount, bounds, dtype
         if reference is not None:
-            signal = graph._as_columns(reference, "reference").astype(np.float64)
-            _checks.check_finite(signal, "reference")
-            self.amount *= self.variation(signal.T)
+            self.amount *= self.variation(reference)
         self._components = graph._components()
         self._levels = None if bounds is None else _common_ranges(self._components, *bounds)
 
@@ -93,8 +92,8 @@ class _OverChannels(ConvexSet):
         return np.append(vectors * ratio(projected[:count], lengths), projected[count:])
 
 
-def _common_ranges(components: NDArray, lower: NDArray, upper: NDArray) -> Any:
-    """For each channel and component, the constants that lie within the bounds."""
+def _common_ranges(components: NDArray, lower: NDArray, upper: NDArray) -> list[NDArray]:
+    """For each channel and component, the least and the greatest constant within the bounds."""
     ranges = []
     for side, tighten, loosest in (lower, np.maximum, -np.inf), (upper, np.minimum, np.inf):
         ranges.append(np.full((len(side), components.max() + 1), loosest))

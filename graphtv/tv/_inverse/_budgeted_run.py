@@ -23,20 +23,22 @@ from graphtv.tv._inverse._evidence import Evidence
 
 
 class BudgetedRun:
-    def __init__(self, evidence: Evidence, budget: Budget, x: NDArray, name: str) -> None:
-        self._evidence, self._budget, self._name, self._shape = evidence, budget, name, x.shape
+    """The caller advances `method`, which starts from `x`, and calls `assess` now and then."""
+
+    def __init__(self, evidence: Evidence, budget: Budget, x: NDArray, solver: str) -> None:
+        self._evidence, self._budget, self._solver, self._shape = evidence, budget, solver, x.shape
         self._misfit = misfit = evidence.misfit.rescaled(np.float64)
         self._dual = DualBound(budget.flows, misfit, is_bounded=budget.bounds is not None)
         self.has_gap = self._dual.exists
-        self._flat_misfit = misfit.value(np.broadcast_to(x.mean(axis=1, keepdims=True), x.shape))
+        self._misfit_of_mean = misfit.value(np.broadcast_to(x.mean(axis=1, keepdims=True), x.shape))
 
         signal, start = slice(x.size), x.ravel()
         gradient: Operator = Matrix(sparse.block_diag([budget.flows.matrix] * len(x), "csr"))
         box = Box(*(np.broadcast_to(side, x.shape).ravel() for side in budget.bounds or ()))
         fit = Term(BlockSum([(signal, _Misfit(misfit))]))
         sides: list[tuple[slice, Function]] = [(signal, box)]
-        if name == "direct":
-            self._term = Term(budget.ball(len(x)), gradient)
+        if solver == "direct":
+            within_budget = Term(budget.ball(len(x)), gradient)
         else:
             # Heights are held over the gradient's norm, so that one step suits both parts.
             count, scale = budget.n_blocks, gradient.norm or 1.0
@@ -44,15 +46,14 @@ class BudgetedRun:
                 sparse.block_diag([gradient._sparse(), scale * sparse.eye_array(count)])
             )
             lifted.norm = scale
-            self._term = Term(budget.epigraph(len(x)), lifted)
+            within_budget = Term(budget.epigraph(len(x)), lifted)
             sides.append((slice(x.size, None), HalfSpace(1, budget.amount / scale)))
             start = np.append(start, np.full(count, budget.amount / scale / count))
-        if (
-            budget.bounds is None and misfit.spectrum.exact
-        ):  # the misfit's prox takes the box's place
-            terms = [Term(BlockSum([(signal, _Misfit(misfit)), *sides[1:]])), self._term]
+        if budget.bounds is None and misfit.spectrum.exact:
+            # The misfit's prox takes the box's place.
+            terms = [Term(BlockSum([(signal, _Misfit(misfit)), *sides[1:]])), within_budget]
         else:
-            terms = [Term(BlockSum(sides)), self._term, fit]
+            terms = [Term(BlockSum(sides)), within_budget, fit]
         self._residual = Residual(start)
         self.method = PrimalDual(Problem(terms, start))
 
@@ -65,12 +66,10 @@ class BudgetedRun:
         answer, strength = budget.enforce(x), flows.gauge(flow)
         upper, gap, bound = self._misfit.value(answer), None, None
         error = self._residual(self.method.balances())
-        if upper <= tol**2 * self._flat_misfit:
+        if upper <= tol**2 * self._misfit_of_mean:
             # An exact fit leaves no relative gap to close.
-            gap, error = (
-                None if upper else 0.0,
-                math.sqrt(upper / self._flat_misfit) if upper else 0.0,
-            )
+            gap = None if upper else 0.0
+            error = math.sqrt(upper / self._misfit_of_mean) if upper else 0.0
         elif self.has_gap:
             slack = max(upper - self._lower_bound(x, flow, strength), 0) + 1e-14 * upper
             gap = error = min(slack / upper, 1.0)
@@ -82,7 +81,7 @@ class BudgetedRun:
             strength=strength,
             converged=error <= tol,
             n_iter=n_iter,
-            solver=self._name,
+            solver=self._solver,
             gap=gap,
             error_bound=bound,
             _flow=np.ascontiguousarray(total.T, evidence.dtype).reshape(-1, *evidence.channels),

@@ -16,7 +16,11 @@ _WORST_CONDITION = 1e4
 
 
 class DualBound:
-    """A `remainder` is what the flow and the bounds leave of the misfit's gradient."""
+    """Two bounds: `cost_of` needs a well-conditioned misfit, and `repaired` a possible `Repair`.
+
+    It `exists` if either does. A `remainder` is what the flow and the bounds leave of the misfit's
+    gradient, and is 0 at the optimum.
+    """
 
     def __init__(self, flows: Flows, misfit: Quadratic, *, is_bounded: bool) -> None:
         self._flows, self._misfit = flows, misfit

@@ -107,11 +107,12 @@ def _read(
         nodes = own_shape
 
     weights = 1 / np.asarray(observation.variance)
-    if weights.ndim:
+    if weights.ndim:  # one row a channel, like the data
         weights = np.broadcast_to(weights.T, data.T.shape).T.reshape(rows.T.shape).T
     missing = np.isnan(rows)
     if missing.any():
         rows, weights = np.where(missing, 0, rows), weights * ~missing
+    # Weights that channels or entries share are kept once, which allows the fast solves.
     if weights.ndim and (weights == weights[:1]).all():
         weights = weights[:1]
     if weights.ndim and weights.size and not np.ptp(weights):

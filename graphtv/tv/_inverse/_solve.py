@@ -44,7 +44,7 @@ class InverseSolve(Solve):
         return self.problem.unit * math.sqrt(square)
 
 
-def checks(
+def solve_in_stages(
     graph: Graph,
     balls: Balls,
     misfit: Quadratic,
@@ -62,6 +62,7 @@ def checks(
     """
     (x, flow), done = start, 0
     scale = natural_strength(graph, balls, x)
+    # float32 must hold the signal's size, and its detail must not be lost under an offset.
     can_round = isinstance(solver, Alternation) and bounds is None and x.dtype == np.float64
     can_round &= x.size > 10_000 and 1e-20 < np.abs(x).max() < min(10 * np.ptp(x), 1e20)
     for is_rough in [True, False] if can_round else [False]:
@@ -80,6 +81,8 @@ def checks(
 
 
 class _WithMisfit(Solver):
+    """Hands the misfit to a solver, since `Solve` starts one without it."""
+
     _cost = Alternation._cost
 
     def __init__(self, solver: InverseSolver, misfit: Quadratic, first_check: int) -> None:

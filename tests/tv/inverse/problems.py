@@ -90,14 +90,14 @@ def solve(objective, constraints=()):
         return cp.Problem(problem.objective, problem.constraints).solve(cp.CLARABEL)
 
 
-def least(graph, observations, strength, penalty, eta=0.0, bounds=None, at=None):
+def least(graph, observations, strength, penalty, null_space_weight=0.0, bounds=None, at=None):
     """The minimiser and the least value; or, `at` a signal, that signal and its value."""
     x = variable(graph, observations, at)
     total = misfit(graph, observations, x) / strength + variation(graph, penalty, x)
     for c, (matrix, _) in enumerate(whitened(graph, observations)):
         unseen = linalg.null_space(matrix, 1e-10)
-        if eta and unseen.size:
-            total += eta / 2 * cp.sum_squares(unseen.T @ x[:, c])
+        if null_space_weight and unseen.size:
+            total += null_space_weight / 2 * cp.sum_squares(unseen.T @ x[:, c])
     limits = [] if bounds is None else [x >= bounds[0], x <= bounds[1]]
     value = solve(total, limits)
     return x.value, value

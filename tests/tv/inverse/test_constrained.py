@@ -27,8 +27,8 @@ def assert_optimal(name, penalty, budget=3, bounds=None):
     x = variable(graph, seen)
     limits = [] if bounds is None else [x >= bounds[0], x <= bounds[1]]
     optimum = solve(misfit(graph, seen, x), [variation(graph, penalty, x) <= budget, *limits])
-    for method in "direct", "epigraphical":
-        stops, options = [], {"penalty": penalty, "bounds": bounds, "method": method}
+    for solver in "direct", "epigraphical":
+        stops, options = [], {"penalty": penalty, "bounds": bounds, "solver": solver}
         gt.restore_constrained(graph, seen, budget, tol=1e-6, callback=stops.append, **options)
         for stop in stops[0], stops[-1]:
             value = misfit(graph, seen, variable(graph, seen, stop.x)).value
@@ -72,17 +72,17 @@ def test_a_share_of_the_reference_is_spent(share, name, dtype):
     assert share - 0.01 <= spent(GRID, penalty, x) / spent(GRID, penalty, signal) <= share
 
 
-@pytest.mark.parametrize("method", ["direct", "epigraphical"])
-def test_extreme_budgets(method):
+@pytest.mark.parametrize("solver", ["direct", "epigraphical"])
+def test_extreme_budgets(solver):
     signal = noisy_step(GRID).reshape(SHAPE)
     loose, none = (
-        gt.restore_constrained(GRID, gt.Observation(signal), budget, method=method).x
+        gt.restore_constrained(GRID, gt.Observation(signal), budget, solver=solver).x
         for budget in (1e9, 0)
     )
     assert loose == pytest.approx(signal, abs=1e-3)
     assert none == pytest.approx(np.full(SHAPE, signal.mean()), abs=1e-3)
     graph, seen = PROBLEMS["decimated"]  # which a loose budget fits exactly
-    x = gt.restore_constrained(graph, seen, 1e3, method=method).x
+    x = gt.restore_constrained(graph, seen, 1e3, solver=solver).x
     assert seen[0].operator @ x == pytest.approx(seen[0].data, abs=2e-3)
 
 
@@ -92,6 +92,8 @@ def test_refusals_and_warnings():
         gt.restore_constrained(graph, seen, 1, penalty=gt.DCTV())
     with pytest.raises(ValueError, match="budget is -1"):
         gt.restore_constrained(graph, seen, -1)
+    with pytest.raises(ValueError, match="reference has 3 channels but the observations have 1"):
+        gt.restore_constrained(graph, seen, 0.5, reference=noisy_step(graph, 3))
     with pytest.raises(ValueError, match="no constant signal"):
         gt.restore_constrained(graph, seen, 1, bounds=(np.arange(24), np.arange(24)))
     with pytest.warns(gt.ConvergenceWarning, match="raise max_iter"):

@@ -9,7 +9,7 @@ import graphtv as gt
 from graphtv.operators import Convolution, Gradient, Mask, _quadratic
 from graphtv.tv._inverse import _repair
 from tests.tv.cases import PENALTIES, noisy_step, rms
-from tests.tv.inverse.problems import BOX, GRID, PROBLEMS, SHAPE, TORUS, least, observe
+from tests.tv.inverse.problems import BOX, GRID, KEEP, PROBLEMS, SHAPE, TORUS, least, observe
 
 SOLVERS = ["auto", "ppxa", "msfbf"]
 
@@ -20,7 +20,7 @@ def assert_optimal(name, solvers=("auto",), penalty="dctv2", **model):
     _, optimum = least(graph, seen, 0.05, penalty, **model)
     for solver in solvers:
         result = gt.restore(graph, seen, 0.05, penalty=penalty, solver=solver, tol=1e-7, **model)
-        _, value = least(graph, seen, 0.05, penalty, model.get("eta", 0), at=result.x)
+        _, value = least(graph, seen, 0.05, penalty, model.get("null_space_weight", 0), at=result.x)
         assert value == pytest.approx(optimum, rel=3e-7), solver
     return result
 
@@ -45,12 +45,12 @@ def test_other_penalties(penalty):
 
 @pytest.mark.parametrize("name", ["reflected", "periodic", "mask", "gaps", "linear-operator"])
 def test_null_space_term(name):
-    assert_optimal(name, SOLVERS, eta=0.5)
+    assert_optimal(name, SOLVERS, null_space_weight=0.5)
 
 
 def test_null_space_of_a_large_operator(monkeypatch):
     monkeypatch.setattr(_quadratic, "_LARGEST_DENSE_NULL_SPACE", 0)
-    assert_optimal("decimated", eta=0.5)
+    assert_optimal("decimated", null_space_weight=0.5)
 
 
 @pytest.mark.parametrize("name", ["reflected", "masked-skew"])
@@ -157,6 +157,9 @@ def test_stopping_and_resuming():
         (lambda: gt.Observation([1, 2], variance=0), "variance is 0"),
         (lambda: gt.Observation([1, 2], variance=[1, 2, 3]), "variance has shape"),
         (lambda: gt.restore(GRID, np.ones(SHAPE), 1), "wrap each array"),
+        (lambda: gt.restore(*PROBLEMS["gaps"], 1, penalty=gt.SquaresTV()), "denoise alone"),
+        (lambda: gt.restore(*PROBLEMS["gaps"], 1, penalty=gt.AnisotropicTV(rise=2)), "denoise"),
+        (lambda: gt.contrast_weights(KEEP, KEEP), "graphtv.Graph"),
         (lambda: gt.restore(GRID, [], 1), "must be an Observation"),
         (lambda: gt.restore(GRID, observe(GRID, None), 0), "strength is 0"),
         (lambda: gt.restore(GRID, observe(GRID, None), 1, solver="dual"), "solver is 'dual'"),
