@@ -8,7 +8,7 @@ import numpy as np
 from harness import race, table
 
 from graphtv.image._block import denoise_block
-from graphtv.image._settings import settle_from_crops
+from graphtv.image._settle import settle_from_crops
 from graphtv.image._tiles import sample_windows
 
 TERABYTE = (8192, 8192, 7451)  # of 16-bit voxels

@@ -58,7 +58,7 @@ class Pair(NamedTuple):
 class Work:
     """What a command does to one input. `process` must pickle."""
 
-    process: Callable[..., Summary]  # takes the source, the output, the job and `client`, if tiled
+    process: Callable[..., Summary]  # takes the source, the output, a Job, and a client for tiles
     suffixes: Collection[str]  # of the inputs that are taken from a folder
     is_store: Callable[[Path], bool] = lambda _: False  # a folder that stands for one array
 
@@ -102,6 +102,13 @@ def run(
     job.finish(*summary)
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"cannot make {folder}: {error.strerror}; choose another folder") from None
+
+
 def _pair_up(work: Work, sources: Sequence[Path], folder: Path) -> list[Pair]:
     """Give each input its own name in `folder`, or refuse before anything is written."""
     if work.is_store(folder) or (folder.exists() and not folder.is_dir()):
@@ -136,10 +143,7 @@ def _run_many(
     work: Work, pairs: list[Pair], folder: Path, scheduler: str | None, skip_existing: bool
 ) -> None:
     started = time.perf_counter()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(f"cannot make {folder}: {error.strerror}; choose another folder") from None
+    make_folder(folder)
     check_writable(folder / ".graphtv")
     due = [pair for pair in pairs if not (skip_existing and pair.is_done())]
     failed = []
@@ -176,6 +180,7 @@ def _outcomes(work: Work, pairs: list[Pair], client: Any) -> Iterator[tuple[Pair
 
 
 def _process(work: Work, base: Path, client: Any, pair: Pair) -> Summary:
+    """One input of many. Its warnings become notes, which are printed with its name."""
     source, output = base / pair.source, base / pair.output
     job = Job([source], output, None, is_store=work.is_store(output))
     if threading.current_thread() is not threading.main_thread():

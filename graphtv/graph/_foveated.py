@@ -1,6 +1,6 @@
 """Sampling an image as an eye does: finely at the fovea, and ever more coarsely away from it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,7 @@ class FoveatedGraph(Graph):
 
 
 def foveated_graph(
-    shape: Iterable[int],
+    shape: Sequence[int],
     n_nodes: int | None = None,
     *,
     fovea: ArrayLike | None = None,
@@ -131,6 +131,8 @@ def foveated_graph(
 
 
 def _read_shape(shape: Any) -> tuple[int, ...]:
+    if np.ndim(shape) > 1:
+        raise ValueError("shape is an array of pixels; pass its shape, as (rows, columns)")
     if np.shape(shape) != (2,):
         raise ValueError(f"shape is {shape!r}; pass (rows, columns), without any channels")
     return tuple(_checks.check_integer(length, "a side of shape", minimum=1) for length in shape)

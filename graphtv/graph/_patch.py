@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv.graph._graph import Graph
-from graphtv.graph._patch_image import as_channel_last, fill_from_nearest
+from graphtv.graph._patch_image import as_channel_last, fill_from_nearest, warn_if_colours
 from graphtv.graph._patch_search import (
     best_matches,
     foveate,
@@ -75,10 +75,11 @@ def patch_graph(
     shape = values.shape[:-1]
     radii = np.where(np.array(shape) > 1, _radius(patch_size, "patch_size", minimum=1), 0)
     shifts = window_shifts(shape, _radius(window_size, "window_size", minimum=3))
-    if scale is not None and scale != math.inf:
+    if scale is not None and not np.array_equal(scale, math.inf):
         scale = _checks.check_positive(scale, "scale")
     _checks.check_choice(distance, "distance", ("gaussian", "foveated"))
     directed = _checks.check_flag(directed, "directed")
+    warn_if_colours(shape, channel_axis)
 
     planes, unit = _standardize(fill_from_nearest(values))
     if distance == "foveated":
@@ -88,6 +89,7 @@ def patch_graph(
     matches = best_matches(layers, radii, filters, shifts, max(min(k, len(shifts)), 1))
 
     found = np.isfinite(matches.distances)
+    # The square of the scale, in the units of the distances, which are sums over channels.
     if scale is None:
         square = 4 * matches.distances.sum(where=found, dtype=np.float64) / max(found.sum(), 1) or 1
     else:

@@ -4,10 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
+from graphtv._errors import warn
 
 
 def as_channel_last(image: ArrayLike, channel_axis: int | None, name: str = "image") -> NDArray:
     """Check an image, and return floats with a last axis of channels. They may share its memory."""
+    if getattr(image, "mode", None) in ("P", "PA"):  # NumPy would give Pillow's palette indices
+        raise ValueError(f'{name} has a palette; pass its convert("RGB") or convert("L")')
     values = _checks.as_real_array(image, name)
     if values.ndim < 1 + (channel_axis is not None) or not values.size:
         raise ValueError(f"{name} has shape {values.shape}; pass an array with at least one pixel")
@@ -21,6 +24,15 @@ def as_channel_last(image: ArrayLike, channel_axis: int | None, name: str = "ima
             "pass the axis of the colours, or None for a grey image"
         )
     return np.moveaxis(values, axis, -1)
+
+
+def warn_if_colours(shape: tuple[int, ...], channel_axis: int | None) -> None:
+    """Warn if an image without a `channel_axis` has the shape of an RGB or RGBA picture."""
+    if channel_axis is None and len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > 16:
+        warn(
+            f"image has shape {shape} and is taken as a volume; "
+            "pass channel_axis=-1 if its last axis holds colours"
+        )
 
 
 def fill_from_nearest(values: NDArray) -> NDArray:

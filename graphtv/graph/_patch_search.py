@@ -156,9 +156,11 @@ def _search(
     distances: NDArray,
     choices: NDArray,
 ) -> None:
+    """For each box and shift: square the differences, filter them, and rank the distances."""
     k, channels = len(distances), len(image) // n_layers
     area = len(box.frame_rows) * box.frame_width
     sums = np.zeros((2, n_layers * area + 4 * WIDTH * len(box.filters)), np.float32)
+    # A row for each run of WIDTH pixels: for each place, a vector of distances and one of shifts.
     best = np.empty((len(box.rows) * _BOX_COLUMNS // WIDTH, 2 * k * WIDTH), np.float32)
     zero = like(image, 0)
     while True:
@@ -183,7 +185,7 @@ def _search(
                         store(sums, 0, at, total)
                         at += WIDTH
 
-            side = 0
+            side = 0  # the row of `sums` that the next filter reads; it writes the other
             for n in range(len(box.filters)):
                 for at in range(0, box.filters[n, 2], 4 * WIDTH):
                     a = b = c = d = zero

@@ -5,8 +5,9 @@ from typing import Literal
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _progress
-from graphtv.image._restoration import TOL, Callback, restore_views
-from graphtv.image._restoration_views import read_view
+from graphtv.image._restoration import TOL, restore_views
+from graphtv.image._views import read_view
+from graphtv.splitting._loop import Callback
 
 
 def deblur(

@@ -1,6 +1,7 @@
 """`denoise`: from the user's image to settings and tiles, and back."""
 
 import sys
+from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv import _progress
 from graphtv._errors import warn
 from graphtv._result import Result
-from graphtv.graph._patch_image import fill_from_nearest
-from graphtv.image._block import Callback, Settings, denoise_block, warn_if_short
+from graphtv.graph._patch_image import fill_from_nearest, warn_if_colours
+from graphtv.image._block import denoise_block, warn_if_short
 from graphtv.image._large import denoise_lazily
-from graphtv.image._pixels import read_pixels, warn_if_colours
-from graphtv.image._settings import settle
+from graphtv.image._pixels import read_pixels
+from graphtv.image._settings import Settings
+from graphtv.image._settle import settle
 from graphtv.image._tiles import regular_tiles
+from graphtv.splitting._loop import Callback, is_stop
 
 
 class Denoised(NamedTuple):
@@ -32,8 +35,8 @@ def denoise(
     channel_axis: int | None = None,
     finish: bool = True,
     tol: float | None = None,
+    callback: Callback = None,
     progress: bool = False,
-    callback: Callback | None = None,
 ) -> NDArray:
     """Remove white noise from an image or a volume.
 
@@ -59,11 +62,11 @@ def denoise(
         If False, return the DCTV minimiser itself.
     tol : float, optional
         The relative duality gap to reach: by default 1e-3, or 2e-2 before a finishing stage.
-    progress : bool
-        Show a progress bar on standard error.
     callback : callable, optional
         Receives a `Result` of the first stage, with channels last, each time that the gap is
         computed. Returning True ends that stage. A large image has one for each of its tiles.
+    progress : bool
+        Show a progress bar on standard error.
 
     Returns
     -------
@@ -90,7 +93,7 @@ def denoise(
 
 
 def solve(
-    image: ArrayLike, channel_axis: int | None, callback: Callback | None = None, **options: Any
+    image: ArrayLike, channel_axis: int | None, callback: Callback = None, **options: Any
 ) -> Denoised:
     """`denoise`, with what it chose and how accurate it was."""
     if callback is not None and not callable(callback):
@@ -98,17 +101,23 @@ def solve(
     values, pixel_format = read_pixels(image, channel_axis)
     settings = settle(values, **options)
     warn_if_colours(values.shape[:-1], channel_axis)
-    parts = regular_tiles(settings.shape, settings.halo, settings.tile_sides())
-    gaps = []
-    x, worst = np.empty(values.shape, values.dtype), None
-    for number, tile in enumerate(parts, 1):
-        with _progress.stage(f"Tile {number} of {len(parts)}" if len(parts) > 1 else "Solving"):
-            block, result = denoise_block(values[tile.outer], settings, tile.offset, callback)
+    tiles = regular_tiles(settings.shape, settings.halo, settings.tile_sides())
+    x, worst, gaps, stops = np.empty(values.shape, values.dtype), None, [], []
+
+    def watch(result: Result) -> bool:
+        stops.append(callback is not None and is_stop(callback(result)))
+        return stops[-1]
+
+    for number, tile in enumerate(tiles, 1):
+        with _progress.part(f"Tile {number} of {len(tiles)}") if len(tiles) > 1 else nullcontext():
+            block, result = denoise_block(
+                values[tile.outer], settings, tile.offset, None if callback is None else watch
+            )
         x[tile.inner] = block[tile.kept]
         worst = max(worst or result, result, key=lambda result: result.gap or 0)
         gaps.append(result.gap or 0.0)
     assert worst is not None
-    if callback is None:  # which may have asked to stop
+    if not any(stops):
         warn_if_short(gaps, settings)
     return Denoised(pixel_format.restore(_fill_empty_tiles(x)), settings, worst)
 
@@ -118,6 +127,7 @@ def _is_dask_array(image: Any) -> bool:
 
 
 def _fill_empty_tiles(x: NDArray) -> NDArray:
+    """A tile that had no pixel in some channel comes back NaN there."""
     absent = np.isnan(x).all(axis=tuple(range(x.ndim - 1)))
     x = fill_from_nearest(x)
     if absent.any():

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
-from graphtv.image._restoration import TOL, Callback, restore_views
-from graphtv.image._restoration_views import View, read_view
+from graphtv.graph._patch_image import warn_if_colours
+from graphtv.image._restoration import TOL, restore_views
+from graphtv.image._views import View, read_view
+from graphtv.splitting._loop import Callback
 from graphtv.tv._observation import Observation
 
 
@@ -40,7 +42,7 @@ def fuse(
     Returns
     -------
     ndarray
-        With the dtype of the first view.
+        With the dtype of the first view. An Observation holds its data as floats.
 
     Examples
     --------
@@ -57,19 +59,24 @@ def fuse(
         raise ValueError("observations must be a list of views, such as [noisy, (blurred, psf)]")
     variances = [item.variance for item in observations if isinstance(item, Observation)]
     are_given = any(np.any(variance != 1) for variance in variances)
-    views = [_read(item, channel_axis, are_given) for item in observations]
+    views = [
+        _read(item, f"observations[{index}]", channel_axis, are_given)
+        for index, item in enumerate(observations)
+    ]
+    if all(view.blur is None for view in views):  # a blur says how many axes are in space
+        warn_if_colours(views[0].values.shape[:-1], channel_axis)
     with _progress.display(progress):
         return restore_views(views, method, strength, tol, callback).image
 
 
-def _read(item: Any, channel_axis: int | None, has_variance: bool) -> View:
+def _read(item: Any, name: str, channel_axis: int | None, has_variance: bool) -> View:
     if isinstance(item, Observation):
         if not isinstance(item.variance, float):
             raise ValueError("variance is an array; pass one number a view, or use graphtv.restore")
         sigma = math.sqrt(item.variance) if has_variance else None
-        return read_view(item.data, None, sigma, channel_axis)._replace(blur=item.operator)
+        return read_view(item.data, None, sigma, channel_axis, name)._replace(blur=item.operator)
     parts = item if isinstance(item, tuple) else (item,)
     if not 1 <= len(parts) <= 3:
-        raise ValueError(f"a view has {len(parts)} parts; pass (image, psf) or (image, psf, sigma)")
+        raise ValueError(f"{name} has {len(parts)} parts; pass (image, psf) or (image, psf, sigma)")
     psf, sigma = (*parts[1:], None, None)[:2]
-    return read_view(parts[0], psf, sigma, channel_axis)
+    return read_view(parts[0], psf, sigma, channel_axis, name)

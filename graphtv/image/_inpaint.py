@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.graph import grid_graph
-from graphtv.graph._patch_image import fill_from_nearest
+from graphtv.graph._patch_image import fill_from_nearest, warn_if_colours
 from graphtv.image._pixels import read_pixels
-from graphtv.image._restoration import Callback, check_settings, roughness, similar_patches
-from graphtv.image._restoration_views import working_dtype
+from graphtv.image._restoration import check_settings, roughness, similar_patches
+from graphtv.image._views import working_dtype
 from graphtv.operators import Gradient
+from graphtv.splitting._loop import Callback
 from graphtv.tv._observation import Observation
 from graphtv.tv._penalties import IsotropicTV
 
@@ -88,9 +89,12 @@ def fill(
     tol = check_settings(strength, tol, callback)
     values, pixel_format = read_pixels(image, channel_axis)
     missing = np.isnan(values) | _read_mask(mask, values.shape, channel_axis)
+    warn_if_colours(values.shape[:-1], channel_axis)
     if not missing.any():
         return pixel_format.restore(values), None
     if missing.reshape(-1, values.shape[-1]).all(axis=0).any():
+        if mask is None:
+            raise ValueError("image, or one of its channels, is all NaN; pass one with some pixels")
         raise ValueError("mask covers every pixel; it must be True only where one is missing")
 
     window = _surroundings(missing.any(axis=-1))
@@ -98,6 +102,7 @@ def fill(
     known = np.where(gaps, np.nan, values[window])
     axes = tuple(range(known.ndim - 1))
     low, high = np.nanmin(known, axis=axes), np.nanmax(known, axis=axes)
+    # Bounds pin the known pixels, and keep the fill within their range.
     bounds = np.where(gaps, low, known), np.where(gaps, high, known)
     with _progress.stage("Making a first estimate"):
         x = _smooth_fill(known).clip(*bounds)
@@ -111,11 +116,11 @@ def fill(
     def relay(result: Result) -> object:
         return callback and callback(replace(result, x=whole(result.x)))
 
-    result, unit, gradient = None, roughness(x), Gradient(x.shape[:-1])
-    flatness = Observation(np.zeros_like(x), gradient.T @ gradient)
-    unit *= np.sqrt(x.shape[-1])
+    gradient = Gradient(x.shape[:-1])
+    flatness = Observation(np.zeros_like(x), gradient.T @ gradient)  # its misfit is |Δx|²
+    result, unit = None, roughness(x) * np.sqrt(x.shape[-1])
     for index in range(_ROUNDS if unit else 0):
-        graph = similar_patches(x, 5, 5)
+        graph = similar_patches(x, k=5, patch_size=5)
         with _progress.stage(f"Filling, round {index + 1} of {_ROUNDS}"):
             result = restore(
                 graph,
@@ -166,7 +171,7 @@ def _smooth_fill(known: NDArray) -> NDArray[np.float64]:
             energy = near @ laplacian + _TENSION * near
             solve = ConjugateGradient(energy[:, gaps], np.zeros(near.shape[0]), multigrid=False)
             pull, guess = -(energy @ np.where(gaps, 0, row - level)), row[gaps] - level
-            for _ in range(3):
+            for _ in range(3):  # each call reduces the residual by a fixed factor
                 guess = solve(1.0, pull[None], guess[None])[0]
             row[gaps] = guess + level
     return rows.T.reshape(known.shape)

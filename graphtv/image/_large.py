@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from graphtv import _progress
 from graphtv.distributed._cluster import current_client, run_each, task_memory
 from graphtv.distributed._overlap import map_tiles
-from graphtv.image._block import Settings, denoise_block, warn_if_short
-from graphtv.image._pixels import read_pixels, warn_if_colours
-from graphtv.image._settings import settle_from_crops
+from graphtv.graph._patch_image import warn_if_colours
+from graphtv.image._block import denoise_block, warn_if_short
+from graphtv.image._pixels import read_pixels
+from graphtv.image._settings import Settings
+from graphtv.image._settle import settle_from_crops
 from graphtv.image._tiles import Tile, Window, regular_tiles, sample_windows
 
 
@@ -110,6 +112,7 @@ def _transfer(source: Any, target: Any, denoiser: TileDenoiser, tile: Tile) -> f
 
 
 def _with(items: Sequence[Any], axis: int | None, item: Any) -> tuple[Any, ...]:
+    """One item for each axis of pixels, and `item` for the axis of channels if there is one."""
     return tuple(items) if axis is None else (*items[:axis], item, *items[axis:])
 
 

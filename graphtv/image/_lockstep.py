@@ -21,9 +21,10 @@ class Script:
     """What the solver met on the sample."""
 
     has_gaps: bool = False
-    spread: float = 0.0
-    looseness: tuple[bool, float, float] = False, 0.0, 1.0
-    checks: dict[int, tuple[Certificate, bool]] = field(default_factory=dict)  # by iteration
+    spread: float = 0.0  # of the data, which sizes the steps where pixels are missing
+    pacing: tuple[bool, float, float] = False, 0.0, 1.0  # DualRun's _is_loose, _least_pace, _pace
+    # The arguments of each call of `adapt`, by iteration.
+    checks: dict[int, tuple[Certificate, bool]] = field(default_factory=dict)
 
 
 class Lockstep(Dual):
@@ -39,16 +40,19 @@ class Lockstep(Dual):
             script.spread = float(np.sqrt(problem.data.var(axis=1).sum()))
             return _Leader(problem, model, state, script)
         if problem.confidence is not None:
+            # Size the steps for two values that have the sample's spread, and not this tile's.
             alike = replace(problem, data=np.array([[-script.spread, script.spread]]))
             model.inertia[:], model.steps[:] = diagonal_metric(alike, model.confidence, model.kind)
         return _Follower(problem, model, state, script)
 
 
 class _Leader(DualRun):
+    """Runs as usual, and records its choices."""
+
     def __init__(self, problem: Problem, model: Model, state: State, script: Script) -> None:
         super().__init__(problem, model, state)
         self._checks, self._n_iter = script.checks, 0
-        script.looseness = self._is_loose, self._least_pace, self._pace
+        script.pacing = self._is_loose, self._least_pace, self._pace
 
     def advance(self, count: int) -> None:
         super().advance(count)
@@ -60,10 +64,12 @@ class _Leader(DualRun):
 
 
 class _Follower(DualRun):
+    """Adapts at the iterations where the leader did, and to the leader's certificates."""
+
     def __init__(self, problem: Problem, model: Model, state: State, script: Script) -> None:
         super().__init__(problem, model, state)
         self._checks, self._n_iter = script.checks, 0
-        self._is_loose, self._least_pace, self._pace = script.looseness
+        self._is_loose, self._least_pace, self._pace = script.pacing
 
     def advance(self, count: int) -> None:
         end = self._n_iter + count

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from graphtv._errors import warn
+
 _MOST_PATCHES, _MOST_ENTRIES = 12_000, 8_000_000
 # The entries of a patch, and the patches that it takes to measure their covariance.
 _PATCH_SIZES = ((49, 3000), (25, 1000), (9, 150), (4, 64))
@@ -25,7 +27,19 @@ def estimate_noise(values: NDArray) -> float:
     that some of the image is clear of them. An image too small to tell noise from detail has none.
     """
     levels = noise_levels(values[None], np.eye(values.shape[-1]))
+    if not levels.any():
+        warn_if_gaps_hide_noise(values[None])
     return math.hypot(*levels) / math.sqrt(len(levels))
+
+
+def warn_if_gaps_hide_noise(crops: NDArray) -> None:
+    """Warn if a stack of channel-last crops would have patches enough, were it not for NaN."""
+    pixels = crops.reshape(-1, crops.shape[-1])
+    crops = crops[..., np.fmin.reduce(pixels) < np.fmax.reduce(pixels)]
+    if not np.isnan(crops).any() or _complete_patches(crops) is not None:
+        return
+    if _complete_patches(np.nan_to_num(crops)) is not None:
+        warn("too many pixels are missing to measure the noise, so none is removed; pass sigma")
 
 
 def noise_levels(crops: NDArray, basis: NDArray) -> NDArray[np.float64]:
@@ -81,6 +95,7 @@ def _sample_patches(crops: NDArray, entries: int) -> NDArray:
 
 
 def _weak_texture_variance(patches: NDArray) -> float:
+    """Estimate the variance, keep the patches that such noise could explain, and repeat."""
     entries = patches.shape[1]
     centered = patches - patches.mean(axis=1, keepdims=True)
     for _ in range(_ROUNDS):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._errors import warn
 from graphtv.graph._patch_image import as_channel_last
 
 
@@ -18,8 +17,9 @@ class PixelFormat:
 
     def restore(self, values: NDArray) -> NDArray:
         """A new array in this format, from channel-last floats. Integers saturate."""
-        values = values[..., 0] if self.channel_axis is None else values
-        if self.channel_axis is not None:
+        if self.channel_axis is None:
+            values = values[..., 0]
+        else:
             values = np.moveaxis(values, -1, self.channel_axis)
         if self.dtype.kind == "b":
             return np.ascontiguousarray(values > 0.5)
@@ -32,14 +32,6 @@ class PixelFormat:
             top = np.nextafter(top, values.dtype.type(0))
         whole = np.nan_to_num(np.rint(values), copy=False)
         return whole.clip(limits.min, top, out=whole).astype(self.dtype, order="C")
-
-
-def warn_if_colours(shape: tuple[int, ...], channel_axis: int | None) -> None:
-    if channel_axis is None and len(shape) == 3 and shape[2] == 3 and min(shape[:2]) > 16:
-        warn(
-            f"image has shape {shape} and is taken as a volume; "
-            "pass channel_axis=-1 if its last axis holds colours"
-        )
 
 
 def read_pixels(

@@ -1,7 +1,7 @@
 """Restoring an image from blurred and noisy views: the work behind `deblur` and `fuse`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
@@ -12,12 +12,13 @@ from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.graph import Graph, grid_graph
 from graphtv.graph._patch import patch_graph
-from graphtv.image._restoration_views import Scene, View, compose
+from graphtv.image._views import Scene, View, compose
+from graphtv.splitting._loop import Callback
 from graphtv.tv._penalties import DCTV, IsotropicTV, Penalty
 from graphtv.tv._strength import typical_pull
 
-Callback = Callable[[Result], Any] | None
 TOL = 0.05
+_PILOT_ITERATIONS = 30  # a pilot need not be exact
 
 
 class Restored(NamedTuple):
@@ -42,8 +43,9 @@ def restore_views(
     graph, penalty = grid_graph(scene.shape), DCTV()
     start: Result | NDArray | None = scene.start
     chosen = _strength(scene, scene.contrast / 10) if isinstance(strength, str) else strength
-    # The pilot need not be exact. Each round corrects the roughness that sets the strength.
-    for _ in range(2 if strength == "auto" else method == "nonlocal"):
+    # A pilot gives the patches to match, and the roughness that corrects an automatic strength.
+    n_pilots = 2 if strength == "auto" else 1 if method == "nonlocal" else 0
+    for _ in range(n_pilots):
         with _progress.stage("Making a first estimate"):
             start = pilot = restore(
                 graph, scene.observations, chosen, tol=tol, warm_start=start, callback=_is_enough
@@ -55,11 +57,11 @@ def restore_views(
         return replace(result, x=scene.crop(result.x), strength=chosen)
 
     last: Penalty = penalty
-    factor = 1.0
+    factor = 1.0  # makes a strength smooth as much on the last graph as on the grid
     if method == "nonlocal":
         start = pilot.x.reshape(*scene.shape, -1)
         pull = typical_pull(graph, penalty._balls(graph))
-        graph, last = similar_patches(start, 7, 7), IsotropicTV("out")
+        graph, last = similar_patches(start, k=7, patch_size=7), IsotropicTV("out")
         factor = pull / typical_pull(graph, last._balls(graph)) if pull else 1.0
     with _progress.stage("Restoring"):
         result = restore(
@@ -76,6 +78,7 @@ def restore_views(
 
 
 def check_settings(strength: Any, tol: float, callback: Any) -> float:
+    """Check what `deblur`, `fuse` and `inpaint` all take, and return `tol`."""
     if isinstance(strength, str):
         _checks.check_choice(strength, "strength", ["auto"])
     else:
@@ -86,6 +89,7 @@ def check_settings(strength: Any, tol: float, callback: Any) -> float:
 
 
 def similar_patches(pilot: NDArray, k: int, patch_size: int) -> Graph:
+    """The directed patch graph of a channel-last estimate."""
     window = 11 if pilot.ndim <= 3 else 5
     with _progress.stage("Matching patches"):
         return patch_graph(
@@ -115,4 +119,4 @@ def _strength(scene: Scene, roughness: float) -> float:
 
 
 def _is_enough(result: Result) -> bool:
-    return result.n_iter >= 30
+    return result.n_iter >= _PILOT_ITERATIONS

@@ -1,139 +1,98 @@
-"""Settling, once and from a sample, all that denoising takes from the image as a whole."""
+"""What all the blocks of one image share, and the halo and the tiles that follow from it."""
 
 import math
-from dataclasses import replace
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv.graph import grid_graph
 from graphtv.image import _nonlocal
-from graphtv.image._block import Settings, minimize
-from graphtv.image._channels import channel_scales, find_mixes
-from graphtv.image._clipping import clipping_limits
+from graphtv.image._channels import Mixes
 from graphtv.image._lockstep import Script
-from graphtv.image._tiles import box_within, sample_windows
-from graphtv.tv._penalties import DCTV
-from graphtv.tv._readings import read
-from graphtv.tv._strength import choose_strength
-
-_TOL, _PILOT_TOL = 1e-3, 2e-2
-_LEAST_NOISE = 1e-6  # of the pixels' spread; less is rounding
-_LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
-_TRIAL_PIXELS = 64 * 64
-_SPARE_ITERATIONS = 1.25
-_SURE_BIAS = 0.9  # fine texture counts as noise, so the estimate of the best strength runs high
+from graphtv.image._tiles import tile_sides
 
 
-def settle(image: NDArray, **options: Any) -> Settings:
-    """The settings for a channel-last image."""
-    shape = image.shape[:-1]
-    return settle_from_crops([image[window] for window in sample_windows(shape)], shape, **options)
+class _Growth(NamedTuple):
+    """The usual halo serves up to this strength, in units of the noise, or these iterations."""
+
+    strength: float
+    n_iter: int
+    most: float  # times the usual halo, in a volume, whose tiles must still fit in memory
 
 
-def settle_from_crops(
-    sample: list[NDArray],
-    shape: tuple[int, ...],
-    *,
-    method: str = "nonlocal",
-    strength: float | Literal["auto"] = "auto",
-    sigma: float | None = None,
-    finish: bool = True,
-    tol: float | None = None,
-) -> Settings:
-    """Check the options of `denoise`, and fix what they leave open.
-
-    `sample` holds the channel-last crops at the `sample_windows` of an image of this `shape`.
-    """
-    _checks.check_choice(method, "method", ("nonlocal", "local"))
-    finish = _checks.check_flag(finish, "finish") and method == "nonlocal"
-    if isinstance(strength, str):
-        _checks.check_choice(strength, "strength", ["auto"])
-    else:
-        strength = _checks.check_positive(strength, "strength", allow_zero=True)
-    if sigma is not None:
-        sigma = _checks.check_positive(sigma, "sigma", allow_zero=True)
-    if tol is None:
-        tol = _PILOT_TOL if finish else _TOL
-    tol = _checks.check_positive(tol, "tol")
-
-    crops, channels = np.array(sample, np.float64), sample[0].shape[-1]
-    crops = crops.reshape(len(crops), *([n for n in crops.shape[1:-1] if n > 1] or [1]), channels)
-    # A number from the user is in the image's own units, in every channel.
-    scales = channel_scales(crops) if strength == "auto" and sigma is None else np.ones(channels)
-    center, spread = _center_and_spread(crops / scales)
-    mixes = find_mixes(crops / scales, spread, sigma)
-    level = math.hypot(*mixes.noise) / math.sqrt(channels)
-    shares = np.maximum(mixes.noise / level, _LEAST_SHARE) if level else np.ones(channels)
-    usual = _nonlocal.usual_strength(shares)
-    # A strength that is given says how much noise to remove, unless that is given too.
-    unit = level if isinstance(strength, str) or sigma else strength / usual
-    is_clean = unit <= _LEAST_NOISE * spread or strength == 0
-    settings = Settings(
-        shape=shape,
-        method=method,
-        finish=finish and not is_clean,
-        sigma=level,
-        strength=0.0,
-        tol=tol,
-        scales=scales,
-        center=center,
-        unit=spread or 1.0 if is_clean else unit,
-        mixes=mixes._replace(noise=shares),
-    )
-    if is_clean or np.isnan(crops).all():
-        return settings
-
-    values = settings.standardize(crops)
-    if isinstance(strength, str):
-        strength = unit * (usual if method == "nonlocal" else _local_strength(values))
-    settings = replace(settings, strength=strength)
-    if finish and level > unit / 2:
-        limits = [clipping_limits(values[..., channel]) for channel in range(channels)]
-        settings = replace(settings, limits=np.array(limits))
-    n_iter = _iterations(values, settings)
-    if settings.is_small:
-        return replace(settings, n_iter=n_iter)
-    settings = replace(settings, script=Script())
-    needed = minimize(_mosaic(values), settings).n_iter  # which writes the script
-    return replace(settings, n_iter=max(n_iter, math.ceil(_SPARE_ITERATIONS * needed), 1))
+_GROWTH = {"local": _Growth(1.2, 100, 6), "nonlocal": _Growth(1.9, 35, 2)}
+# By the number of axes longer than _THIN: a plateau with a wide section hardly feels a cut.
+_LOCAL_HALOS, _THIN = (96, 96, 36, 20), 48
+# A volume's halo is a larger share of its tiles, so they are allowed to be larger.
+_PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
+_SMALL_BYTES = 320_000_000  # an image that needs no more is never cut
+_SINGLE_PRECISION_TOL = 1e-4
+_FARTHEST = 1e9  # in units of the noise; float32 must square and sum such values
 
 
-def _mosaic(crops: NDArray) -> NDArray:
-    """The crops side by side. A channel that they all lack is 0, as it is in a block."""
-    mosaic = np.concatenate(crops)
-    mosaic[..., np.isnan(mosaic).all(axis=tuple(range(mosaic.ndim - 1)))] = 0
-    return mosaic
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    """All that a block needs to know about the whole image. It is small, and can be pickled."""
 
+    shape: tuple[int, ...]  # of the whole image, without its channels
+    method: str
+    finish: bool
+    sigma: float  # this and the strength are in the image's units
+    strength: float
+    tol: float
+    # Blocks are solved in standard units: (pixel / scale - center) / unit.
+    scales: NDArray[np.float64]  # for each channel, at most 1
+    center: NDArray[np.float64]
+    unit: float
+    mixes: Mixes  # with their noise in standard units
+    limits: NDArray[np.float64] | None = None  # where each channel was clipped, in standard units
+    n_iter: int = 0  # each tile takes just so many; a small image takes more if it needs them
+    script: Script | None = None  # the steps that all tiles take; None for a small image
 
-def _center_and_spread(crops: NDArray) -> tuple[NDArray[np.float64], float]:
-    """A typical value in each channel, and the widest range of all but a few outliers."""
-    centers, spread = np.zeros(crops.shape[-1]), 0.0
-    for channel, values in enumerate(np.moveaxis(crops, -1, 0)):
-        known = values[~np.isnan(values)]
-        if known.size:
-            few = known[:: known.size // 20_000 * 2 + 1]
-            low, centers[channel], high = np.percentile(few, [1, 50, 99])
-            spread = max(spread, float(high - low or np.ptp(known)))
-    return centers, spread
+    @property
+    def axes(self) -> list[int]:
+        """The axes that count: those of length 1 do not make a picture a volume."""
+        return [axis for axis, length in enumerate(self.shape) if length > 1] or [0]
 
+    @property
+    def halo(self) -> tuple[int, ...]:
+        """The margin along each axis that a block needs, where the image goes on."""
+        ndim = len(self.axes)
+        if self.method == "local":
+            wide = sum(length > _THIN for length in self.shape)
+            usual = (_LOCAL_HALOS[min(wide, 3)],) * ndim
+        else:
+            usual = _nonlocal.halo(ndim)
+        # A cut is felt further under strong smoothing, as far as the iterations carry it.
+        growth = _GROWTH[self.method]
+        ratio = self.strength / self.sigma if self.sigma else math.inf
+        factor = min(ratio / growth.strength, self.n_iter / growth.n_iter)
+        factor = max(min(factor, growth.most if ndim > 2 else math.inf), 1)
+        halo = np.zeros(len(self.shape), int)
+        halo[self.axes] = np.ceil(factor * np.array(usual))
+        return tuple(halo.tolist())
 
-def _local_strength(crops: NDArray) -> float:
-    """The strength of least estimated error on the grid, for noise of deviation 1."""
-    mosaic = np.concatenate(crops)
-    graph = grid_graph(mosaic.shape[:-1])
-    readings, balls = read(graph, mosaic, None, None), DCTV()._balls(graph)
-    return _SURE_BIAS * choose_strength(graph, readings, balls, np.random.default_rng(0), noise=1.0)
+    @property
+    def bytes_a_pixel(self) -> int:
+        """The working memory of a block, with some to spare."""
+        graph = 280 if self.method == "nonlocal" else 15 * len(self.axes) + 20
+        return graph + 80 * len(self.scales)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether the image is always solved in one piece."""
+        return math.prod(self.shape) * self.bytes_a_pixel <= _SMALL_BYTES
 
-def _iterations(crops: NDArray, settings: Settings) -> int:
-    """Enough iterations for nearly every block, judged on bare noise, whose gap closes last."""
-    rng = np.random.default_rng(0)
-    shape = (*box_within(crops.shape[1:-1], _TRIAL_PIXELS), crops.shape[-1])
-    trial = rng.standard_normal(shape) * settings.sigma / settings.unit
-    trial[rng.random(shape[:-1]) < min(np.isnan(crops).mean(), 0.9)] = np.nan
-    if np.isnan(trial).all():
-        return 0
-    return math.ceil(_SPARE_ITERATIONS * minimize(trial.astype(crops.dtype), settings).n_iter)
+    def tile_sides(self, most_bytes: float = math.inf) -> tuple[int, ...]:
+        """The size of a tile, without its halo, that can be solved in so much memory."""
+        if self.is_small:
+            return self.shape
+        usual = _VOLUME_TILE_BYTES if len(self.axes) > 2 else _PICTURE_TILE_BYTES
+        return tile_sides(self.shape, self.halo, min(usual, most_bytes) / self.bytes_a_pixel)
+
+    def standardize(self, values: NDArray) -> NDArray:
+        """In standard units, and in the precision that `tol` needs."""
+        standard = (values / self.scales - self.center) / self.unit
+        dtype = np.float32 if self.tol >= _SINGLE_PRECISION_TOL else np.float64
+        return standard.clip(-_FARTHEST, _FARTHEST).astype(dtype, copy=False)

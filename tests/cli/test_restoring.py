@@ -20,6 +20,7 @@ def files(tmp_path, monkeypatch):
     pictures = {"sharp": SHARP, "blurred": BLURRED, "mask": MASK, "psf": np.ones((3, 3), bool)}
     for name, pixels in pictures.items():
         Image.fromarray(pixels).save(f"{name}.png")
+    Image.fromarray(SHARP).convert("RGB").save("colour.png")
     turned = Image.Exif()
     turned[0x0112] = 3
     Image.fromarray(SHARP).save("turned.jpg", exif=turned)
@@ -46,6 +47,25 @@ def test_writes_what_the_function_returns(line, expected, capsys):
     assert capsys.readouterr().out.startswith("out.png: ")
 
 
+def test_a_blur_of_three_slices_is_not_taken_for_colours():
+    psf = np.zeros((3, 3, 3))
+    psf[:, 1, 1] = 1
+    volume = ndimage.convolve(SHARP.reshape(10, 12, 16) * 1.0, psf / 3)
+    np.save("psf.npy", psf)
+    np.save("volume.npy", volume)
+    assert not main(["deblur", "volume.npy", "--psf", "psf.npy", "-o", "out.npy"])
+    assert np.array_equal(np.load("out.npy"), gt.image.deblur(volume, psf))
+
+
+def test_dim_pixels_of_a_mask_are_kept_with_a_note(capsys):
+    labels = 2 * MASK.astype(np.uint8)
+    labels[0, 5:8] = 1
+    Image.fromarray(labels).save("labels.png")
+    assert not main(["inpaint", "sharp.png", "--mask", "labels.png", "-o", "out.png"])
+    assert "kept 3 pixels that are dim" in capsys.readouterr().err
+    assert np.array_equal(Image.open("out.png"), gt.image.inpaint(SHARP, MASK))
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -53,6 +73,7 @@ def test_writes_what_the_function_returns(line, expected, capsys):
         ("deblur blurred.png --psf box:-1", "size above 0"),
         ("deblur blurred.png --psf box:3 --max-pixels 9", "above the limit"),
         ("deblur blurred.png --psf psf.png --plot psf.png", "would overwrite"),
+        ("deblur colour.png --psf box:3 --channel-axis 0", "channels last"),
         ("fuse sharp.png blurred.png --psf box:3", "one for each view"),
         ("fuse sharp.png psf.png", "aligned views"),
         ("inpaint sharp.png", "no pixel is missing"),

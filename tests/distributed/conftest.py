@@ -1,11 +1,11 @@
 import pytest
 
-from graphtv.image import _block
+from graphtv.image import _settings
 
 
 @pytest.fixture(autouse=True)
 def always_tiled(monkeypatch, tmp_path):
     """Small images are solved in one piece, which would leave nothing to test."""
-    monkeypatch.setattr(_block, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(_settings, "_SMALL_BYTES", 0)
     monkeypatch.delenv("GRAPHTV_THREADS", raising=False)
     monkeypatch.chdir(tmp_path)

@@ -16,7 +16,7 @@ import graphtv as gt
 from graphtv._threads import thread_count
 from graphtv.cli import main
 from graphtv.distributed import _cluster
-from graphtv.image import _block, _large
+from graphtv.image import _large, _settings
 from tests.image.scenes import rms, scene, with_noise
 
 distributed = pytest.importorskip("distributed")
@@ -105,7 +105,7 @@ def test_a_lazy_result_survives_a_killed_worker(client, tmp_path):
 
 
 def test_the_command_survives_a_killed_worker(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(_block, "_VOLUME_TILE_BYTES", 12_000_000)
+    monkeypatch.setattr(_settings, "_VOLUME_TILE_BYTES", 12_000_000)
     zarr.create_array("in.zarr", data=VOLUME, chunks=(10, 10, 10))
     assert main(["image", "in.zarr", "-o", "here.zarr", "--method", "local"]) == 0
 

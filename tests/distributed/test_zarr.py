@@ -7,7 +7,7 @@ import tifffile
 
 import graphtv as gt
 from graphtv.cli import main
-from graphtv.image import _block
+from graphtv.image import _settings
 from tests.image.scenes import colour_scene, scene, with_noise
 from tests.mutation import mutants
 
@@ -31,7 +31,7 @@ def local(*arguments):
 )
 def test_tiles_give_the_answer_in_memory(monkeypatch, capsys, layout):
     expected = gt.image.denoise(VOLUME, method="local")
-    monkeypatch.setattr(_block, "_VOLUME_TILE_BYTES", 9_000_000)
+    monkeypatch.setattr(_settings, "_VOLUME_TILE_BYTES", 9_000_000)
     source = zarr.create_array("in.zarr", data=VOLUME, attributes={"unit": "nm"}, **layout)
     assert local("in.zarr", "-o", "out.zarr/") == 0
     assert " tiles" in capsys.readouterr().out
@@ -86,7 +86,7 @@ def test_a_fault_takes_one_line_and_changes_nothing(capsys, arguments, message):
 
 
 def test_a_failure_in_a_late_tile_keeps_the_earlier_output(monkeypatch, capsys):
-    monkeypatch.setattr(_block, "_PICTURE_TILE_BYTES", 20_000_000)
+    monkeypatch.setattr(_settings, "_PICTURE_TILE_BYTES", 20_000_000)
     pixels = with_noise(scene(600, 600), 20)
     pixels[-1, -1] = np.inf
     zarr.create_array("in.zarr", data=pixels, chunks=(100, 100))

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from skimage import data
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import graphtv as gt
 from graphtv import _threads
 from graphtv.image._nonlocal import match_graph
-from graphtv.image._settings import settle
+from graphtv.image._settle import settle
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 
 METHODS = ["nonlocal", "local"]
@@ -201,9 +202,19 @@ def test_a_callback_can_end_the_solve():
     assert [result.converged for result in results] == [False]
 
 
-def test_colours_taken_as_a_volume_are_noticed():
+@pytest.mark.parametrize("channels", [3, 4])
+@pytest.mark.parametrize(
+    "task",
+    [gt.image.denoise, gt.image.inpaint, gt.patch_graph, lambda image: gt.image.fuse([image])],
+)
+def test_colours_taken_as_a_volume_are_noticed(task, channels):
     with pytest.warns(UserWarning, match="channel_axis=-1"):
-        gt.image.denoise(np.zeros((20, 20, 3)))
+        task(np.zeros((17, 17, channels)))
+
+
+def test_a_strength_counts_however_small_sigma_is():
+    result = gt.image.denoise(with_noise(scene(24, 30), 20), strength=30, sigma=1e-9)
+    assert rms(result - scene(24, 30)) < 8
 
 
 @pytest.mark.parametrize(
@@ -216,6 +227,7 @@ def test_colours_taken_as_a_volume_are_noticed():
         ({"finish": "no"}, "True or False"),
         ({"tol": 0}, "tol is 0"),
         ({"channel_axis": 2}, "has 2 axes"),
+        ({"image": Image.new("P", (4, 4))}, "has a palette"),
         ({"image": np.ones((0, 4))}, "at least one pixel"),
         ({"image": [[1, np.inf]]}, r"image\[0, 1\] is inf"),
     ],

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from graphtv.image._noise import estimate_noise
+from graphtv.image._settle import settle
 from tests.image.scenes import colour_scene, scene, with_noise
 
 
@@ -26,6 +27,27 @@ def test_masked_areas_are_left_out(fill):
     noisy = with_noise(scene(144, 160), 10)
     noisy[:100] = fill
     assert estimate_noise(noisy[..., None]) == pytest.approx(10, rel=0.07)
+
+
+ROWS, COLUMNS = np.indices((40, 50))
+
+
+@pytest.mark.parametrize(
+    "known",
+    [
+        np.random.default_rng(1).random((40, 50, 1)) < 0.2,
+        (ROWS % 2 == 0)[..., None],
+        (ROWS % 2 + COLUMNS % 2)[..., None] == np.arange(3),
+    ],
+    ids=["scattered", "interlaced", "colour mosaic"],
+)
+def test_gaps_in_every_patch_call_for_sigma(known):
+    noisy = np.where(known, with_noise(np.zeros(known.shape), 10), np.nan)
+    with pytest.warns(UserWarning, match="pass sigma"):
+        assert estimate_noise(noisy) == 0
+    with pytest.warns(UserWarning, match="pass sigma"):
+        assert settle(noisy).strength == 0
+    assert settle(noisy, sigma=10).strength > 10
 
 
 def test_clipped_areas_are_left_out():

@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data, restoration
 
 import graphtv as gt
-from graphtv.image._restoration_psf import named_psf
+from graphtv.image._named_psf import named_psf
 from tests.tv.cases import rms
 
 SCENE = data.camera()[100:164, 180:244].astype(float)
@@ -120,6 +120,8 @@ def test_views_on_different_scales_are_noticed():
         (lambda: gt.image.deblur(CLEAN * np.nan, BOX), "all NaN"),
         (lambda: gt.image.fuse(CLEAN), "list of views"),
         (lambda: gt.image.fuse([CLEAN, CLEAN[1:]]), "aligned views"),
+        (lambda: gt.image.fuse([CLEAN, [CLEAN, BOX]]), r"observations\[1\] has rows"),
+        (lambda: gt.image.inpaint(CLEAN * np.nan), "all NaN"),
         (lambda: gt.image.inpaint(CLEAN, GAPS[1:]), "mask has shape"),
         (lambda: gt.image.inpaint(CLEAN, np.ones(CLEAN.shape)), "covers every pixel"),
         (lambda: named_psf("box:wide", (9, 9)), "size above 0"),

@@ -7,16 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphtv as gt
-from graphtv.image import _block, _settings
+from graphtv.image import _settings, _settle
 from graphtv.image._block import denoise_block
-from graphtv.image._settings import settle
+from graphtv.image._settle import settle
 from graphtv.image._tiles import regular_tiles, sample_windows, tile_sides
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 
 
 @pytest.fixture
 def always_tiled(monkeypatch):
-    monkeypatch.setattr(_block, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(_settings, "_SMALL_BYTES", 0)
 
 
 @given(
@@ -89,7 +89,7 @@ def test_uneven_blocks_agree_with_the_whole(noisy, options):
 def test_a_large_image_is_tiled_without_seams(monkeypatch):
     noisy = with_noise(scene(30, 600), 25)
     whole, shapes = gt.image.denoise(noisy), set()
-    monkeypatch.setattr(_block, "_PICTURE_TILE_BYTES", 4_200_000)
+    monkeypatch.setattr(_settings, "_PICTURE_TILE_BYTES", 4_200_000)
     tiled = gt.image.denoise(noisy, callback=lambda result: shapes.add(result.x.shape))
     assert max(shape[1] for shape in shapes) < 400
     np.testing.assert_allclose(tiled, whole, atol=0.5)
@@ -99,12 +99,13 @@ def test_a_large_image_is_tiled_without_seams(monkeypatch):
 def test_a_tile_without_pixels_is_filled(monkeypatch):
     image = np.full((10, 400), np.nan)
     image[:, :20] = 7
-    monkeypatch.setattr(_block, "_PICTURE_TILE_BYTES", 200_000)
+    monkeypatch.setattr(_settings, "_PICTURE_TILE_BYTES", 200_000)
     np.testing.assert_allclose(gt.image.denoise(image, method="local"), 7)
 
 
 @pytest.mark.usefixtures("always_tiled")
-def test_an_image_that_needs_more_than_its_sample_warns(monkeypatch):
-    monkeypatch.setattr(_settings, "_SPARE_ITERATIONS", 0.3)
+def test_an_image_that_needs_more_than_its_sample_warns_unless_it_is_stopped(monkeypatch):
+    monkeypatch.setattr(_settle, "_SPARE_ITERATIONS", 0.3)
     with pytest.warns(gt.ConvergenceWarning, match="lower tol"):
-        gt.image.denoise(NOISY, method="local")
+        gt.image.denoise(NOISY, method="local", callback=lambda result: None)
+    gt.image.denoise(NOISY, method="local", callback=lambda result: True)

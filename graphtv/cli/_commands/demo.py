@@ -6,16 +6,14 @@ from typing import Annotated
 import typer
 
 from graphtv._atomic import atomic_write
+from graphtv.cli._batch import make_folder
 from graphtv.cli._common import job
 
+Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 _NAMES = "noisy.obj", "denoised.obj", "before_after.png"
 
 
-def demo(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path(
-        "graphtv-demo"
-    ),
-) -> None:
+def demo(output: Folder = Path("graphtv-demo")) -> None:
     """Make a noisy mesh, denoise it, and draw both."""
     import numpy as np
     from PIL import Image
@@ -26,9 +24,9 @@ def demo(
     from graphtv.plot._mesh import shaded_views
 
     noisy_path, denoised_path, picture_path = paths = [output / name for name in _NAMES]
-    for path in filter(Path.exists, paths):
-        raise ValueError(f"{path} exists already; remove it, or name another folder with -o")
-    output.mkdir(parents=True, exist_ok=True)
+    if taken := next(filter(Path.exists, paths), None):
+        raise ValueError(f"{taken} exists already; remove it, or name another folder with -o")
+    make_folder(output)
     with job([], picture_path, None) as run:
         clean = vertices, faces = nut()
         noisy = np.random.default_rng(0).normal(vertices, 0.005), faces

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from graphtv.cli import _restoring as shared
 from graphtv.cli._common import Output, Plot
+from graphtv.cli._images import ChannelAxis, MaxPixels, Strength
+from graphtv.cli._restoring import PSF_HELP, Method, restore_files
 
 
 def fuse(
@@ -17,26 +18,26 @@ def fuse(
     output: Output,
     psf: Annotated[
         list[str] | None,
-        typer.Option(metavar="BLUR", help=f"Once for each view, in order: none, {shared.PSF_HELP}"),
+        typer.Option(metavar="BLUR", help=f"Once for each view, in order: none, {PSF_HELP}"),
     ] = None,
     sigma: Annotated[
         list[float] | None,
         typer.Option(min=0, help="Once for each view: its noise. Estimated by default."),
     ] = None,
-    method: shared.Method = shared.Graphs["nonlocal"],
-    strength: shared.Strength = "auto",
-    channel_axis: shared.ChannelAxis = None,
-    max_pixels: shared.MaxPixels = None,
+    method: Method = "nonlocal",
+    strength: Strength = "auto",
+    channel_axis: ChannelAxis = None,
+    max_pixels: MaxPixels = None,
     plot: Plot = None,
 ) -> None:
     """Combine views of one scene, each with its own blur and noise."""
-    for name, given in ("--psf", psf), ("--sigma", sigma):
+    for flag, given in ("--psf", psf), ("--sigma", sigma):
         if given and len(given) != len(sources):
             raise ValueError(
-                f"there are {len(sources)} views and {len(given)} {name}; give one for each view"
+                f"there are {len(sources)} views and {len(given)} {flag}; give one for each view"
             )
     views = [
         (path, psf[index] if psf else "none", sigma[index] if sigma else None)
         for index, path in enumerate(sources)
     ]
-    shared.restore_files(views, output, method.value, strength, channel_axis, max_pixels, plot)
+    restore_files(views, output, method, strength, channel_axis, max_pixels, plot)

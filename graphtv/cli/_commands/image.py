@@ -1,19 +1,17 @@
 """`graphtv image`."""
 
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
 from graphtv.cli._common import Job, Plot, accuracy, parse_strength
+from graphtv.cli._images import ChannelAxis, MaxPixels, Strength, channel_axis_of, draw_if_asked
 
 if TYPE_CHECKING:
-    from graphtv.image._block import Settings
-
-Method = StrEnum("Method", ["nonlocal", "local"])
+    from graphtv.image._settings import Settings
 
 
 def image(
@@ -23,11 +21,10 @@ def image(
     ],
     output: Outputs,
     method: Annotated[
-        Method, typer.Option(help="Join pixels with similar patches, or neighbours on the grid.")
-    ] = Method["nonlocal"],
-    strength: Annotated[
-        str, typer.Option(metavar="auto|NUMBER", help="More is smoother; in the pixels' units.")
-    ] = "auto",
+        Literal["nonlocal", "local"],
+        typer.Option(help="Join pixels with similar patches, or neighbours on the grid."),
+    ] = "nonlocal",
+    strength: Strength = "auto",
     sigma: Annotated[
         float | None,
         typer.Option(min=0, help="The noise's standard deviation; estimated by default."),
@@ -35,14 +32,8 @@ def image(
     finish: Annotated[
         bool, typer.Option(help="Bring back texture after non-local DCTV, by Wiener filtering.")
     ] = True,
-    channel_axis: Annotated[
-        int | None,
-        typer.Option(help="The axis that holds channels, if the file does not say so itself."),
-    ] = None,
-    max_pixels: Annotated[
-        int | None,
-        typer.Option(min=1, help="Refuse a file that declares more; 100 million by default."),
-    ] = None,
+    channel_axis: ChannelAxis = None,
+    max_pixels: MaxPixels = None,
     plot: Plot = None,
     skip_existing: SkipExisting = False,
     scheduler: Scheduler = None,
@@ -51,7 +42,7 @@ def image(
     from graphtv.io.image._files import MAX_PIXELS, SUFFIXES
     from graphtv.io.image._zarr import is_zarr
 
-    options: dict[str, Any] = {"method": method.value, "sigma": sigma, "finish": finish}
+    options: dict[str, Any] = {"method": method, "sigma": sigma, "finish": finish}
     options["strength"] = parse_strength(strength)
     process = partial(_process, channel_axis, max_pixels or MAX_PIXELS, **options)
     work = Work(process, (*SUFFIXES, ".zarr"), is_zarr)
@@ -85,17 +76,11 @@ def _process(
         file = read_image(source, max_pixels=max_pixels)
     if not is_zarr(output):
         check_writable_as(output, file)
-    if file.channel_axis is not None and axis not in (None, -1, file.pixels.ndim - 1):
-        raise ValueError(f"{source} has its channels last; leave out --channel-axis")
-    axis = file.channel_axis if axis is None else axis
+    axis = channel_axis_of(file, source, axis)
     pixels, settings, worst = solve(file.pixels, axis, None, **options)
-    notes = (
-        write_zarr(output, file, pixels) if is_zarr(output) else write_image(output, file, pixels)
-    )
-    if job.plot:
-        from graphtv.plot._image import image_before_after
-
-        job.draw(image_before_after(file.pixels, pixels, axis, orientation=file.orientation))
+    write = write_zarr if is_zarr(output) else write_image
+    notes = write(output, file, pixels)
+    draw_if_asked(job, file, pixels, axis)
     return Summary(_facts(settings, accuracy(worst)), notes)
 
 

@@ -1,24 +1,29 @@
 """`graphtv inpaint`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from graphtv.cli import _restoring as shared
 from graphtv.cli._common import Output, Plot, accuracy, job, parse_strength
+from graphtv.cli._images import ChannelAxis, Files, MaxPixels, Source, Strength, brightness
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from graphtv.io.image import ImageFile
 
 
 def inpaint(
-    source: shared.Source,
+    source: Source,
     output: Output,
     mask: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="An image that is white where pixels are missing."),
     ] = None,
-    strength: shared.Strength = "auto",
-    channel_axis: shared.ChannelAxis = None,
-    max_pixels: shared.MaxPixels = None,
+    strength: Strength = "auto",
+    channel_axis: ChannelAxis = None,
+    max_pixels: MaxPixels = None,
     plot: Plot = None,
 ) -> None:
     """Fill in the pixels that a mask marks, and any that are NaN."""
@@ -28,16 +33,25 @@ def inpaint(
 
     chosen = parse_strength(strength)
     with job([source, mask or source], output, plot) as run:
-        files = shared.Files(source, output, channel_axis, max_pixels)
-        marks = None
-        if mask is not None:
-            plane = np.nan_to_num(files.read_plane(mask), nan=0)
-            marks = plane > plane.max() / 2  # a lossy file has faint specks in its black
+        files = Files(source, output, channel_axis, max_pixels)
+        marks, notes = (None, []) if mask is None else _white(files.read(mask))
         if not (np.any(marks) or np.isnan(files.first.pixels).any()):
             raise ValueError("no pixel is missing; pass a --mask that is white where to fill")
         pixels, result = fill(files.first.pixels, marks, chosen, files.axis, TOL)
-        notes = files.write(run, pixels, plot)
+        notes += files.write(run, pixels)
     facts = ["filled NaN" if marks is None else f"filled {np.count_nonzero(marks):,} pixels"]
     if result is not None:
         facts += [f"strength {result.strength:.3g}", accuracy(result)]
     run.finish(facts, notes)
+
+
+def _white(mask: "ImageFile") -> tuple["NDArray", list[str]]:
+    """The pixels above half the greatest brightness, and a note if others are not black."""
+    import numpy as np
+
+    plane = np.nan_to_num(brightness(mask))
+    marks = plane > plane.max() / 2
+    dim = np.count_nonzero((plane != 0) & ~marks)
+    if not dim or mask.format == "jpeg":  # which always has faint specks in its black
+        return marks, []
+    return marks, [f"kept {dim:,} pixels that are dim in the mask; make them white to fill them"]

@@ -35,7 +35,7 @@ class Scene(NamedTuple):
     observations: list[Observation]
     start: NDArray | None
     sigmas: list[float]
-    contrast: float
+    contrast: float  # the standard deviation of the cleanest view
     # A row for each view, and one for all together: the noise in flat regions, and the share of
     # white noise, by RMS, that the blur would let through.
     qualities: NDArray
@@ -45,18 +45,24 @@ class Scene(NamedTuple):
 
 
 def read_view(
-    image: ArrayLike, psf: ArrayLike | None, sigma: float | None, channel_axis: int | None
+    image: ArrayLike,
+    psf: ArrayLike | None,
+    sigma: float | None,
+    channel_axis: int | None,
+    name: str = "image",
 ) -> View:
-    values, pixel_format = read_pixels(image, channel_axis)
+    """Check a view, and scale its blur to sum to 1."""
+    values, pixel_format = read_pixels(image, channel_axis, name)
     if np.isnan(values).all(axis=tuple(range(values.ndim - 1))).any():
-        raise ValueError("image, or one of its channels, is all NaN; pass one with some pixels")
+        raise ValueError(f"{name}, or one of its channels, is all NaN; pass one with some pixels")
     if sigma is not None:
         sigma = _checks.check_positive(sigma, "sigma", allow_zero=True)
     if psf is not None:
         psf = _checks.as_real_array(psf, "psf").astype(np.float64)
         _checks.check_finite(psf, "psf")
         if psf.ndim != values.ndim - 1:
-            remedy = "pass channel_axis if it has colours, or else " * (channel_axis is None)
+            may_have_colours = channel_axis is None and values.ndim - 2 == psf.ndim > 1
+            remedy = "pass channel_axis if it has colours, or else " * may_have_colours
             raise ValueError(
                 f"psf has shape {psf.shape} but the image has {values.shape[:-1]} pixels; "
                 f"{remedy}pass a psf with as many axes"
@@ -84,12 +90,14 @@ def compose(views: Sequence[View], tol: float) -> Scene:
         max(estimate_noise(view.values), least) if view.sigma is None else view.sigma or least
         for view in views
     ]
+    # An operator is built for the picture's own shape, so it leaves no room for margins.
     is_plain = not any(isinstance(view.blur, Operator) for view in views)
     margins = _margins(views, shape) if is_plain else [(0, 0)] * len(shape)
     canvas = tuple(length + sum(margin) for length, margin in zip(shape, margins, strict=True))
     dtype, padding = working_dtype(low, high, tol), [*margins, (0, 0)]
 
     observations, gains = [], []
+    # What an operator lets through of a flat image, and of white noise, tells how good a view is.
     probes = np.stack([np.ones(canvas), np.random.default_rng(0).choice([-1, 1], canvas)], axis=-1)
     for (values, _, blur, _), sigma in zip(views, sigmas, strict=True):
         share = 1 - np.isnan(values).mean()
@@ -146,6 +154,7 @@ def _compare_brightness(images: Sequence[NDArray]) -> None:
 
 
 def _margins(views: Sequence[View], shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """Before and after each axis: room for the widest blur, rounded up for a fast FFT."""
     from scipy.fft import next_fast_len
 
     blurs = [view.blur.shape for view in views if isinstance(view.blur, np.ndarray)]

@@ -1,0 +1,79 @@
+"""The options and the files of `image`, `deblur`, `inpaint` and `fuse`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from graphtv.cli._common import Job
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from graphtv.io.image import ImageFile
+
+Source = Annotated[Path, typer.Argument(metavar="IN", help="A PNG, TIFF, JPEG or .npy file.")]
+Strength = Annotated[
+    str, typer.Option(metavar="auto|NUMBER", help="More is smoother; in the pixels' units.")
+]
+ChannelAxis = Annotated[
+    int | None, typer.Option(help="The axis of the channels, where the file does not tell.")
+]
+MaxPixels = Annotated[
+    int | None,
+    typer.Option(min=1, help="Refuse a file that declares more; 100 million by default."),
+]
+
+
+def channel_axis_of(file: "ImageFile", path: Path, asked: int | None) -> int | None:
+    """The file's own axis of channels, or else the one that the user names."""
+    if file.channel_axis is None:
+        return asked
+    if asked not in (None, -1, file.pixels.ndim - 1):
+        raise ValueError(f"{path} has its channels last; leave out --channel-axis")
+    return file.channel_axis
+
+
+def draw_if_asked(job: Job, before: "ImageFile", after: "NDArray", axis: int | None) -> None:
+    if job.plot:
+        from graphtv.plot._image import image_before_after
+
+        job.draw(image_before_after(before.pixels, after, axis, orientation=before.orientation))
+
+
+class Files:
+    """The image that a command writes back, and others that must line up with it."""
+
+    def __init__(
+        self, source: Path, output: Path, channel_axis: int | None, max_pixels: int | None
+    ) -> None:
+        from graphtv.io.image import MAX_PIXELS, check_writable_as, read_image
+
+        self._source, self._output, self._limit = source, output, max_pixels or MAX_PIXELS
+        self.first = read_image(source, max_pixels=self._limit)
+        check_writable_as(output, self.first)
+        self.axis = channel_axis_of(self.first, source, channel_axis)
+
+    def read(self, path: Path) -> "ImageFile":
+        from graphtv.io.image import read_image
+
+        file = read_image(path, max_pixels=self._limit)
+        if file.orientation != self.first.orientation and file.format != "npy":
+            raise ValueError(
+                f"{path} and {self._source} have different EXIF orientations; save both upright"
+            )
+        return file
+
+    def write(self, job: Job, pixels: "NDArray") -> list[str]:
+        """Save the result and its picture, and return notes on what was lost."""
+        from graphtv.io.image import write_image
+
+        notes = write_image(self._output, self.first, pixels)
+        draw_if_asked(job, self.first, pixels, self.axis)
+        return notes
+
+
+def brightness(file: "ImageFile") -> "NDArray":
+    """A mask or a blur: the brightest channel, dimmed where it is transparent."""
+    plane = (file.pixels if file.channel_axis is None else file.pixels.max(axis=-1)) * 1.0
+    return plane if file.alpha is None else plane * file.alpha
