@@ -41,11 +41,7 @@ def restore_files(
         shape = read_pixels(files.first.pixels, files.axis, str(views[0][0]))[0].shape[:-1]
         for index, (path, psf, sigma) in enumerate(views):
             pixels = (files.read(path) if index else files.first).pixels
-            if pixels.shape != files.first.pixels.shape:
-                raise ValueError(
-                    f"{path} has shape {pixels.shape} but {views[0][0]} has "
-                    f"{files.first.pixels.shape}; pass aligned views of one size"
-                )
+            _check_alike(path, pixels, views[0][0], files.first.pixels)
             read.append(
                 read_view(pixels, _read_psf(files, psf, shape), sigma, files.axis, str(path))
             )
@@ -55,6 +51,20 @@ def restore_files(
     run.finish(
         [method, f"noise {noise}", f"strength {result.strength:.3g}", accuracy(result)], notes
     )
+
+
+def _check_alike(path: Path, pixels: "NDArray", first_path: Path, first: "NDArray") -> None:
+    if pixels.shape != first.shape:
+        raise ValueError(
+            f"{path} has shape {pixels.shape} but {first_path} has {first.shape}; "
+            "pass aligned views of one size"
+        )
+    # Integers are never rescaled, so 8 and 16 bits would give two scales of brightness.
+    if pixels.dtype.kind == first.dtype.kind == "u" and pixels.itemsize != first.itemsize:
+        raise ValueError(
+            f"{path} has {8 * pixels.itemsize}-bit pixels but {first_path} has "
+            f"{8 * first.itemsize}-bit ones; save them at one depth"
+        )
 
 
 def _read_psf(files: Files, text: str, shape: tuple[int, ...]) -> "NDArray | None":

@@ -21,6 +21,7 @@ def files(tmp_path, monkeypatch):
     for name, pixels in pictures.items():
         Image.fromarray(pixels).save(f"{name}.png")
     Image.fromarray(SHARP).convert("RGB").save("colour.png")
+    Image.fromarray(SHARP * np.uint16(257)).save("deep.png")
     turned = Image.Exif()
     turned[0x0112] = 3
     Image.fromarray(SHARP).save("turned.jpg", exif=turned)
@@ -76,6 +77,7 @@ def test_dim_pixels_of_a_mask_are_kept_with_a_note(capsys):
         ("deblur colour.png --psf box:3 --channel-axis 0", "channels last"),
         ("fuse sharp.png blurred.png --psf box:3", "one for each view"),
         ("fuse sharp.png psf.png", "aligned views"),
+        ("fuse sharp.png deep.png", "one depth"),
         ("inpaint sharp.png", "no pixel is missing"),
         ("inpaint sharp.png --mask psf.png", "mask has shape"),
         ("inpaint turned.jpg --mask mask.png", "EXIF orientations"),
