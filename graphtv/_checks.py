@@ -95,6 +95,11 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
+def check_callback(value: Any) -> None:
+    if value is not None and not callable(value):
+        raise TypeError(f"callback is {value!r}; pass a function of one Result")
+
+
 def refuse_entries(array: NDArray[Any], bad: NDArray[np.bool_], name: str, remedy: str) -> None:
     """Raise a ValueError that shows the first entry of `array` marked in `bad`, if there is one."""
     if bad.any():

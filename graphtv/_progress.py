@@ -66,6 +66,11 @@ def interruptibly(function: Callable[..., T], *arguments: Any, size: int) -> T:
     """
     if size < _LEAST_SLOW_SIZE or threading.current_thread() is not threading.main_thread():
         return function(*arguments)
+    return in_background(function, *arguments)()
+
+
+def in_background(function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    """Start a call on another thread, and return a function that waits for its outcome."""
     future: Future[T] = Future()
 
     def call() -> None:
@@ -74,10 +79,16 @@ def interruptibly(function: Callable[..., T], *arguments: Any, size: int) -> T:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=copy_context().run, args=[call], daemon=True).start()
-    while not wait([future], timeout=0.1).done:  # on Windows, only a timed wait sees Ctrl-C
-        pass
-    return future.result()
+    def outcome() -> T:
+        while not wait([future], timeout=0.1).done:  # on Windows, only a timed wait sees Ctrl-C
+            pass
+        return future.result()
+
+    try:
+        threading.Thread(target=copy_context().run, args=[call], daemon=True).start()
+    except RuntimeError:  # the system allows no more threads
+        call()
+    return outcome
 
 
 @contextmanager

@@ -12,8 +12,8 @@ import inspect
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from numba.core import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from graphtv._jit import inline
+from graphtv import _progress
+from graphtv._jit import Function, inline
 
 # One thread's view of the work: the tasks, the counters that all threads share, and its own.
 Worker = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]
@@ -32,6 +33,9 @@ _ABANDONED = 1 << 60
 _SPINS_BEFORE_YIELD = 2000
 # Starting a thread takes about as long as visiting this many array entries.
 _THREAD_COST = 150_000
+_TASK_ENTRIES = 16_384
+_CALL_TASKS = 512  # between returns to Python, where Ctrl-C is noticed
+_ENTRY_COST = 8  # in visits to an array entry
 
 if sys.platform == "win32":
     _system_yield = ctypes.windll.kernel32.SwitchToThread
@@ -79,6 +83,12 @@ def task_table(phases: Iterable[NDArray[np.int64]]) -> NDArray[np.int64]:
     )
 
 
+def span_table(count: int, size: int) -> NDArray[np.int64]:
+    """Cut `count` items of `size` entries each into tasks, each a first item and a stop."""
+    cuts = np.append(np.arange(0, count, max(_TASK_ENTRIES // max(size, 1), 1)), count)
+    return np.column_stack([cuts[:-1], cuts[1:]])
+
+
 def run_together(
     kernel: Callable[..., None], tasks: NDArray, *arguments: Any, work: float, rounds: int = 1
 ) -> None:
@@ -110,6 +120,29 @@ def run_together(
         join_in(0, rounds)
     if failures:
         raise failures[0]
+
+
+def run_on_spans(kernel: Function, count: int, size: int, *arguments: Any) -> None:
+    """Share out `count` items of `size` entries each. A task's row starts with its span of them."""
+    spans = span_table(count, size)
+    per_call = max(_CALL_TASKS * _TASK_ENTRIES // max(size, _TASK_ENTRIES), 8)
+    for start in range(0, len(spans), per_call):
+        part = spans[start : start + per_call]
+        work = _ENTRY_COST * size * int(part[-1, 1] - part[0, 0])
+        run_together(kernel, task_table([part]), *arguments, work=work)
+
+
+@contextmanager
+def alongside(function: Callable[..., Any], *arguments: Any, size: int) -> Iterator[None]:
+    """Do optional work while the block runs, if a thread is free and the work repays it.
+
+    The call and `size` are as for `_progress.interruptibly`.
+    """
+    is_worthwhile = size >= _THREAD_COST and thread_count() > 1
+    outcome = _progress.in_background(function, *arguments) if is_worthwhile else None
+    yield
+    if outcome:
+        outcome()
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _progress
+from graphtv import _checks, _progress
 from graphtv._errors import warn
 from graphtv._result import Result
 from graphtv.graph._patch_image import fill_from_nearest, warn_if_colours
@@ -96,8 +96,7 @@ def solve(
     image: ArrayLike, channel_axis: int | None, callback: Callback = None, **options: Any
 ) -> Denoised:
     """`denoise`, with what it chose and how accurate it was."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    _checks.check_callback(callback)
     values, pixel_format = read_pixels(image, channel_axis)
     settings = settle(values, **options)
     warn_if_colours(values.shape[:-1], channel_axis)

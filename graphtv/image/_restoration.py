@@ -83,8 +83,7 @@ def check_settings(strength: Any, tol: float, callback: Any) -> float:
         _checks.check_choice(strength, "strength", ["auto"])
     else:
         _checks.check_positive(strength, "strength")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    _checks.check_callback(callback)
     return _checks.check_positive(tol, "tol", allow_zero=True)
 
 

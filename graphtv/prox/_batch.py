@@ -1,18 +1,12 @@
 """Running a kernel on every line of an array along one axis."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv._jit import Function
-from graphtv._threads import run_together, task_table
 
-_TASK_ENTRIES = 16_384
-_CALL_TASKS = 512  # between returns to Python, where Ctrl-C is noticed
-_ENTRY_COST = 8  # in visits to an array entry
 _HUGE = 2.0**512  # a power of two, by which dividing is exact
 
 
@@ -76,14 +70,3 @@ class Batch:
         table = np.require(array, requirements=["C", "A"]).view()
         table.flags.writeable = False
         return table
-
-
-def run_on_spans(kernel: Function, count: int, size: int, *arguments: Any) -> None:
-    """Share out `count` items of `size` entries each. A task's row starts with its span of them."""
-    cuts = np.append(np.arange(0, count, max(_TASK_ENTRIES // max(size, 1), 1)), count)
-    spans = np.column_stack([cuts[:-1], cuts[1:]])
-    per_call = max(_CALL_TASKS * _TASK_ENTRIES // max(size, _TASK_ENTRIES), 8)
-    for start in range(0, len(spans), per_call):
-        part = spans[start : start + per_call]
-        work = _ENTRY_COST * size * int(part[-1, 1] - part[0, 0])
-        run_together(kernel, task_table([part]), *arguments, work=work)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task
-from graphtv.prox._batch import Batch, run_on_spans
+from graphtv._threads import Worker, finish_task, next_task, run_on_spans
+from graphtv.prox._batch import Batch
 
 
 def isotonic(

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._jit import bare_kernel, kernel
-from graphtv._threads import Worker, finish_task, next_task
-from graphtv.prox._batch import Batch, run_on_spans
+from graphtv._threads import Worker, finish_task, next_task, run_on_spans
+from graphtv.prox._batch import Batch
 from graphtv.prox._taut_string import limit_at, pull_taut, segment
 
 # Long lines are cut into pieces of about this length, wherever the flow can be found locally.

@@ -97,8 +97,7 @@ def run(
 ) -> Outcome:
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    _checks.check_callback(callback)
     measure, residual = Residual(problem.start), math.inf
 
     def outcome() -> Outcome:

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._jit import bare_kernel
-from graphtv._threads import Worker, finish_task, next_task
+from graphtv._threads import Worker, finish_task, next_task, run_on_spans
 from graphtv.graph import Graph
-from graphtv.prox._batch import run_on_spans
 from graphtv.tv._solvers._alternating import Momentum
 from graphtv.tv._solvers._chain_descent import ChainDescent
 from graphtv.tv._solvers._chains import lattice_shape, line_costs

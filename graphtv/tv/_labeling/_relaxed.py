@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task
+from graphtv._threads import Worker, finish_task, next_task, run_on_spans
 from graphtv.graph import Graph
-from graphtv.prox._batch import run_on_spans
 from graphtv.prox._isotonic import pool_within
 from graphtv.tv._balls import Balls
 

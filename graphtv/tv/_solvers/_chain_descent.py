@@ -13,8 +13,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task
-from graphtv.prox._batch import run_on_spans
+from graphtv._threads import Worker, finish_task, next_task, run_on_spans
 from graphtv.prox._isotonic import pool_within
 from graphtv.prox._taut_string import pull_taut
 
