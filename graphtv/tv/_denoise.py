@@ -1,6 +1,5 @@
-"""`denoise`: from the user's arguments to a solver, and from its answer to a `Result`."""
+"""`denoise`: from the user's arguments to a problem and its solver."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
@@ -9,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
-from graphtv._errors import ConvergenceWarning, warn
+from graphtv._errors import warn
 from graphtv._result import Result
 from graphtv.graph import Graph
+from graphtv.graph._argument import check_graph
+from graphtv.tv._answer import Answer
 from graphtv.tv._balls import Balls
 from graphtv.tv._penalties import DCTV, Penalty
 from graphtv.tv._problem import Problem, pose
 from graphtv.tv._readings import Readings, read
-from graphtv.tv._solve import Check, Solve
+from graphtv.tv._solve import Solve
 from graphtv.tv._solvers._base import Solver
 from graphtv.tv._solvers._choice import fastest, solver_named
 from graphtv.tv._strength import choose_strength
@@ -118,77 +119,17 @@ def denoise(
         strength = given
         if not graph.n_nodes or not (strength or readings.has_gaps or balls.imposes_order):
             name = chosen._name if chosen else "dual"
-            return _Answer(graph, signal, readings, strength, name, tol).unsmoothed()
+            return Answer(graph, signal, readings, strength, name, tol).unsmoothed()
         if strength:
             problem = pose(graph, readings, strength, balls)
         else:
             problem = _pose_without_smoothing(graph, readings, balls, tol, max_iter)
         chosen = chosen or fastest(problem, tol)
-        answer = _Answer(graph, signal, readings, strength, chosen._name, tol)
+        answer = Answer(graph, signal, readings, strength, chosen._name, tol)
         solve = Solve(problem, chosen)
         if start is not None:
             solve.warm_start(*start)
-        for check in solve.checks(tol, max_iter):
-            if callback is not None:
-                verdict = callback(answer.at(solve, check, snapshot=True))
-                if verdict is True or verdict is np.True_:
-                    return answer.at(solve, check)
-    result = answer.at(solve, check)
-    if not result.converged:
-        _warn_not_converged(check, tol, solve.problem.data.dtype)
-    return result
-
-
-class _Answer:
-    """Puts what a solver has found into the user's shapes and units."""
-
-    def __init__(
-        self,
-        graph: Graph,
-        signal: NDArray,
-        readings: Readings,
-        strength: float,
-        solver: str,
-        tol: float,
-    ) -> None:
-        self._graph, self._readings, self._tol = graph, readings, tol
-        self._shape, self._dtype = signal.shape, signal.dtype
-        is_scalar = signal.shape in ((graph.n_nodes,), graph._signal_shape)
-        self._flow_shape = (graph.n_edges,) if is_scalar else (graph.n_edges, signal.shape[-1])
-        self._strength, self._solver = strength, solver
-
-    def unsmoothed(self) -> Result:
-        values, bounds = self._readings.values, self._readings.bounds
-        x = values.copy() if bounds is None else values.clip(*bounds)
-        return self._result(x, 0, 0.0, 0.0, lambda: np.zeros((len(x), self._graph.n_edges)))
-
-    def at(self, solve: Solve, check: Check, *, snapshot: bool = False) -> Result:
-        problem, certificate, error_bound = solve.problem, check.certificate, None
-        if not self._readings.has_gaps:
-            least_trust = 1.0 if problem.confidence is None else problem.confidence.min()
-            norm = certificate.error_norm(problem.strength) * problem.unit
-            # The answer is rounded once more on its way out.
-            rounding = np.finfo(self._dtype).eps * np.abs(self._readings.hull).max()
-            error_bound = float(norm / math.sqrt(least_trust * problem.data.size) + rounding)
-        flow = solve.flow_getter(snapshot=snapshot)
-        return self._result(solve.signal(), check.n_iter, certificate.gap, error_bound, flow)
-
-    def _result(
-        self, x: NDArray, n_iter: int, gap: float, bound: float | None, flow: Callable[[], NDArray]
-    ) -> Result:
-        if self._readings.unreachable is not None:
-            x[self._readings.unreachable] = np.nan
-        dtype, flow_shape = self._dtype, self._flow_shape
-        return Result(
-            x=np.ascontiguousarray(x.T, dtype).reshape(self._shape),
-            strength=self._strength,
-            converged=gap <= self._tol,
-            n_iter=n_iter,
-            solver=self._solver,
-            gap=gap,
-            error_bound=bound,
-            _flow=lambda: np.ascontiguousarray(flow().T, dtype).reshape(flow_shape),
-        )
+        return answer.found_by(solve, max_iter, callback)
 
 
 def _pose_without_smoothing(
@@ -212,15 +153,10 @@ def _pose_without_smoothing(
 
 
 def check_objects(graph: Any, penalty: Any, callback: Any) -> None:
-    if not isinstance(graph, Graph):
-        raise TypeError(
-            f"graph is of type {type(graph).__name__}; pass a Graph, such as one from "
-            "Graph.from_adjacency, Graph.from_networkx, Graph.from_pygsp or grid_graph"
-        )
+    check_graph(graph)
     if not isinstance(penalty, Penalty):
         raise TypeError(f"penalty is {penalty!r}; pass a penalty, such as graphtv.DCTV()")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback is {callback!r}; pass a function of one Result")
+    _checks.check_callback(callback)
 
 
 def _read_warm_start(
@@ -237,15 +173,3 @@ def _read_warm_start(
         readings.hull[:, :1], readings.hull[:, 1:]
     )
     return x, None if flow is None else flow.reshape(graph.n_edges, len(x)).T
-
-
-def _warn_not_converged(check: Check, tol: float, dtype: np.dtype) -> None:
-    remedy = "raise max_iter or tol"
-    if check.at_precision_limit:
-        remedy = f"{dtype} can prove no more, so raise tol"
-        remedy += " or pass a float64 signal" * (dtype == np.float32)
-    warn(
-        f"stopped after {check.n_iter:,} iterations with a gap of {check.certificate.gap:.2g}, "
-        f"above tol={tol:g}; {remedy}",
-        ConvergenceWarning,
-    )

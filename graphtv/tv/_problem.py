@@ -117,10 +117,11 @@ def _standardize(x: NDArray, shift: NDArray, unit: float) -> NDArray:
 
 
 def _typical(values: NDArray | None) -> float:
-    """The power of two nearest to the median of the positive values."""
+    """The power of two nearest to the median of a sample of the positive values."""
     if values is None or not values.any():
         return 1.0
-    return 2.0 ** round(math.log2(np.median(values[values > 0])))
+    positive = values[values > 0]
+    return 2.0 ** round(math.log2(np.median(positive[:: len(positive) // 4096 | 1])))
 
 
 def _is_narrow(values: NDArray[Any] | None) -> bool:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from graphtv import _progress
 from graphtv.tv._certificate import Certificate, Certifier
 from graphtv.tv._exchange import export_flow, import_flow, import_signal
+from graphtv.tv._flat import flattened
 from graphtv.tv._order import Order
-from graphtv.tv._packed import pack_model, start_state
+from graphtv.tv._packed import State, pack_model, start_state
 from graphtv.tv._problem import Problem
 from graphtv.tv._solvers._base import Solver
 from graphtv.tv._solvers._dual import recover_multipliers
@@ -19,6 +20,8 @@ from graphtv.tv._squares_certificate import SquaresCertifier
 
 # Slots to visit between returns to Python, where Ctrl-C is noticed: about a tenth of a second.
 _BATCH_SLOTS = 50_000_000
+# A solve with such a gap after so many iterations may be heading for a flat answer.
+_SLOW_GAP, _SLOW_ITERATIONS = 0.01, 50
 
 
 class Check(NamedTuple):
@@ -30,7 +33,7 @@ class Check(NamedTuple):
 class Solve:
     """One problem and its current answer."""
 
-    def __init__(self, problem: Problem, solver: Solver) -> None:
+    def __init__(self, problem: Problem, solver: Solver, state: State | None = None) -> None:
         if objection := solver._objection(problem):
             remedy = 'pass solver="auto"'
             if problem.balls.owners == "squares" and solver._name == "squares":
@@ -38,8 +41,9 @@ class Solve:
             raise ValueError(f'solver "{solver._name}" cannot {objection}; {remedy}')
         self.problem, self._solver = problem, solver
         self._model = pack_model(problem)
-        self._state = start_state(problem, self._model)
+        self._state = start_state(problem, self._model) if state is None else state
         self._x = self._state.x  # what the last certificate speaks of
+        self._flat: NDArray | None = None
         self._order = Order(problem) if problem.balls.imposes_order else None
         certifier = SquaresCertifier if problem.balls.owners == "squares" else Certifier
         self._certify = certifier(problem, self._model)
@@ -56,6 +60,24 @@ class Solve:
             flows = np.array([flow / (count * self.problem.flow_unit)] * count)
             import_flow(self.problem, self._model, self._state, flows)
             recover_multipliers(self.problem.layout, self._model, self._state)
+
+    def state_for(self, problem: Problem) -> State | None:
+        """Give up the state, in the units of a problem with the same nodes, edges and penalty."""
+        mine, (x, ahead, _, multipliers) = self.problem, self._state
+        if x.dtype != problem.data.dtype:
+            return None
+        if mine.unit != problem.unit or (mine.shift != problem.shift).any():
+            x[:] = problem.to_standard(mine.to_user(x))
+        ahead[:] = x
+        multipliers *= mine.unit * mine.layout.root_unit / (problem.unit * problem.layout.root_unit)
+        return self._state
+
+    def iterate(self, count: int) -> None:
+        """Take a few iterations, and certify nothing."""
+        run = self._solver._start(self.problem, self._model, self._state)
+        for _ in range(count):
+            run.advance(1)
+        run.publish()
 
     def checks(self, tol: float, max_iter: int) -> Iterator[Check]:
         """Iterate, and yield each certificate, until the gap is within `tol` or cannot fall."""
@@ -74,6 +96,8 @@ class Solve:
             if n_iter:
                 run.publish()
             certificate = self._certificate()
+            if n_iter >= _SLOW_ITERATIONS and certificate.gap > max(tol, _SLOW_GAP):
+                certificate = self._flat_certificate(tol) or certificate
             stalled = _has_stalled(history, n_iter, certificate)
             is_spent = stalled and certificate.gap < limit and n_iter > 2000
             check = Check(n_iter, certificate, is_final or is_spent)
@@ -98,9 +122,20 @@ class Solve:
         return lambda: export_flow(problem, packed, shrinks).sum(axis=0) * problem.flow_unit
 
     def _certificate(self) -> Certificate:
-        if self._order is not None:
-            self._x = self._order.enforce(self._state.x)
+        self._x = self._state.x if self._order is None else self._order.enforce(self._state.x)
         return self._certify(self._state._replace(x=self._x))
+
+    def _flat_certificate(self, tol: float) -> Certificate | None:
+        """Make the flat signal the answer, if the current flow proves it good enough."""
+        if self._order is not None or type(self._certify) is not Certifier:
+            return None
+        if self._flat is None:
+            self._flat = flattened(self.problem)
+        certificate = self._certify(self._state._replace(x=self._flat))
+        if certificate.gap > tol:
+            return None
+        self._x = self._flat
+        return certificate
 
 
 def _has_stalled(history: list[Check], n_iter: int, latest: Certificate) -> bool:

@@ -186,3 +186,15 @@ def test_a_reweighted_graph_shares_its_set_up_but_not_its_weights(graph, least):
     result = gt.denoise(graph._with_weights(weights), SIGNAL, 0.01, tol=1e-9).x
     assert result == pytest.approx(expected, abs=1e-4)
     assert np.array_equal(gt.denoise(graph, SIGNAL, 0.01, tol=1e-9).x, plain)
+
+
+@pytest.mark.parametrize("penalty", [gt.DCTV(), gt.IsotropicTV(), gt.MaxTV()], ids=repr)
+@pytest.mark.parametrize("strength", [1e3, 1e9, 1e30])
+def test_overwhelming_strength_soon_gives_each_component_its_mean(penalty, strength):
+    edges, rng = gt.grid_graph((20, 24)).edges, np.random.default_rng(0)
+    graph = gt.Graph(np.vstack([edges, edges + 480]))
+    signal, confidence = rng.random((2, 480, 2)), rng.uniform(0.5, 2, (2, 480, 1))
+    means = (confidence * signal).sum(axis=1) / confidence.sum(axis=1)
+    options = {"penalty": penalty, "confidence": confidence.ravel(), "max_iter": 400}
+    result = gt.denoise(graph, signal.reshape(-1, 2), strength, **options)
+    assert result.x == pytest.approx(np.repeat(means, 480, axis=0), abs=1e-12)

@@ -87,8 +87,8 @@ class Sliced(Layout):
 
     def pack_flow(self, at_first: NDArray, at_second: NDArray, dtype: DTypeLike) -> NDArray:
         packed = aligned(len(at_first), self.n_places, dtype, 0)
-        packed[:, self._places[0]] = at_first
-        packed[:, self._places[1]] = at_second
+        for places, flows in zip(self._places, (at_first, at_second), strict=True):
+            _scatter(np.require(np.atleast_2d(flows), dtype, ["C", "W"]), places, packed)
         packed[:, self.n_slots :] = 0
         return packed
 
@@ -182,3 +182,12 @@ def _assign_places(
                 places[end, edge] = cursors[node]
                 neighbors[cursors[node]] = positions[edges[edge, 1 - end]]
                 cursors[node] += 1 if is_hub[node] else WIDTH
+
+
+@bare_kernel
+def _scatter(values: NDArray, places: NDArray, packed: NDArray) -> None:
+    """``packed[:, places] = values``, at several times NumPy's speed."""
+    for row in range(len(packed)):
+        source = values[min(row, len(values) - 1)]
+        for k in range(len(places)):
+            packed[row, places[k]] = source[min(k, len(source) - 1)]

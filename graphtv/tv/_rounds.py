@@ -1,0 +1,70 @@
+"""Reweighted DCTV: one solve after another on the same edges, each resuming the last."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._result import Result
+from graphtv.graph import Graph
+from graphtv.tv._answer import Answer
+from graphtv.tv._layout import layout_of
+from graphtv.tv._penalties import DCTV
+from graphtv.tv._problem import pose
+from graphtv.tv._readings import Readings, read
+from graphtv.tv._solve import Solve
+from graphtv.tv._solvers._dual import Dual
+
+_MAX_ITER = 100_000
+
+
+class Accuracy(NamedTuple):
+    """The user's say in a solve."""
+
+    tol: float
+    callback: Callable[[Result], Any] | None = None
+
+
+def lay_out(graph: Graph) -> None:
+    """Do ahead of time the set-up that `Rounds` will need on this graph."""
+    layout_of(graph, two_flows=False)
+
+
+class Rounds:
+    """Solves on one graph, whose weights and signal change a little from round to round.
+
+    Signals have a column a channel, and no gaps. Weights and strengths must be above zero.
+    Each round takes over the memory of the last, so only the latest `Result` has a valid flow.
+    """
+
+    def __init__(self, graph: Graph, confidence: NDArray | None = None) -> None:
+        self._graph, self._confidence = graph, confidence
+        self._last: Solve | None = None
+
+    def sketch(
+        self, signal: NDArray, weights: NDArray | None, strength: float, n_iter: int
+    ) -> NDArray:
+        """The signal after a few iterations, with no certificate."""
+        solve, _ = self._resume(signal, weights, strength)
+        solve.iterate(n_iter)
+        return np.ascontiguousarray(solve.signal().T, signal.dtype)
+
+    def denoise(
+        self, signal: NDArray, weights: NDArray | None, strength: float, accuracy: Accuracy
+    ) -> Result:
+        """As `graphtv.denoise`."""
+        solve, readings = self._resume(signal, weights, strength)
+        answer = Answer(solve.problem.graph, signal, readings, strength, Dual._name, accuracy.tol)
+        return answer.found_by(solve, _MAX_ITER, accuracy.callback)
+
+    def _resume(
+        self, signal: NDArray, weights: NDArray | None, strength: float
+    ) -> tuple[Solve, Readings]:
+        graph = self._graph if weights is None else self._graph._with_weights(weights)
+        readings = read(graph, signal, self._confidence, None)
+        problem = pose(graph, readings, strength, DCTV()._denoising_balls(graph))
+        state = self._last.state_for(problem) if self._last else None
+        self._last = None  # so that its model's memory serves the next
+        self._last = Solve(problem, Dual(), state)
+        return self._last, readings
