@@ -126,7 +126,7 @@ def speed():
         peak, versus = tracemalloc.get_traced_memory()[1], ("", "")
         tracemalloc.stop()
         if with_peer:
-            ours, peer = race(lambda: gt.mesh.denoise(noisy), lambda: two_step(noisy), repeats=2)
+            ours, peer = race(lambda: gt.mesh.denoise(noisy), lambda: two_step(noisy), repeats=5)
             versus = f"{peer:.1f}", f"{peer / ours:.1f}×"
         return name, f"{len(faces):,}", f"{ours:.2f}", *versus, f"{peak / len(faces):.0f}"
 

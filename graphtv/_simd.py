@@ -5,10 +5,13 @@ under arithmetic. LLVM maps it to whatever vector registers the processor has. K
 this way stay vectorised with loops over neighbours and channels inside them, where an automatic
 vectoriser gives up. Scalars take the lanes' type, so float32 stays float32. Arithmetic is strict
 IEEE, so that the two ends of an edge compute the same flow to the last bit.
+
+`load_row` gives lanes of another kind, which hold the few columns of one node.
 """
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -23,16 +26,16 @@ _I32 = ir.IntType(32)
 
 
 class _LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _common(*operands: Any) -> _LanesType:
@@ -46,7 +49,7 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: _Lanes
     if not isinstance(source, _LanesType):
         scalar = context.cast(builder, value, source, target.dtype)
         first = builder.insert_element(vector(ir.Undefined), scalar, _I32(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_I32, WIDTH)(None))
+        return builder.shuffle_vector(first, first, ir.VectorType(_I32, target.width)(None))
     if source == target:
         return value
     widen = source.dtype.bitwidth < target.dtype.bitwidth
@@ -196,6 +199,11 @@ def _span(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     )
 
 
+def _row(context: Any, builder: Any, sig: Any, args: Any, lanes: _LanesType) -> Any:
+    start = _address(context, builder, sig, args, context.get_constant(types.intp, 0), lanes.width)
+    return builder.bitcast(start, context.get_value_type(lanes).as_pointer())
+
+
 def _is_table(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
 
@@ -220,6 +228,37 @@ def load(_: Any, array: Any, row: Any, at: Any) -> Any:
         return None
     generate = scattered if isinstance(at, _LanesType) else consecutive
     return _LanesType(array.dtype)(array, row, at), generate
+
+
+@intrinsic(prefer_literal=True)
+def load_row(_: Any, array: Any, row: Any, width: Any) -> Any:
+    """Read ``array[row]``, whose `width` must be a constant."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.load(_row(context, builder, sig, args, sig.return_type), align=1)
+
+    if not (_is_table(array) and isinstance(width, types.IntegerLiteral)):
+        return None
+    return _LanesType(array.dtype, width.literal_value)(array, row, width), generate
+
+
+@intrinsic
+def store_row(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        target = _LanesType(array.dtype, lanes.width)
+        value = _convert(context, builder, args[2], lanes, target)
+        builder.store(value, _row(context, builder, sig, args, target), align=1)
+
+    return (types.void(array, row, lanes), generate) if _is_table(array) else None
+
+
+@intrinsic
+def row_sum(_: Any, a: Any) -> Any:
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        entries = [builder.extract_element(args[0], _I32(lane)) for lane in range(a.width)]
+        return reduce(builder.fadd, entries)
+
+    return a.dtype(a), generate
 
 
 @intrinsic

@@ -7,10 +7,10 @@ from scipy import sparse
 from graphtv import _progress
 from graphtv._result import Result
 from graphtv.graph import knn_graph
-from graphtv.mesh._geometry import dot, length, unit
 from graphtv.mesh._noise import PATCHES, patch_noise, spread_out
 from graphtv.mesh._safeguards import within_reach
-from graphtv.mesh._sharp import Denoiser
+from graphtv.mesh._vectors import dot, length, unit
+from graphtv.tv._rounds import Accuracy, Rounds
 
 _LINKS, _PATCH = 10, 16
 _CHUNK = 50_000  # points whose patches are gathered at once
@@ -38,10 +38,11 @@ class Cloud:
         return patch_noise(patches, np.ones(patches.shape[:2], bool), _plane_normals(patches))
 
     def denoise_by_normals(
-        self, points: NDArray, pinned: NDArray[np.bool_], noise: float, denoise: Denoiser
+        self, points: NDArray, pinned: NDArray[np.bool_], noise: float, accuracy: Accuracy
     ) -> tuple[NDArray, Result]:
         """A cloud's normals have no sign, so DCTV works on their projectors ``n nᵀ``."""
-        (first, second), graph, moved = self.edges.T, self._graph, points
+        (first, second), moved = self.edges.T, points
+        rounds, links = Rounds(self._graph), None
         rows, columns = np.triu_indices(3)
         scales = np.where(rows == columns, 1, 2**0.5)  # so that lengths are Frobenius norms
         for number in range(_ROUNDS):
@@ -49,13 +50,13 @@ class Cloud:
             normals = np.vstack([_plane_normals(moved[chunk]) for chunk in chunks])
             projectors = (normals[:, rows] * normals[:, columns] * scales).astype(np.float32)
             with _progress.stage(f"Finding creases, round {number + 1} of {_ROUNDS}"):
-                result = denoise(graph, projectors, _STRENGTH * noise)
+                result = rounds.denoise(projectors, links, _STRENGTH * noise, accuracy)
             matrices = np.empty((len(points), 3, 3))
             matrices[:, rows, columns] = matrices[:, columns, rows] = result.x / scales
             for _ in range(3):  # power iteration, from nearby
                 normals = unit(dot(matrices, normals[:, None]))
             weights = np.exp(-((length(result.x[first] - result.x[second]) / _CREASE) ** 2))
-            graph = self._graph._with_weights(weights + 1e-3)
+            links = weights + 1e-3
             fit = points, normals, weights, pinned, noise
             moves = _progress.interruptibly(self._fit, *fit, size=len(points))
             moved = points + normals * moves[:, None]

@@ -9,20 +9,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
 from graphtv._result import Result
+from graphtv._threads import alongside
 from graphtv.graph import Graph
 from graphtv.mesh._blend import denoise_by_normals
 from graphtv.mesh._cloud import Cloud
-from graphtv.mesh._geometry import along, own_frame
+from graphtv.mesh._geometry import own_frame
 from graphtv.mesh._inputs import arrays_of, pinned_mask, with_vertices
 from graphtv.mesh._noise import find_noise
+from graphtv.mesh._numbering import weld
 from graphtv.mesh._safeguards import volume_offset
-from graphtv.mesh._sharp import Denoiser
-from graphtv.mesh._surface import Surface, weld
+from graphtv.mesh._surface import Surface
+from graphtv.mesh._vectors import along, dot
 from graphtv.tv import _denoise as tv
+from graphtv.tv._rounds import Accuracy, lay_out
 
 Mesh = TypeVar("Mesh")
 
-TOL = 3e-3
+TOL = 1e-2
 _POSITION_STRENGTH = 3.0  # times the noise
 _LEAST_NOISE = 1e-6  # in edge lengths; below this the normals' float32 cannot tell
 
@@ -66,7 +69,7 @@ def denoise(
     pin_boundary : bool
         Also pin the vertices on the rims of an open mesh.
     tol, callback, progress
-        As in `graphtv.denoise`. `callback` sees each of the DCTV solves; `tol` is for the last.
+        As in `graphtv.denoise`. They apply to the last DCTV solve, which the others prepare.
 
     Returns
     -------
@@ -86,9 +89,10 @@ def denoise(
     """
     vertices, faces = arrays_of(mesh, "mesh")
     held = pinned_mask(pinned, len(vertices))
-    solver = partial(tv.denoise, tol=_checks.check_positive(tol, "tol"), callback=callback)
+    _checks.check_callback(callback)
+    accuracy = Accuracy(_checks.check_positive(tol, "tol"), callback)
     with _progress.display(progress):
-        outcome = solve(vertices, faces, method, strength, held, pin_boundary, solver)
+        outcome = solve(vertices, faces, method, strength, held, pin_boundary, accuracy)
     return with_vertices(mesh, outcome.vertices)
 
 
@@ -99,7 +103,7 @@ def solve(
     strength: float | str,
     pinned: NDArray[np.bool_],
     pin_boundary: bool,
-    solver: Denoiser,
+    accuracy: Accuracy,
 ) -> Outcome:
     _checks.check_choice(method, "method", ("normals", "positions"))
     noise = _checks.check_strength(strength)
@@ -109,25 +113,21 @@ def solve(
 
     patiently = partial(_progress.interruptibly, size=len(vertices) + len(faces))
     first = patiently(weld, vertices)
-    triangles = first[faces]
-    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
-    is_kept = np.zeros(len(vertices), bool)
-    is_kept[triangles if len(faces) else first] = True
-    if np.count_nonzero(is_kept) < 4:
+    surface = patiently(Surface, _triangles(first, faces), len(first)) if len(faces) else None
+    sources = surface.sources if surface else np.flatnonzero(first == np.arange(len(first)))
+    if len(sources) < 4:
         return unchanged
-    node_of = np.cumsum(is_kept)[first] - 1
-    is_used = is_kept[first]
-    held = np.zeros(np.count_nonzero(is_kept), bool)
+    node_of = np.full(len(vertices), -1)
+    node_of[sources] = np.arange(len(sources))
+    node_of = node_of[first]
+    is_used = node_of >= 0
+    held = np.zeros(len(sources), bool)
     held[node_of[pinned & is_used]] = True
 
-    points = vertices[is_kept].astype(np.float64)
+    points = vertices.take(sources, axis=0).astype(np.float64, copy=False)
     origin, axes = own_frame(points)
-    points = (points - origin) @ axes.T
-    shape = (
-        patiently(Surface, node_of[triangles], len(points))
-        if len(faces)
-        else patiently(Cloud, points)
-    )
+    points = dot((points - origin)[:, None], axes)
+    shape = surface or patiently(Cloud, points)
     spacing = patiently(shape.mean_edge_length, points)
     points /= spacing
     if isinstance(shape, Surface):
@@ -135,7 +135,8 @@ def solve(
     if noise is None:
         with _progress.stage("Measuring the noise"):
             if isinstance(shape, Surface):
-                noise, is_clean = patiently(find_noise, shape, points)
+                with alongside(_prepare, shape, method, size=len(faces)):
+                    noise, is_clean = patiently(find_noise, shape, points)
                 held |= is_clean
             else:
                 noise = shape.noise(points)
@@ -144,26 +145,44 @@ def solve(
 
     sharp_share = None
     if method == "positions":
-        moved, result = _denoise_positions(shape, points, held, noise, solver)
+        moved, result = _denoise_positions(shape, points, held, noise, accuracy)
     elif isinstance(shape, Surface):
         moved, sharp_share, result = denoise_by_normals(
-            shape, points, held, noise, solver, strength == "auto"
+            shape, points, held, noise, accuracy, strength == "auto"
         )
     else:
-        moved, result = shape.denoise_by_normals(points, held, noise, solver)
-    free = is_used & ~held[node_of]
-    unchanged.vertices[free] += ((moved - points) @ (axes * spacing))[node_of[free]]
+        moved, result = shape.denoise_by_normals(points, held, noise, accuracy)
+    free = np.flatnonzero(is_used & ~held[node_of])
+    moves = np.einsum("ij,jk", moved - points, axes * spacing).take(node_of[free], axis=0)
+    unchanged.vertices[free] = vertices.take(free, axis=0) + moves
     return Outcome(unchanged.vertices, noise, result, sharp_share)
 
 
+def _prepare(surface: Surface, method: str) -> None:
+    if method == "normals":
+        lay_out(surface.face_graph)
+
+
+def _triangles(first: NDArray[np.int32], faces: NDArray) -> NDArray[np.int32]:
+    """The welded faces, less those that collapse."""
+    welded = first.take(faces)
+    a, b, c = welded.T
+    return welded.compress((a != b) & (b != c) & (c != a), axis=0)
+
+
 def _denoise_positions(
-    shape: Surface | Cloud, points: NDArray, pinned: NDArray, noise: float, solver: Denoiser
+    shape: Surface | Cloud, points: NDArray, pinned: NDArray, noise: float, accuracy: Accuracy
 ) -> tuple[NDArray, Result]:
     held = pinned[:, None]
     bounds = np.where(held, points, -np.inf), np.where(held, points, np.inf)
     graph = Graph(shape.edges, n_nodes=len(points))
-    result = solver(
-        graph, points, _POSITION_STRENGTH * noise, bounds=bounds if held.any() else None
+    result = tv.denoise(
+        graph,
+        points,
+        _POSITION_STRENGTH * noise,
+        bounds=bounds if held.any() else None,
+        tol=accuracy.tol,
+        callback=accuracy.callback,
     )
     moves = result.x - points
     if isinstance(shape, Surface):  # a rim is pulled from one side only, and would creep inward

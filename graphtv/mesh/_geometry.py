@@ -1,36 +1,28 @@
-"""Normals and lengths."""
+"""Areas and widths of triangles, and a frame of reference."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel
+from graphtv._jit import bare_kernel, inline
+from graphtv.mesh._vectors import dot, for_kernel, unit
 
-
-def dot(a: NDArray, b: NDArray) -> NDArray:
-    return np.einsum("...i,...i->...", a, b)
-
-
-def length(vectors: NDArray) -> NDArray:
-    return np.sqrt(dot(vectors, vectors))
-
-
-def unit(vectors: NDArray) -> NDArray:
-    """Scale to length 1; zero stays zero."""
-    return vectors / np.maximum(length(vectors), np.finfo(vectors.dtype).tiny)[..., None]
-
-
-def along(vectors: NDArray, normals: NDArray) -> NDArray:
-    """The part of each vector that is parallel to its unit normal."""
-    return normals * dot(vectors, normals)[..., None]
+Triple = tuple[float, float, float]
 
 
 def area_vectors(points: NDArray, faces: NDArray) -> NDArray[np.float64]:
     """For each triangle, its normal times twice its area."""
     vectors = np.empty((len(faces), 3))
-    _cross_edges(
-        np.require(points, np.float64, ["C", "W"]), np.require(faces, np.int64, ["C", "W"]), vectors
-    )
+    _set_area_vectors(for_kernel(points, np.float64), for_kernel(faces, np.int32), vectors)
     return vectors
+
+
+def widths(points: NDArray, faces: NDArray) -> NDArray[np.float64]:
+    """The least altitude of each triangle."""
+    found = np.empty(len(faces))
+    _set_widths(for_kernel(points, np.float64), for_kernel(faces, np.int32), found)
+    return found
 
 
 def own_frame(points: NDArray) -> tuple[NDArray, NDArray]:
@@ -38,21 +30,45 @@ def own_frame(points: NDArray) -> tuple[NDArray, NDArray]:
 
     Working in them makes the answer independent of where the mesh lies, down to when solvers stop.
     """
-    origin = points.mean(axis=0)
-    offsets, axes = points - origin, []
-    for _ in range(2):
-        axes.append(unit(offsets[dot(offsets, offsets).argmax()]))
-        offsets = offsets - np.outer(offsets @ axes[-1], axes[-1])
-    frame = np.array([*axes, np.cross(axes[0], axes[1])])
+    origin = np.einsum("ij->j", points) / len(points)
+    offsets = points - origin
+    squares = dot(offsets, offsets)
+    first = unit(offsets[squares.argmax()])
+    widest = offsets[(squares - dot(offsets, first) ** 2).argmax()]
+    second = unit(widest - (widest @ first) * first)
+    frame = np.array([first, second, np.cross(first, second)])
     is_sound = np.allclose(frame @ frame.T, np.eye(3), rtol=0, atol=1e-12)
     return origin, frame if is_sound else np.eye(3)  # all points may lie on one line
 
 
+@inline
+def area_vector(points: NDArray, a: int, b: int, c: int) -> Triple:
+    u, v = offset(points, a, b), offset(points, a, c)
+    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+
+
+@inline
+def offset(points: NDArray, start: int, end: int) -> Triple:
+    a, b = points[np.uint32(start)], points[np.uint32(end)]
+    return b[0] - a[0], b[1] - a[1], b[2] - a[2]
+
+
+@inline
+def inner(a: Triple, b: Triple) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
 @bare_kernel
-def _cross_edges(points: NDArray, faces: NDArray, vectors: NDArray) -> None:
+def _set_widths(points: NDArray, faces: NDArray, found: NDArray) -> None:
     for face in range(len(faces)):
         a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-        for axis, (u, v) in enumerate(((1, 2), (2, 0), (0, 1))):
-            forward = (points[b, u] - points[a, u]) * (points[c, v] - points[a, v])
-            backward = (points[b, v] - points[a, v]) * (points[c, u] - points[a, u])
-            vectors[face, axis] = forward - backward
+        u, v, w = offset(points, a, b), offset(points, b, c), offset(points, c, a)
+        area, longest = area_vector(points, a, b, c), max(inner(u, u), inner(v, v), inner(w, w))
+        found[face] = math.sqrt(inner(area, area) / longest) if longest else 0.0
+
+
+@bare_kernel
+def _set_area_vectors(points: NDArray, faces: NDArray, vectors: NDArray) -> None:
+    for face in range(len(faces)):
+        vector = area_vector(points, faces[face, 0], faces[face, 1], faces[face, 2])
+        vectors[face, 0], vectors[face, 1], vectors[face, 2] = vector

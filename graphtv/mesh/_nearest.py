@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
-from graphtv.mesh._geometry import dot, length, unit
+from graphtv.mesh._vectors import dot, length, unit
 
 _CHUNK = 4096
 

@@ -1,11 +1,15 @@
 """Estimating how far a surface's points stray from it."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from graphtv.mesh._geometry import area_vectors, dot, length, unit
+from graphtv._jit import bare_kernel
+from graphtv.mesh._geometry import area_vector, inner, offset
 from graphtv.mesh._surface import Surface
+from graphtv.mesh._vectors import dot, unit
 
 PATCHES = 4000
 _LARGEST_PATCH = 32
@@ -37,13 +41,13 @@ def find_noise(surface: Surface, points: NDArray) -> tuple[float, NDArray[np.boo
 
 def _surface_noise(surface: Surface, points: NDArray, usable: NDArray[np.bool_]) -> float:
     """The standard deviation along the normals, from two-ring patches around `usable` vertices."""
-    near = surface.adjacency[spread_out(np.flatnonzero(usable), PATCHES)]
-    rings = near + near @ surface.adjacency
+    near = surface.averaging[spread_out(np.flatnonzero(usable), PATCHES)]
+    rings = near + near @ surface.averaging
     rings.sort_indices()
     entries = rings.indptr[:-1, None] + np.arange(_LARGEST_PATCH)
     present = entries < rings.indptr[1:, None]
     patches = points[rings.indices[np.where(present, entries, 0)]]
-    normals = unit(near @ (surface.corners.T @ area_vectors(points, surface.faces)))
+    normals = unit(near @ surface.vertex_areas(points))
     return patch_noise(patches, present, normals)
 
 
@@ -77,26 +81,40 @@ def _exact_vertices(surface: Surface, points: NDArray, noise: float) -> NDArray[
     A coarse model has creases in every patch, and only this tells it from a noisy mesh: two faces
     that are coplanar, or two faces of one body whose three edges bend exactly alike, by symmetry.
     """
-    a, b, c, d = (points.take(corner, axis=0) for corner in surface.flaps.T)
-    areas = length(area_vectors(points, surface.faces))[surface.face_pairs].sum(axis=1)
-    heights = np.abs(dot(np.cross(b - a, c - a), d - a)) / np.maximum(areas, 1e-300)
-    bends = (heights / max(1e-3 * noise, 1e-9)).astype(np.uint64)
     exact = np.zeros(len(points), bool)
-    exact[surface.flaps[bends == 0]] = True
-
-    # Summing scrambled values gives equal signatures to equal sets of bends, in any order.
-    signatures = _scramble(surface.bodies[surface.faces[:, 0]].astype(np.uint64) << 40)
-    np.add.at(signatures, surface.face_pairs.ravel(), np.repeat(_scramble(bends), 2))
-    order = signatures.argsort()
-    repeats = np.flatnonzero(signatures[order[1:]] == signatures[order[:-1]])
-    exact[surface.faces[order[np.append(repeats, repeats + 1)]]] = True
+    signatures = surface.bodies[surface.faces[:, 0]].astype(np.uint64) << 40
+    resolution = max(1e-3 * noise, 1e-9)
+    _sign_bends(points, surface.flaps, surface.face_pairs, resolution, signatures, exact)
+    # With the face's number in the low bits, a plain sort does the work of a slower argsort.
+    bits = len(signatures).bit_length()
+    keys = np.sort(signatures >> bits << bits | np.arange(len(signatures), dtype=np.uint64))
+    repeats = np.flatnonzero(np.diff(keys >> bits) == 0)
+    exact[surface.faces[keys[np.append(repeats, repeats + 1)] % 2**bits]] = True
     return exact
 
 
-def _scramble(values: NDArray) -> NDArray[np.uint64]:
-    for _ in range(2):
-        values = (values ^ (values >> 31)) * np.uint64(0x9E3779B97F4A7C15)
-    return values
+@bare_kernel
+def _sign_bends(
+    points: NDArray,
+    flaps: NDArray,
+    pairs: NDArray,
+    resolution: float,
+    signatures: NDArray,
+    is_flat: NDArray,
+) -> None:
+    """Summing scrambled bends gives equal signatures to equal sets of them, in any order."""
+    for edge in range(len(flaps)):
+        a, b, c, d = flaps[edge, 0], flaps[edge, 1], flaps[edge, 2], flaps[edge, 3]
+        first, second = area_vector(points, a, b, c), area_vector(points, a, b, d)
+        areas = math.sqrt(inner(first, first)) + math.sqrt(inner(second, second))
+        height = abs(inner(first, offset(points, a, d))) / max(areas, 1e-300)
+        bend = np.uint64(height / resolution)
+        if not bend:
+            is_flat[a] = is_flat[b] = is_flat[c] = is_flat[d] = True
+        for _ in range(2):
+            bend = (bend ^ (bend >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+        signatures[pairs[edge, 0]] += bend
+        signatures[pairs[edge, 1]] += bend
 
 
 def _quadric_residuals(patches: NDArray, present: NDArray, normals: NDArray) -> NDArray:
@@ -106,6 +124,9 @@ def _quadric_residuals(patches: NDArray, present: NDArray, normals: NDArray) -> 
     x, y, heights = (
         dot(offsets, axis[:, None]) for axis in (across, np.cross(normals, across), normals)
     )
-    basis = np.linalg.qr(np.stack([present, x, y, x * x, x * y, y * y], axis=-1))[0]
-    fitted = basis @ (basis.swapaxes(1, 2) @ heights[..., None])
-    return np.square(heights - fitted[..., 0]).sum(axis=1)
+    basis = np.stack([present, x, y, x * x, x * y, y * y], axis=1)
+    products = basis @ basis.swapaxes(1, 2)
+    # A slight ridge settles the quadrics that a thin patch leaves open.
+    products += np.eye(6) * (1e-13 * products + 1e-300)
+    quadrics = np.linalg.solve(products, basis @ heights[..., None])
+    return np.square(heights - (quadrics.swapaxes(1, 2) @ basis)[:, 0]).sum(axis=1)

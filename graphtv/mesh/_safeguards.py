@@ -4,13 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from graphtv.mesh._geometry import area_vectors, dot, length, unit
+from graphtv.mesh._geometry import area_vectors, widths
 from graphtv.mesh._surface import Surface
+from graphtv.mesh._vectors import dot, length, unit
 
 _PASSES = 20
 _REACH = 6.0  # times the noise
-_RARE = 2e-4  # as a share of the faces
+_STEEP = 0.3  # the cosine between a face and the surface around it
+_RARE = 3e-4  # as a share of the faces
 
 
 def within_reach(measured: NDArray, points: NDArray, noise: NDArray | float) -> NDArray:
@@ -21,7 +24,7 @@ def within_reach(measured: NDArray, points: NDArray, noise: NDArray | float) -> 
 
 def volume_offset(surface: Surface, before: NDArray, after: NDArray, is_free: NDArray) -> NDArray:
     """The offset of each body, along its normals, that gives back what smoothing took from it."""
-    areas = surface.corners.T @ area_vectors(after, surface.faces)
+    areas = surface.vertex_areas(after)
     lost = np.bincount(surface.bodies, dot(before - after, areas))
     total = np.bincount(surface.bodies, length(areas))
     return unit(areas) * (is_free * (lost / np.maximum(total, 1e-300))[surface.bodies])[:, None]
@@ -29,53 +32,45 @@ def volume_offset(surface: Surface, before: NDArray, after: NDArray, is_free: ND
 
 def untangle(
     surface: Surface,
+    averaging: sparse.csr_array,
     measured: NDArray,
     points: NDArray,
-    guides: list[NDArray],
+    vertex_normals: NDArray,
     pinned: NDArray[np.bool_],
     noise: NDArray,
 ) -> NDArray:
-    """Mend the faces that lean far from their normals in every one of `guides`.
+    """Mend the faces that lean far from the `vertex_normals` of their corners.
 
-    Their corners are drawn towards their neighbours. A face that is still turned over after that,
-    but was not as measured, is drawn back to the measurement.
+    The corners are drawn towards their neighbours. Where that fails, and the face was better as
+    measured, they are drawn back to the measurement.
     """
-    averaging = surface.averaging_along_rims(pinned)
-    faces_at = surface.corners.T.tocsr()
     points = within_reach(measured, points, noise)
+    normals, as_measured = surface.face_normals(points), surface.face_normals(measured)
+    upright = unit(surface.corners @ vertex_normals)
+    cosines = dot(as_measured, upright)
+    # A steep face is a fold of the shape itself if the noise tips next to none so far, or is too
+    # faint to tip one so wide.
+    is_fold = cosines < _STEEP
+    if is_fold.mean() > _RARE:
+        steep = surface.faces[is_fold]
+        is_fold[is_fold.copy()] = widths(measured, steep) > _REACH * noise[steep].max(axis=1)
+    upright[is_fold] = as_measured[is_fold]
 
-    def mend(
-        guides: list[NDArray], least_cosine: float, pull: Callable[[NDArray], NDArray]
-    ) -> None:
-        suspects = np.arange(len(surface.faces))
+    def mend(least: NDArray, target: Callable[[NDArray], NDArray]) -> None:
+        """Draw corners to their `target` while their face's cosine is below its `least`."""
+        suspects: slice | NDArray = slice(None)
         for _ in range(_PASSES):
-            normals = unit(area_vectors(points, surface.faces[suspects]))
-            leaning = [dot(normals, guide[suspects]) < least_cosine for guide in guides]
-            corners = np.unique(surface.faces[suspects[np.all(leaning, axis=0)]])
+            leaning = np.flatnonzero(dot(normals[suspects], upright[suspects]) < least[suspects])
+            corners = np.unique(surface.faces[suspects][leaning])
             moving = corners[~pinned[corners]]
             if not len(moving):
                 return
-            pulled = 0.8 * points[moving] + 0.2 * pull(moving)
+            pulled = 0.8 * points[moving] + 0.2 * target(moving)
             points[moving] = within_reach(measured[moving], pulled, noise[moving])
-            suspects = np.unique(faces_at[corners].indices)
+            suspects = np.unique(surface.faces_at[corners].indices)
+            normals[suspects] = unit(area_vectors(points, surface.faces[suspects]))
 
-    as_measured = surface.face_normals(measured)
-    agreement = np.array([dot(as_measured, guide) for guide in guides])
-    is_overturned = agreement.max(axis=0) < 0
-    if np.mean(is_overturned) < _RARE:
-        # The noise turns next to no face over, so a fold of wide faces belongs to the shape.
-        odd = np.flatnonzero(agreement.min(axis=0) < 0.5)
-        genuine = odd[_widths(measured, surface.faces[odd]) > 2 * noise.min()]
-        guides = [guide.copy() for guide in guides]
-        for guide in guides:
-            guide[genuine] = as_measured[genuine]
-    mend(guides, 0.3, lambda moving: averaging[moving] @ points)
-    witness = np.where(is_overturned[:, None], as_measured, guides[0])
-    mend([*guides, witness], 0.0, lambda moving: measured[moving])
+    mend(np.where(is_fold, -1, _STEEP), lambda moving: averaging[moving] @ points)
+    least = np.where(cosines > 0, np.minimum(cosines, _STEEP), -1)
+    mend(np.where(is_fold, 0.5, least), lambda moving: measured[moving])
     return points
-
-
-def _widths(points: NDArray, faces: NDArray) -> NDArray:
-    """The least altitude of each face."""
-    longest = length(points[faces] - points[np.roll(faces, 1, axis=1)]).max(axis=1)
-    return length(area_vectors(points, faces)) / longest

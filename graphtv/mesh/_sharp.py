@@ -1,31 +1,28 @@
 """The sharp estimate: DCTV on the face normals, alternating with a fit of the vertices."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from graphtv import _progress
+from graphtv._jit import bare_kernel
 from graphtv._result import Result
-from graphtv.graph import Graph
-from graphtv.mesh._fit import fit_to_normals
-from graphtv.mesh._geometry import area_vectors, length, unit
+from graphtv.mesh._fit import Fit
+from graphtv.mesh._geometry import widths
 from graphtv.mesh._surface import Surface
+from graphtv.mesh._vectors import add_at, distances, unit, vector_at
+from graphtv.tv._rounds import Accuracy, Rounds
 
-Denoiser = Callable[..., Result]  # `denoise`, with the user's tolerance and callback
-
-_ROUNDS = 5
-_ROUGH_TOL = 0.03  # all rounds but the last only locate the creases
+_ROUNDS = 4
+_SKETCH = 8  # iterations in each round but the last, which need only locate the creases
 _STRENGTH = 2.1  # times the noise, in edge lengths
-_CREASE = 0.45  # the distance between unit normals at which an edge's weight falls to 1/e
-_FEEDBACK = 0.2
+_CREASE = 0.35  # the distance between unit normals at which an edge's weight falls to 1/e
+_FEEDBACK = 0.27  # how much of what a round took from the normals is given back to the next
 
 
 class Sharp(NamedTuple):
     points: NDArray
-    normals: NDArray  # of the faces, as the points were fitted to them
     freedoms: NDArray  # how far each vertex follows its own noise, from 0 to 1
     result: Result  # of the last round
 
@@ -36,7 +33,7 @@ def sharp_estimate(
     pilot: NDArray,
     pinned: NDArray[np.bool_],
     noise: NDArray,
-    denoise: Denoiser,
+    accuracy: Accuracy,
 ) -> Sharp:
     """Find the facets and creases behind `points`, starting from the normals of `pilot`.
 
@@ -44,46 +41,49 @@ def sharp_estimate(
     of a mesh that is only loosely fitted to the last round's, which lets the measured positions
     correct them: noise on vertices is much easier to average out than noise on normals.
     """
-    areas = area_vectors(pilot, surface.faces)
-    sizes = length(areas)
-    confidence = np.sqrt(
-        sizes / (sizes.mean() or 1) + 0.05
-    )  # a small face's normal is less certain
+    # A thin face's normal is less certain, and so is one where the noise is high.
+    altitudes = widths(pilot, surface.faces)
+    altitudes /= altitudes.mean() or 1
+    confidence = altitudes * np.sqrt(altitudes) + 0.02
     typical = float(np.median(noise))
     confidence *= 3 * typical / (surface.corners @ noise)
-    graph = neighbors = Graph(surface.face_pairs, n_nodes=len(areas))
-    measured = unit(areas).astype(np.float32)
+    rounds, fit = Rounds(surface.face_graph, confidence), Fit(surface, points, pinned)
+    measured, weights, strength = surface.face_normals(pilot), None, _STRENGTH * typical
     shortfall = np.zeros_like(measured)
-    for number in range(_ROUNDS):
-        strength = _STRENGTH * typical * (1 if number else 0.7)
-        accuracy = {"tol": _ROUGH_TOL} if number + 1 < _ROUNDS else {}
-        with _progress.stage(f"Finding creases, round {number + 1} of {_ROUNDS}"):
-            result = denoise(
-                graph, measured + shortfall, strength, confidence=confidence, **accuracy
-            )
-        normals = unit(result.x)
-        turns = length(np.subtract(*(normals.take(side, axis=0) for side in surface.face_pairs.T)))
-        if number + 1 < _ROUNDS:
-            graph = neighbors._with_weights(np.exp(-((turns / _CREASE) ** 2)) + 1e-3)
-            loose = fit_to_normals(surface, points, unit(normals - shortfall), pinned, 0.5, 6)
-            measured = surface.face_normals(loose).astype(np.float32)
+    for number in range(1, _ROUNDS):
+        with _progress.stage(f"Finding creases, round {number} of {_ROUNDS}"):
+            gentleness = 1 if number > 1 else 0.7  # no weights spare the creases as yet
+            found = rounds.sketch(measured + shortfall, weights, gentleness * strength, _SKETCH)
+            normals = unit(found)
+            weights = np.exp(-((distances(normals, surface.face_pairs) / _CREASE) ** 2)) + 1e-3
+            loose = fit.to(unit(normals - shortfall), tether=0.45, n_iter=5)
+            measured = surface.face_normals(loose)
             shortfall += _FEEDBACK * (measured - normals)
+    with _progress.stage(f"Finding creases, round {_ROUNDS} of {_ROUNDS}"):
+        result = rounds.denoise(measured + shortfall, weights, strength, accuracy)
+    normals = unit(result.x)
+    turns = distances(normals, surface.face_pairs)
     normals = _round_off_steps(surface, normals, turns)
     # A facet fixes its vertices, so freedom goes with the share of a vertex's six edges that bend.
     # Perturbing the input measures about the same, at twice the cost.
-    bends = np.repeat(np.minimum(turns / 0.15, 1), 2)
-    freedoms = np.bincount(surface.flaps[:, :2].ravel(), bends, len(points)) / 12
-    return Sharp(
-        fit_to_normals(surface, points, normals, pinned, 0.015, 18), normals, freedoms, result
-    )
+    bends = np.minimum(turns / 0.15, 1)
+    freedoms = np.bincount(surface.flaps[:, :2].ravel(), bends.repeat(2), len(points)) / 12
+    fitted = fit.to(normals, tether=0.01, n_iter=16)
+    return Sharp(fitted, freedoms, result)
 
 
 def _round_off_steps(surface: Surface, normals: NDArray, turns: NDArray) -> NDArray:
     """Total variation leaves facets on a curved patch: blur them, but not across creases."""
-    shares = np.tile(0.3 * np.exp(-((turns / 0.3) ** 2)), 2)
-    ends = surface.face_pairs.T.ravel(), surface.face_pairs.T[::-1].ravel()
-    mixing = sparse.csr_array((shares, ends), (len(normals),) * 2)
-    kept = 1 - mixing.sum(axis=1)[:, None]
-    for _ in range(5):
-        normals = kept * normals + mixing @ normals
+    shares = 0.3 * np.exp(-((turns / 0.3) ** 2))
+    for _ in range(8):
+        _exchange(normals.copy(), surface.face_pairs, shares, normals)
     return unit(normals)
+
+
+@bare_kernel
+def _exchange(before: NDArray, pairs: NDArray, shares: NDArray, after: NDArray) -> None:
+    for pair in range(len(pairs)):
+        first, second = pairs[pair, 0], pairs[pair, 1]
+        given = shares[pair] * (vector_at(before, second) - vector_at(before, first))
+        add_at(after, first, given)
+        add_at(after, second, 0 - given)

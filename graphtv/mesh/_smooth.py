@@ -6,11 +6,15 @@ shape.
 """
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebinterpolate
 from numpy.typing import NDArray
+from scipy import sparse
 
-from graphtv.mesh._geometry import along, dot
+from graphtv._jit import bare_kernel
+from graphtv._simd import load_row, store_row
 from graphtv.mesh._surface import Surface
-from graphtv.operators._chebyshev import chebyshev_series, chebyshev_sums
+from graphtv.mesh._vectors import along, dot
+from graphtv.operators._chebyshev import chebyshev_sums
 
 STEPS = np.array([0, 1.2, 4, 10, 25, 70, 200])
 _ORDERS = [3, 3, 3, 3, 3, 3, 4]  # a surface that bears the widest filter has little fine detail
@@ -22,36 +26,31 @@ _SLIDE_PRICE = 10
 class SmoothEstimates:
     """A ladder of filtered copies of the points, from no smoothing to the widest."""
 
-    def __init__(self, surface: Surface, points: NDArray, pinned: NDArray[np.bool_]) -> None:
-        self._surface, self._points, self._pinned = surface, points, pinned
-        averaging = surface.averaging_along_rims(pinned)
+    def __init__(
+        self,
+        surface: Surface,
+        averaging: sparse.csr_array,
+        points: NDArray,
+        pinned: NDArray[np.bool_],
+    ) -> None:
+        self._surface, self._points, self._free = surface, points, ~pinned
         # Filtering random signs beside the points measures each filter's degrees of freedom.
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(points))
-        rough = np.column_stack([points, signs])
-        for _ in range(2):
-            rough = rough - averaging @ rough
+        signs = np.random.default_rng(0).integers(2, size=len(points)).astype(np.float32) * 2 - 1
         # Only what is taken away is approximated, so large coordinates lose nothing.
-        self._rough = rough.astype(np.float32)
-        removed = chebyshev_sums(
-            averaging.astype(np.float32), self._rough, [*map(_series, STEPS, _ORDERS)]
-        )
-        self._moves = [-part[:, :3] for part in removed]
-        free = ~pinned
-        self._rough_gain = float(np.sqrt(np.mean(rough[free, 3] ** 2))) or 1.0
-        lost = [np.mean(signs[free] * part[free, 3]) for part in removed]
-        self.freedoms = 1 - np.array(lost, np.float32)
+        rough = _laplacian(averaging, np.column_stack([points, signs]))
+        self._rough = _laplacian(averaging, rough)
+        self._removed = chebyshev_sums(averaging, self._rough, [*map(_series, STEPS, _ORDERS)])
+        self._rough_gain = float(np.sqrt(np.mean(self._rough[self._free, 3] ** 2))) or 1.0
+        lost = (self._removed[..., 3] * signs).sum(axis=1)  # a pinned vertex loses nothing
+        self.freedoms = 1 - lost / np.float32(np.count_nonzero(self._free))
 
     def at(self, steps: float) -> NDArray:
         """The points after any number of steps, from 0 to the most."""
-        place = float(np.interp(steps, STEPS, np.arange(len(STEPS))))
-        rung = min(int(place), len(STEPS) - 2)
-        before, after = self._moves[rung : rung + 2]
-        return self._points + (before + (place - rung) * (after - before))
+        return self._points - self._removed_by(steps)
 
     def heights(self, normals: NDArray) -> NDArray:
-        """How far each point moves along its normal: a column for each filter."""
-        normals = normals.astype(np.float32)
-        return np.column_stack([dot(move, normals) for move in self._moves])
+        """How far each point moves along its normal: a row for each filter."""
+        return self._parts(normals)[0]
 
     def roughness(self, normals: NDArray) -> NDArray:
         """The squared finest detail along each normal, scaled to be the variance of white noise."""
@@ -65,18 +64,56 @@ class SmoothEstimates:
         """
         slides = self._rough[:, :3] - along(self._rough[:, :3], normals)
         # The lower quartile of a chi-squared variable with two degrees of freedom is 0.575.
-        jitter = np.quantile(dot(slides, slides)[~self._pinned], 0.25) / (
-            0.575 * self._rough_gain**2
-        )
+        jitter = np.quantile(dot(slides, slides)[self._free], 0.25) / (0.575 * self._rough_gain**2)
         jitter = min(jitter, noise**2)
         # A regular mesh bears much more than that: its estimated risk says how much.
-        squares = [np.sum(dot(move, move) - dot(move, normals) ** 2) for move in self._moves]
-        risks = (
-            np.divide(squares, np.count_nonzero(~self._pinned))
-            + _SLIDE_PRICE * jitter * self.freedoms
-        )
-        moves = self.at(max(_RELAXATION * jitter**0.75, STEPS[risks.argmin()])) - self._points
-        return self._points + (moves - along(moves, normals)) * ~self._surface.on_rim[:, None]
+        squares = self._parts(normals)[1]
+        risks = squares / np.count_nonzero(self._free) + _SLIDE_PRICE * jitter * self.freedoms
+        removed = self._removed_by(max(_RELAXATION * jitter**0.75, STEPS[risks.argmin()]))
+        return self._points - (removed - along(removed, normals)) * ~self._surface.on_rim[:, None]
+
+    def _parts(self, normals: NDArray) -> tuple[NDArray, NDArray]:
+        """For each filter, the moves along the normals, and the summed squares of those across."""
+        heights, slides = np.empty(self._removed.shape[:2], np.float32), np.empty(len(STEPS))
+        _split_moves(self._removed, normals, heights, slides)
+        return heights, slides
+
+    def _removed_by(self, steps: float) -> NDArray:
+        place = float(np.interp(steps, STEPS, np.arange(len(STEPS))))
+        rung = min(int(place), len(STEPS) - 2)
+        before, after = self._removed[rung : rung + 2]
+        return (before + (place - rung) * (after - before))[:, :3]
+
+
+def _laplacian(averaging: sparse.csr_array, values: NDArray) -> NDArray[np.float32]:
+    """Each row less the mean of its neighbours. Subtracting first loses nothing to float32."""
+    differences = np.empty(values.shape, np.float32)
+    rows = averaging.indptr, averaging.indices, averaging.data
+    _set_differences(*rows, values.astype(np.float64, copy=False), differences)
+    return differences
+
+
+@bare_kernel
+def _set_differences(
+    starts: NDArray, neighbors: NDArray, shares: NDArray, values: NDArray, differences: NDArray
+) -> None:
+    for row in range(len(values)):
+        own, total = load_row(values, row, 4), 0 * load_row(values, row, 4)
+        for k in range(starts[row], starts[row + 1]):
+            total += shares[k] * (own - load_row(values, neighbors[k], 4))
+        store_row(differences, row, total)
+
+
+@bare_kernel
+def _split_moves(removed: NDArray, normals: NDArray, heights: NDArray, slides: NDArray) -> None:
+    for rung in range(len(removed)):
+        total = 0.0
+        for i in range(len(normals)):
+            move, normal = removed[rung, i], normals[i]
+            height = move[0] * normal[0] + move[1] * normal[1] + move[2] * normal[2]
+            total += move[0] * move[0] + move[1] * move[1] + move[2] * move[2] - height * height
+            heights[rung, i] = -height
+        slides[rung] = total
 
 
 def _series(steps: float, order: int) -> NDArray:
@@ -87,4 +124,4 @@ def _series(steps: float, order: int) -> NDArray:
         power = (frequency * (steps / 3) ** 0.5) ** order
         return power / (1 + power) / frequency**2
 
-    return chebyshev_series(removed, round(4 + 8 * steps**0.25))
+    return chebinterpolate(removed, round(4 + 8 * steps**0.25))

@@ -7,119 +7,148 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from graphtv.mesh._geometry import area_vectors, length, unit
-
-
-def weld(points: NDArray) -> NDArray[np.intp]:
-    """For each point, the first point at exactly the same position."""
-    first = np.arange(len(points))
-    order = points[:, 0].argsort()
-    repeats = np.diff(points[order, 0]) == 0
-    # Only points that share their first coordinate need the slow sort.
-    tied = np.sort(order[np.append(repeats, False) | np.append(False, repeats)])
-    if len(tied):
-        tied = tied[np.lexsort(points[tied].T)]
-        is_new = np.append(True, np.diff(points[tied], axis=0).any(axis=1))
-        first[tied] = tied[is_new][np.cumsum(is_new) - 1]
-    return first
+from graphtv._jit import bare_kernel
+from graphtv.graph import Graph
+from graphtv.graph._coloring import neighbor_lists
+from graphtv.mesh._geometry import area_vectors
+from graphtv.mesh._numbering import corner_matrix, renumber
+from graphtv.mesh._vectors import add_at, distances, unit, vector_at
 
 
 class Surface:
     """Triangles of three distinct vertices, with duplicates dropped and the winding made to agree.
 
+    Vertices and faces are numbered afresh; `sources` holds the number that each vertex had.
     An edge is *inner* if it has two faces that agree. Any other edge is a *rim*: a boundary, a
     junction of three or more faces, or the seam of a surface with only one side.
     """
 
-    def __init__(self, faces: NDArray, n_vertices: int) -> None:
-        self.n_vertices = n_vertices
-        self._connect(faces)
-        if self._has_repeated_faces:
+    # For each inner edge: its two faces; and its two vertices, in the order of the first face,
+    # followed by the vertex that faces it in each.
+    face_pairs: NDArray[np.int32]
+    flaps: NDArray[np.int32]
+    _agrees: NDArray[np.bool_]
+
+    def __init__(self, faces: NDArray[np.int32], n_vertices: int) -> None:
+        faces, self.sources, self.bodies = renumber(faces, n_vertices)
+        self.n_vertices = len(self.sources)
+        counts = self._connect(faces)
+        if (counts > 2).any() or ((counts == 2) & (self.flaps[:, 2] == self.flaps[:, 3])).any():
             kept = np.unique(np.sort(faces, axis=1), axis=0, return_index=True)[1]
-            self._connect(faces[np.sort(kept)])
-        if not self._agrees.all():
-            self._connect(np.where(self._faces_to_flip()[:, None], self.faces[:, ::-1], self.faces))
-        # For each inner edge: its two faces, and its two vertices followed by the two facing it.
-        inner = self._pairs[self._agrees]
-        self.face_pairs = inner // 3
-        corners = self.faces.ravel()
-        self.flaps = np.hstack([corners[inner], corners[inner - inner % 3 + (inner + 2) % 3]])
-        self._is_rim[self._pair_edges[self._agrees]] = False
-        self.on_rim = np.zeros(n_vertices, bool)
-        self.on_rim[self.edges[self._is_rim]] = True
+            counts = self._connect(faces[np.sort(kept)])
+        if ((counts == 2) & ~self._agrees).any():
+            is_flipped = self._faces_to_flip(counts == 2)
+            counts = self._connect(np.where(is_flipped[:, None], self.faces[:, ::-1], self.faces))
+        self.edges, self._is_rim = self.flaps[:, :2].copy(), (counts != 2) | ~self._agrees
+        self.on_rim = np.zeros(self.n_vertices, bool)
+        if self._is_rim.any():
+            self.on_rim[self.edges[self._is_rim]] = True
+            self.face_pairs = self.face_pairs.compress(~self._is_rim, axis=0)
+            self.flaps = self.flaps.compress(~self._is_rim, axis=0)
 
     @cached_property
-    def adjacency(self) -> sparse.csr_array:
-        return self._linking(*np.vstack([self.edges, self.edges[:, ::-1]]).T)
-
-    @cached_property
-    def bodies(self) -> NDArray[np.int32]:
-        """The connected component of each vertex."""
-        return connected_components(self.adjacency, connection="strong")[1]
+    def face_graph(self) -> Graph:
+        """A node for each face, and an edge for each inner edge."""
+        return Graph(self.face_pairs, n_nodes=len(self.faces))
 
     @cached_property
     def averaging(self) -> sparse.csr_array:
         """Takes the mean of each vertex's neighbours."""
-        return _row_means(self.adjacency)
+        return _row_means(*neighbor_lists(self.edges, self.n_vertices))
 
     def averaging_along_rims(self, fixed: NDArray[np.bool_]) -> sparse.csr_array:
         """Like `averaging`, but a rim sees only the rim, and a fixed vertex only itself."""
-        if not (self.on_rim.any() or fixed.any()):
+        is_special = self.on_rim | fixed
+        if not is_special.any():
             return self.averaging
-        rows, columns = np.vstack([self.edges, self.edges[:, ::-1]]).T
-        kept = (np.tile(self._is_rim, 2) | ~self.on_rim[rows]) & ~fixed[rows]
-        held = np.flatnonzero(fixed)
-        return _row_means(
-            self._linking(np.append(rows[kept], held), np.append(columns[kept], held))
-        )
+        rim = self.edges[self._is_rim]
+        ends = np.vstack([rim, rim[:, ::-1]])
+        held = np.flatnonzero(fixed).astype(np.int32)
+        ends = np.vstack([ends[~fixed[ends[:, 0]]], np.column_stack([held, held])])
+        links = sparse.csr_array((np.ones(len(ends), np.float32), ends.T), self.averaging.shape)
+        ordinary = self.averaging.copy()
+        ordinary.data *= np.repeat(~is_special, np.diff(ordinary.indptr))
+        links = ordinary + links  # which leaves out the zeros
+        return _row_means(links.indptr, links.indices)
 
-    @cached_property
-    def corners(self) -> sparse.csr_array:
-        """The face-by-vertex matrix with a 1 at each corner."""
-        starts = np.arange(0, self.faces.size + 1, 3)
-        parts = np.ones(self.faces.size, np.float32), self.faces.flatten(), starts
-        return sparse.csr_array(parts, (len(self.faces), self.n_vertices))
+    def face_normals(self, points: NDArray) -> NDArray[np.float32]:
+        return unit(area_vectors(points, self.faces), np.float32)
 
-    def face_normals(self, points: NDArray) -> NDArray:
-        return unit(area_vectors(points, self.faces))
+    def vertex_areas(self, points: NDArray) -> NDArray:
+        """The sum of the area vectors of each vertex's faces."""
+        sums = np.zeros((self.n_vertices, 3))
+        _add_to_corners(area_vectors(points, self.faces), self.faces, sums)
+        return sums
 
-    def vertex_normals(self, points: NDArray) -> NDArray:
-        return unit(self.corners.T @ area_vectors(points, self.faces))
+    def vertex_normals(self, points: NDArray) -> NDArray[np.float32]:
+        return unit(self.vertex_areas(points), np.float32)
 
     def mean_edge_length(self, points: NDArray) -> float:
-        return float(length(points[self.edges[:, 0]] - points[self.edges[:, 1]]).mean())
+        return float(distances(points, self.edges).mean())
 
-    def _connect(self, faces: NDArray) -> None:
-        """Group the half-edges by edge. Half-edge ``3 f + k`` leaves corner `k` of face `f`."""
-        self.faces = np.ascontiguousarray(faces, np.int64)
-        tails, heads = self.faces.ravel(), np.roll(self.faces, -1, axis=1).ravel()
-        keys = np.minimum(tails, heads) * self.n_vertices + np.maximum(tails, heads)
-        order = keys.argsort(stable=True)
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        counts = np.diff(starts, append=len(keys))
-        self.edges = np.column_stack([tails[order[starts]], heads[order[starts]]])
-        self._is_rim = np.ones(len(starts), bool)
-        self._pair_edges = np.flatnonzero(counts == 2)
-        self._pairs = order[starts[self._pair_edges, None] + [0, 1]]
-        self._agrees = tails[self._pairs[:, 0]] == heads[self._pairs[:, 1]]
-        facing = np.roll(self.faces, 1, axis=1).ravel()[self._pairs]
-        self._has_repeated_faces = (counts > 2).any() or (facing[:, 0] == facing[:, 1]).any()
+    def _connect(self, faces: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Find all the edges, rims included, and return the number of faces on each."""
+        self.faces, self.corners = faces, corner_matrix(faces, self.n_vertices)
+        self.faces_at = self.corners.T.tocsr()
+        flaps, pairs = np.zeros((faces.size, 4), np.int32), np.zeros((faces.size, 2), np.int32)
+        counts, agrees = np.zeros(faces.size, np.int32), np.zeros(faces.size, bool)
+        lists = self.faces_at.indptr, self.faces_at.indices, np.full(self.n_vertices, -1, np.int32)
+        found = _find_edges(faces, *lists, flaps, pairs, counts, agrees)
+        self.flaps, self.face_pairs, self._agrees = flaps[:found], pairs[:found], agrees[:found]
+        return counts[:found]
 
-    def _faces_to_flip(self) -> NDArray[np.bool_]:
+    def _faces_to_flip(self, is_paired: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Link each side of every face to the matching side of its neighbours, and keep one."""
-        count, (first, second) = len(self.faces), (self._pairs // 3).T
-        second = second + count * ~self._agrees
+        count, (first, second) = len(self.faces), self.face_pairs[is_paired].T
+        second = second + count * ~self._agrees[is_paired]
         ends = np.append(first, first + count), np.append(second, (second + count) % (2 * count))
         sides = sparse.csr_array((np.ones(len(ends[0]), bool), ends), (2 * count, 2 * count))
         labels = connected_components(sides, directed=False)[1]
         return labels[:count] > labels[count:]
 
-    def _linking(self, rows: NDArray, columns: NDArray) -> sparse.csr_array:
-        ends = rows.astype(np.int32), columns.astype(np.int32)
-        return sparse.csr_array((np.ones(len(rows), np.float32), ends), (self.n_vertices,) * 2)
+
+def _row_means(starts: NDArray, columns: NDArray) -> sparse.csr_array:
+    counts = np.diff(starts)
+    shares = np.repeat(1 / np.maximum(counts, 1).astype(np.float32), counts)
+    return sparse.csr_array((shares, columns, starts.astype(np.int32)), (len(counts),) * 2)
 
 
-def _row_means(links: sparse.csr_array) -> sparse.csr_array:
-    counts = np.diff(links.indptr)
-    shares = np.repeat(1 / np.maximum(counts, 1), counts)
-    return sparse.csr_array((shares, links.indices, links.indptr), links.shape)
+@bare_kernel
+def _find_edges(
+    faces: NDArray,
+    starts: NDArray,
+    faces_at: NDArray,
+    edge_to: NDArray,
+    flaps: NDArray,
+    pairs: NDArray,
+    counts: NDArray,
+    agrees: NDArray,
+) -> int:
+    """Each vertex lists its edges to later vertices. `edge_to` holds the latest edge to each."""
+    n_edges = 0
+    for vertex in range(len(edge_to)):
+        own_edges = n_edges
+        for k in range(starts[vertex], starts[vertex + 1]):
+            face = faces_at[k]
+            a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+            for tail, head, facing in (a, b, c), (b, c, a), (c, a, b):
+                if min(tail, head) != vertex:
+                    continue
+                edge = edge_to[max(tail, head)]
+                if edge < own_edges:
+                    edge = edge_to[max(tail, head)] = n_edges
+                    n_edges += 1
+                    flaps[edge, 0], flaps[edge, 1], flaps[edge, 2] = tail, head, facing
+                    pairs[edge, 0] = face
+                else:
+                    flaps[edge, 3], pairs[edge, 1] = facing, face
+                    agrees[edge] = flaps[edge, 0] == head
+                counts[edge] += 1
+    return n_edges
+
+
+@bare_kernel
+def _add_to_corners(vectors: NDArray, faces: NDArray, sums: NDArray) -> None:
+    for face in range(len(faces)):
+        for corner in range(3):
+            add_at(sums, faces[face, corner], vector_at(vectors, face))

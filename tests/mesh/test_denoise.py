@@ -115,6 +115,16 @@ def test_any_tangle_gives_finite_positions(seed, n_vertices, n_faces, method):
         assert np.isfinite(gt.mesh.denoise(mesh, method=method, strength=strength)[0]).all()
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("is_cloud", [False, True])
+@pytest.mark.parametrize("slope", [0, 0.3])
+def test_a_plane_stays_in_its_plane(method, is_cloud, slope):
+    vertices, faces = shapes.saddle(12)
+    vertices[:, 2] = slope * vertices[:, 0]
+    moved = gt.mesh.denoise((vertices, [] if is_cloud else faces), method=method, strength=0.2)[0]
+    assert moved[:, 2] == pytest.approx(slope * moved[:, 0], abs=1e-6)
+
+
 def test_the_callback_sees_the_certificate():
     seen = []
     gt.mesh.denoise((VERTICES, FACES), tol=1e-4, callback=seen.append)

@@ -36,6 +36,16 @@ def test_curves_match_tuned_taubin(level, along_normals):
     assert_sound(result, noisy, clean)
 
 
+@pytest.mark.parametrize("along_normals", [True, False])
+def test_slivers_thinner_than_the_noise_end_up_the_right_way(along_normals):
+    cylinder = trimesh.creation.cylinder(1, 2, sections=64)
+    clean = arrays(trimesh.Trimesh(*trimesh.remesh.subdivide_to_size(*arrays(cylinder), 0.25)))
+    noisy = with_noise(clean, 0.1, along_normals)
+    errors = angles(gt.mesh.denoise(noisy), clean)
+    assert np.mean(errors > 90) < 1e-3
+    assert errors.mean() < tuned_taubin(noisy, clean)
+
+
 def test_noise_that_varies_over_the_surface():
     clean = shapes.blob()
     moves = with_noise(clean, 0.15)[0] - clean[0]

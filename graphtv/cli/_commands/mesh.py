@@ -94,14 +94,14 @@ def _denoise_parts(
     import numpy as np
 
     from graphtv.mesh._denoise import TOL, solve
-    from graphtv.tv._denoise import denoise
+    from graphtv.tv._rounds import Accuracy
 
     vertices, outcomes = file.vertices.copy(), []
     parts = np.zeros(len(vertices), int) if file.parts is None else file.parts
     for part in np.unique(parts):
         inside = parts == part
         faces = (np.cumsum(inside) - 1)[file.faces[inside[file.faces[:, 0]]]]
-        options = method, strength, ~inside[inside], pin_boundary, partial(denoise, tol=TOL)
+        options = method, strength, ~inside[inside], pin_boundary, Accuracy(TOL)
         outcomes.append(solve(vertices[inside], faces, *options))
         vertices[inside] = outcomes[-1].vertices
     return vertices, outcomes
