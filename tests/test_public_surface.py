@@ -6,8 +6,10 @@ signature may gain optional keywords. Nothing may be removed or changed. To reco
 """
 
 import dataclasses
+import enum
 import inspect
 import re
+import typing
 from importlib import import_module
 from pathlib import Path
 
@@ -66,6 +68,30 @@ def python_surface():
             yield f"{name}.{member}" + (signature(found) if callable(found) else "")
 
 
+def returned_surface():
+    """What the public functions return has members that no public class declares."""
+    box, operator = gt.prox.Box(0, 1), gt.operators.Gradient((2, 2))
+    returned = {
+        "foveated_graph": (gt.foveated_graph((32, 32), 60), gt.Graph),
+        "splitting.douglas_rachford": (gt.splitting.douglas_rachford([box, box], [2.0]), gt.Result),
+        "splitting.relax_feasibility": (gt.splitting.relax_feasibility([box], [2.0]), gt.Result),
+        "operators.Gradient": (operator, gt.operators.Operator),
+    }
+    for name, (value, base) in returned.items():
+        own = {*members(type(value)), *(key for key in vars(value) if key[0] != "_")}
+        for member in sorted(own - set(members(base))):
+            found = getattr(value, member)
+            yield f"graphtv.{name}(...).{member}" + (signature(found) if callable(found) else "")
+
+
+def choices_in(annotation):
+    if isinstance(annotation, enum.EnumType):
+        return [member.value for member in annotation]
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(typing.get_args(annotation))
+    return [choice for part in typing.get_args(annotation) for choice in choices_in(part)]
+
+
 def command_surface():
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         declared = inspect.signature(
@@ -79,12 +105,16 @@ def command_surface():
                 else f"<{parameter.name}>"
             )
             default = "required" if parameter.required else f"= {declared[parameter.name].default}"
-            choices = " ".join(re.findall(r"Literal(\[.*?\])", str(declared[parameter.name])))
+            choices = choices_in(declared[parameter.name].annotation) or ""
             yield f"graphtv {name} {flags} {default} {choices}".strip()
 
 
+def surface():
+    return [*python_surface(), *returned_surface(), *command_surface()]
+
+
 def test_the_surface_is_as_recorded():
-    assert [*python_surface(), *command_surface()] == RECORD.read_text("utf-8").splitlines()
+    assert surface() == RECORD.read_text("utf-8").splitlines()
 
 
 def test_every_public_name_is_in_the_reference():
@@ -95,6 +125,4 @@ def test_every_public_name_is_in_the_reference():
 
 
 if __name__ == "__main__":
-    RECORD.write_text(
-        "".join(f"{line}\n" for line in [*python_surface(), *command_surface()]), "utf-8"
-    )
+    RECORD.write_text("".join(f"{line}\n" for line in surface()), "utf-8")
