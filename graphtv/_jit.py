@@ -9,6 +9,9 @@ import numba
 
 Function = Callable[..., Any]
 
+if numba.config.DISABLE_JIT:
+    raise RuntimeError("NUMBA_DISABLE_JIT is set, but graphtv's kernels must be compiled; unset it")
+
 # Without Numba's runtime nothing counts references to arrays, on which threads would contend.
 INLINE_OPTIONS = {
     "_nrt": False,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv.graph._arrays import read_only
+from graphtv.graph._arrays import read_only, unique_pairs
 from graphtv.graph._graph import Graph
 
 _PIXELS_A_NODE = 8
@@ -187,9 +187,8 @@ def _nearest_site(sites: NDArray, shape: tuple[int, ...]) -> NDArray[np.int64]:
     return owners[*distance_transform_edt(owners < 0, return_distances=False, return_indices=True)]
 
 
-def _touching(cells: NDArray, count: int) -> NDArray[np.int64]:
+def _touching(cells: NDArray, count: int) -> NDArray[np.integer]:
     """The pairs of cells that share the side of a pixel."""
     first = np.append(cells[:-1], cells[:, :-1])
     second = np.append(cells[1:], cells[:, 1:])
-    pairs = (np.minimum(first, second) * count + np.maximum(first, second))[first != second]
-    return np.column_stack(np.divmod(np.unique(pairs), count))
+    return unique_pairs(first, second, count)

@@ -10,7 +10,7 @@ from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.graph import grid_graph
 from graphtv.graph._patch_image import fill_from_nearest, warn_if_colours
-from graphtv.image._pixels import read_pixels
+from graphtv.image._pixels import read_pixels, safe_to_square
 from graphtv.image._restoration import check_settings, roughness, similar_patches
 from graphtv.image._views import working_dtype
 from graphtv.operators import Gradient
@@ -99,7 +99,7 @@ def fill(
 
     window = _surroundings(missing.any(axis=-1))
     gaps = missing[window]
-    known = np.where(gaps, np.nan, values[window])
+    known = safe_to_square(np.where(gaps, np.nan, values[window]), "image")
     axes = tuple(range(known.ndim - 1))
     low, high = np.nanmin(known, axis=axes), np.nanmax(known, axis=axes)
     # Bounds pin the known pixels, and keep the fill within their range.

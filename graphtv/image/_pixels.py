@@ -49,3 +49,11 @@ def read_pixels(
     if not isinstance(dtype, np.dtype):
         dtype = np.asarray(image).dtype
     return values, PixelFormat(dtype if dtype.kind in "biuf" else values.dtype, channel_axis)
+
+
+def safe_to_square(values: NDArray[np.floating], name: str) -> NDArray[np.floating]:
+    """The values, in a dtype in which their variances neither overflow nor vanish."""
+    size = float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) or 1.0
+    if not 1e-140 < size < 1e140:
+        raise ValueError(f"{name} has values of about {size:.0e}; scale it to be nearer to 1")
+    return values if 1e-12 < size < 1e12 else values.astype(np.float64)

@@ -11,7 +11,7 @@ from graphtv import _checks
 from graphtv._errors import warn
 from graphtv.graph._patch_image import fill_from_nearest
 from graphtv.image._noise import estimate_noise
-from graphtv.image._pixels import PixelFormat, read_pixels
+from graphtv.image._pixels import PixelFormat, read_pixels, safe_to_square
 from graphtv.operators import Convolution, Operator
 from graphtv.tv._observation import Observation
 
@@ -53,6 +53,7 @@ def read_view(
 ) -> View:
     """Check a view, and scale its blur to sum to 1."""
     values, pixel_format = read_pixels(image, channel_axis, name)
+    values = safe_to_square(values, name)
     if np.isnan(values).all(axis=tuple(range(values.ndim - 1))).any():
         raise ValueError(f"{name}, or one of its channels, is all NaN; pass one with some pixels")
     if sigma is not None:

@@ -44,8 +44,12 @@ def contrast_weights(
     values = graph._as_columns(reference, "reference").astype(np.float64)
     _checks.check_finite(values, "reference", allow_nan=True)
     first, second = graph.edges.T
-    squares = np.nansum((values[second] - values[first]) ** 2, axis=1) * (graph.weights > 0)
-    contrast = np.sqrt(sum(np.bincount(end, squares, graph.n_nodes) for end in (first, second)))
+    rises = values[second] - values[first]
+    unit = np.fmax.reduce(np.abs(rises), axis=None, initial=0) or 1.0  # keeps the squares finite
+    squares = np.nansum((rises / unit) ** 2, axis=1) * (graph.weights > 0)
+    contrast = unit * np.sqrt(
+        sum(np.bincount(end, squares, graph.n_nodes) for end in (first, second))
+    )
     if scale is None:
         scale = 2 * contrast.mean() if contrast.any() else 1.0
     return np.exp(-contrast / _checks.check_positive(scale, "scale")) + floor

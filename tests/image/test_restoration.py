@@ -131,3 +131,21 @@ def test_views_on_different_scales_are_noticed():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        lambda image: gt.image.deblur(image, np.ones((3, 3)) / 9, method="local"),
+        lambda image: gt.image.inpaint(image, np.eye(24)),
+    ],
+    ids=["deblur", "inpaint"],
+)
+def test_extreme_units_give_the_same_answer_or_are_refused(task):
+    image = np.random.default_rng(0).normal(np.tri(24), 0.05)
+    for unit in 2.0**-90, 2.0**90:
+        found = task((image * unit).astype(np.float32))
+        assert found.dtype == np.float32
+        assert found / unit == pytest.approx(task(image), abs=1e-3)
+    with pytest.raises(ValueError, match="values of about 1e-200; scale"):
+        task(image * 1e-200)

@@ -56,3 +56,10 @@ def test_contrast_weights_keep_contrast_in_any_units():
     assert rms(gt.denoise(graph, noisy, penalty=gt.DCTV(2, weights)).x - clean) < 0.95 * rms(
         plain.x - clean
     )
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_contrast_weights_do_not_depend_on_the_units(unit):
+    graph, reference = gt.grid_graph((4,)), np.array([0, 3, 7, 8])
+    expected = gt.contrast_weights(graph, reference)
+    assert gt.contrast_weights(graph, reference * unit) == pytest.approx(expected)
