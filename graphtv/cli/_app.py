@@ -11,7 +11,7 @@ import typer
 
 from graphtv import __version__
 from graphtv.cli import _commands
-from graphtv.cli._common import complain, describe
+from graphtv.cli._common import complain, concerns_user, describe
 from graphtv.cli._interrupt import guard_against_slow_exit
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -26,6 +26,13 @@ def _show_version(asked: bool) -> None:
     if asked:
         print(f"graphtv {__version__}")
         raise typer.Exit
+
+
+def _show_warning(
+    message: Warning | str, category: type[Warning], *_: object, **__: object
+) -> None:
+    if concerns_user(category):
+        complain("warning", message)
 
 
 @app.callback()
@@ -44,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         guard_against_slow_exit()
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        warnings.showwarning = _show_warning
         try:
             return app(list(arguments) or ["--help"], "graphtv", standalone_mode=False) or 0
         except (KeyboardInterrupt, typer.Abort):

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from graphtv import _progress
-from graphtv.cli._common import Job, check_writable, complain, describe
+from graphtv.cli._common import Job, check_writable, complain, concerns_user, describe
 from graphtv.distributed._cluster import connect, run_each
 
 Outputs = Annotated[
@@ -187,7 +187,8 @@ def _process(work: Work, base: Path, client: Any, pair: Pair) -> Summary:
         return work.process(source, output, job, client)  # all threads share the warning filters
     with warnings.catch_warnings(record=True) as caught:
         facts, notes = work.process(source, output, job, client)
-    return Summary(facts, [*notes, *(str(warning.message) for warning in caught)])
+    warned = [str(warning.message) for warning in caught if concerns_user(warning.category)]
+    return Summary(facts, [*notes, *warned])
 
 
 def _reason(error: Exception) -> str:

@@ -98,6 +98,11 @@ def accuracy(result: "Result") -> str:
     return f"gap {result.gap:.1e}{bound}"
 
 
+def concerns_user(category: type[Warning]) -> bool:
+    """What one library tells another of its plans is nothing that a user can act on."""
+    return not issubclass(category, DeprecationWarning | PendingDeprecationWarning | FutureWarning)
+
+
 def complain(kind: str, message: object) -> None:
     """Print a note, a warning or an error on standard error, in one line."""
     print(f"graphtv: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import trimesh
 from PIL import Image
@@ -17,3 +19,15 @@ def test_demo_makes_its_own_data_and_overwrites_nothing(tmp_path, capsys):
 
     assert main(["demo", "-o", str(folder)]) == 1
     assert "exists already" in capsys.readouterr().err
+
+
+def test_only_warnings_for_users_are_shown(tmp_path, capsys, monkeypatch):
+    def warn_and_stop(*_):
+        warnings.simplefilter("always")  # as some libraries do
+        warnings.warn("for programmers", DeprecationWarning, stacklevel=1)
+        warnings.warn("for users", UserWarning, stacklevel=1)
+        raise ValueError("enough")
+
+    monkeypatch.setattr("graphtv.mesh._sample.nut", warn_and_stop)
+    assert main(["demo", "-o", str(tmp_path / "new")]) == 1
+    assert capsys.readouterr().err == "graphtv: warning: for users\ngraphtv: error: enough\n"

@@ -89,6 +89,7 @@ def test_help_does_not_wait_for_the_numerics():
 
 
 def test_every_public_file_goes_through(shared_data, tmp_path):
+    pytest.importorskip("trimesh", "5")  # 4.6 merges a PLY file's vertices as it reads them
     files = [
         p for p in (shared_data / "mesh-formats").iterdir() if p.suffix not in (".mtl", ".jpg")
     ]
