@@ -28,6 +28,8 @@ Mesh = TypeVar("Mesh")
 TOL = 1e-2
 _POSITION_STRENGTH = 3.0  # times the noise
 _LEAST_NOISE = 1e-6  # in edge lengths; below this the normals' float32 cannot tell
+_MOST_STRENGTH = 1000
+_MOST_EXTENT = 1e120  # squares of coordinates must fit in float64
 
 
 class Outcome(NamedTuple):
@@ -107,6 +109,8 @@ def solve(
 ) -> Outcome:
     _checks.check_choice(method, "method", ("normals", "positions"))
     noise = _checks.check_strength(strength)
+    if noise is not None and noise > _MOST_STRENGTH:
+        raise ValueError(f"strength is {noise:g}; it counts mean edge lengths, and 0.4 is heavy")
     if _checks.check_flag(pin_boundary, "pin_boundary") and not len(faces):
         raise ValueError("a point cloud has no boundary to pin; leave that option out")
     unchanged = Outcome(vertices.copy())
@@ -125,6 +129,8 @@ def solve(
     held[node_of[pinned & is_used]] = True
 
     points = vertices.take(sources, axis=0).astype(np.float64, copy=False)
+    if not 1 / _MOST_EXTENT < (extent := float(np.abs(points).max())) < _MOST_EXTENT:
+        raise ValueError(f"the largest coordinate is {extent:.2g}; rescale the vertices towards 1")
     origin, axes = own_frame(points)
     points = dot((points - origin)[:, None], axes)
     shape = surface or patiently(Cloud, points)

@@ -1,12 +1,16 @@
 """The triangle nearest to each point."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
 from graphtv.mesh._vectors import dot, length, unit
 
-_CHUNK = 4096
+_CHUNK = 4096  # points
+_MOST_PAIRS = 100_000  # of a point and a triangle, at a time
 
 
 def nearest_faces(points: NDArray, triangles: NDArray) -> tuple[NDArray[np.intp], NDArray]:
@@ -26,8 +30,9 @@ def nearest_faces(points: NDArray, triangles: NDArray) -> tuple[NDArray[np.intp]
         members = np.flatnonzero(sizes == size)
         tree = _progress.interruptibly(KDTree, centers[members], size=len(members))
         radius = radii[members].max()
-        for chunk in np.split(np.arange(len(points)), range(_CHUNK, len(points), _CHUNK)):
-            found = tree.query_ball_point(points[chunk], distances[chunk] + radius)
+        reaches = distances + radius
+        for chunk in _chunks(tree, points, reaches):
+            found = tree.query_ball_point(points[chunk], reaches[chunk])
             askers = np.repeat(chunk, [len(near) for near in found])
             faces = members[np.concatenate(found).astype(np.intp)]
             trials = _distances(points[askers], triangles[faces])
@@ -35,6 +40,16 @@ def nearest_faces(points: NDArray, triangles: NDArray) -> tuple[NDArray[np.intp]
             is_best = trials == distances[askers]
             nearest[askers[is_best]] = faces[is_best]
     return nearest, distances
+
+
+def _chunks(tree: Any, points: NDArray, reaches: NDArray) -> Iterator[NDArray[np.intp]]:
+    """The points that reach a centre, a few at a time: among long triangles each reaches many."""
+    for start in range(0, len(points), _CHUNK):
+        span = slice(start, start + _CHUNK)
+        counts = tree.query_ball_point(points[span], reaches[span], return_length=True)
+        if len(askers := np.flatnonzero(counts)):
+            batches = np.cumsum(counts[askers]) // _MOST_PAIRS
+            yield from np.split(start + askers, np.flatnonzero(np.diff(batches)) + 1)
 
 
 def _distances(points: NDArray, triangles: NDArray) -> NDArray:

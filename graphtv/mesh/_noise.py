@@ -42,7 +42,11 @@ def find_noise(surface: Surface, points: NDArray) -> tuple[float, NDArray[np.boo
 def _surface_noise(surface: Surface, points: NDArray, usable: NDArray[np.bool_]) -> float:
     """The standard deviation along the normals, from two-ring patches around `usable` vertices."""
     near = surface.averaging[spread_out(np.flatnonzero(usable), PATCHES)]
-    rings = near + near @ surface.averaging
+    # What lies beyond a hub is not near, and listing it for each neighbour takes quadratic time.
+    onward = near.copy()
+    onward.data *= np.diff(surface.averaging.indptr)[near.indices] <= _LARGEST_PATCH
+    onward.eliminate_zeros()
+    rings = near + onward @ surface.averaging
     rings.sort_indices()
     entries = rings.indptr[:-1, None] + np.arange(_LARGEST_PATCH)
     present = entries < rings.indptr[1:, None]

@@ -1,5 +1,7 @@
 """Clean and noisy shapes for the tests, with measures that do not use the package."""
 
+import tracemalloc
+
 import numpy as np
 import trimesh
 
@@ -52,3 +54,12 @@ def tuned_taubin(noisy, clean):
         trimesh.smoothing.filter_taubin(mesh, 0.5, 0.53, 2, laplacian)
         errors.append(angles(arrays(mesh), clean).mean())
     return min(errors)
+
+
+def with_peak_memory(function):
+    function()  # compiling and importing take memory too
+    tracemalloc.start()
+    try:
+        return function(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

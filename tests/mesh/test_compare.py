@@ -32,3 +32,11 @@ def test_other_faces_are_matched_by_position():
 def test_a_reference_needs_faces():
     with pytest.raises(ValueError, match="reference has no surface"):
         gt.mesh.compare(shapes.cube(0), shapes.cube(0)[0])
+
+
+def test_long_triangles_are_searched_in_bounded_memory():
+    cylinder = trimesh.creation.cylinder(1, 10, sections=300)
+    points = cylinder.vertices[cylinder.vertices[:, :2].any(axis=1)] * [1.25, 1.25, 0.5]
+    found, peak = shapes.with_peak_memory(lambda: gt.mesh.compare(points, cylinder))
+    assert found.distance == pytest.approx(0.25)
+    assert peak < 80e6

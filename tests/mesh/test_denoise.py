@@ -106,6 +106,15 @@ def test_a_fin_and_a_flat_face_do_little_harm():
     assert shapes.angles(gt.mesh.denoise((vertices, faces)), CLEAN).mean() < 2.5
 
 
+def test_a_hub_does_not_cost_the_square_of_its_degree():
+    turns = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+    vertices = np.vstack([np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), (0, 0, 1)])
+    faces = np.column_stack([np.arange(4000), np.roll(np.arange(4000), 1), np.full(4000, 4000)])
+    result, peak = shapes.with_peak_memory(lambda: gt.mesh.denoise((vertices, faces)))
+    assert np.array_equal(result[0], vertices)
+    assert peak < 30e6
+
+
 @given(st.integers(0, 10_000), st.integers(1, 40), st.integers(0, 60), st.sampled_from(METHODS))
 def test_any_tangle_gives_finite_positions(seed, n_vertices, n_faces, method):
     rng = np.random.default_rng(seed)
@@ -140,6 +149,9 @@ def test_the_callback_sees_the_certificate():
         ((VERTICES, FACES[:, :2]), {}, "faces has shape"),
         ((VERTICES, FACES), {"method": "taubin"}, "method is 'taubin'"),
         ((VERTICES, FACES), {"strength": -1}, "strength is -1"),
+        ((VERTICES, FACES), {"strength": 1e30}, r"strength is 1e\+30; it counts mean edge"),
+        ((VERTICES * 1e170, FACES), {}, "rescale the vertices"),
+        ((VERTICES * 1e-170, FACES), {}, "rescale the vertices"),
         ((VERTICES, FACES), {"pinned": [999]}, r"pinned\[0\] is 999"),
         ((VERTICES, FACES), {"pinned": [True]}, "pinned is a mask of shape"),
         (VERTICES, {"pin_boundary": True}, "no boundary"),

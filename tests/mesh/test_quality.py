@@ -38,11 +38,10 @@ def test_curves_match_tuned_taubin(level, along_normals):
 
 @pytest.mark.parametrize("along_normals", [True, False])
 def test_slivers_thinner_than_the_noise_end_up_the_right_way(along_normals):
-    cylinder = trimesh.creation.cylinder(1, 2, sections=64)
-    clean = arrays(trimesh.Trimesh(*trimesh.remesh.subdivide_to_size(*arrays(cylinder), 0.25)))
+    clean = arrays(trimesh.creation.cylinder(1, 1, sections=48).subdivide().subdivide().subdivide())
     noisy = with_noise(clean, 0.1, along_normals)
     errors = angles(gt.mesh.denoise(noisy), clean)
-    assert np.mean(errors > 90) < 1e-3
+    assert np.sum(errors > 90) < 4
     assert errors.mean() < tuned_taubin(noisy, clean)
 
 
