@@ -14,8 +14,10 @@ from graphtv.mesh._surface import Surface
 from graphtv.mesh._vectors import add_at, distances, unit, vector_at
 from graphtv.tv._rounds import Accuracy, Rounds
 
-_ROUNDS = 4
-_SKETCH = 8  # iterations in each round but the last, which need only locate the creases
+# Noise on slivers passes for creases, and takes more rounds to wear down. They go on while the
+# edges' mean weight still rises by this much.
+_LEAST_SKETCHES, _MOST_SKETCHES, _SETTLED = 3, 12, 0.015
+_SKETCH_ITERATIONS = 8  # all rounds but the last need only locate the creases
 _STRENGTH = 2.1  # times the noise, in edge lengths
 _CREASE = 0.35  # the distance between unit normals at which an edge's weight falls to 1/e
 _FEEDBACK = 0.27  # how much of what a round took from the normals is given back to the next
@@ -50,16 +52,22 @@ def sharp_estimate(
     rounds, fit = Rounds(surface.face_graph, confidence), Fit(surface, points, pinned)
     measured, weights, strength = surface.face_normals(pilot), None, _STRENGTH * typical
     shortfall = np.zeros_like(measured)
-    for number in range(1, _ROUNDS):
-        with _progress.stage(f"Finding creases, round {number} of {_ROUNDS}"):
+    mean_weights = []
+    for number in range(1, _MOST_SKETCHES + 1):
+        with _progress.stage(f"Finding creases, round {number}"):
             gentleness = 1 if number > 1 else 0.7  # no weights spare the creases as yet
-            found = rounds.sketch(measured + shortfall, weights, gentleness * strength, _SKETCH)
+            found = rounds.sketch(
+                measured + shortfall, weights, gentleness * strength, _SKETCH_ITERATIONS
+            )
             normals = unit(found)
             weights = np.exp(-((distances(normals, surface.face_pairs) / _CREASE) ** 2)) + 1e-3
             loose = fit.to(unit(normals - shortfall), tether=0.45, n_iter=5)
             measured = surface.face_normals(loose)
             shortfall += _FEEDBACK * (measured - normals)
-    with _progress.stage(f"Finding creases, round {_ROUNDS} of {_ROUNDS}"):
+        mean_weights.append(weights.mean() if len(weights) else 1)
+        if number >= _LEAST_SKETCHES and mean_weights[-1] - mean_weights[-2] < _SETTLED:
+            break
+    with _progress.stage("Finding creases, last round"):
         result = rounds.denoise(measured + shortfall, weights, strength, accuracy)
     normals = unit(result.x)
     turns = distances(normals, surface.face_pairs)

@@ -42,7 +42,7 @@ def test_slivers_thinner_than_the_noise_end_up_the_right_way(along_normals):
     noisy = with_noise(clean, 0.1, along_normals)
     errors = angles(gt.mesh.denoise(noisy), clean)
     assert np.sum(errors > 90) < 4
-    assert errors.mean() < tuned_taubin(noisy, clean)
+    assert errors.mean() < 0.4 * tuned_taubin(noisy, clean)
 
 
 def test_noise_that_varies_over_the_surface():

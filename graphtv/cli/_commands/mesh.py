@@ -98,11 +98,16 @@ def _denoise_parts(
 
     vertices, outcomes = file.vertices.copy(), []
     parts = np.zeros(len(vertices), int) if file.parts is None else file.parts
-    for part in np.unique(parts):
-        inside = parts == part
-        faces = (np.cumsum(inside) - 1)[file.faces[inside[file.faces[:, 0]]]]
-        options = method, strength, ~inside[inside], pin_boundary, Accuracy(TOL)
-        outcomes.append(solve(vertices[inside], faces, *options))
+    labels, numbers = np.unique(parts), np.empty(len(vertices), int)
+
+    def members(owners: "NDArray") -> list["NDArray"]:
+        order = owners.argsort(stable=True)
+        return np.split(order, owners[order].searchsorted(labels[1:]))
+
+    for inside, faces in zip(members(parts), members(parts[file.faces[:, 0]]), strict=True):
+        numbers[inside] = np.arange(len(inside))
+        options = method, strength, np.zeros(len(inside), bool), pin_boundary, Accuracy(TOL)
+        outcomes.append(solve(vertices[inside], numbers[file.faces[faces]], *options))
         vertices[inside] = outcomes[-1].vertices
     return vertices, outcomes
 
