@@ -128,7 +128,13 @@ def _order_nodes(edges: NDArray, colors: NDArray) -> tuple[NDArray, NDArray]:
     # that the slice which spans two of them still holds similar degrees.
     band = np.where(degree < 16, 0, np.minimum(degree, _HUB_DEGREE) // 8)
     zigzag = np.where(window % 2, -degree, degree)
-    return queue[np.lexsort((zigzag, window, band, colors[queue]))], degrees
+    keys = [_narrowed(key) for key in (zigzag, window, band, colors[queue])]
+    return queue[np.lexsort(keys)], degrees
+
+
+def _narrowed(key: NDArray) -> NDArray:
+    """NumPy sorts 16 bits by radix, several times faster."""
+    return key.astype(np.int16) if np.abs(key).max(initial=0) < 2**15 else key
 
 
 def breadth_first_order(indptr: NDArray, indices: NDArray) -> NDArray[np.int64]:
