@@ -208,24 +208,14 @@ def kernels():
             short, long = race(*solves, repeats=3)
         return f"{1e3 * (long - short) / count:.2f} ms"
 
-    def classic(signal, tol):
-        return gt.denoise(grid, signal, 0.1, penalty=rof, tol=tol).x
-
     gradient, source = network.incidence(), np.ones(2**20)
     transpose, target = gradient.T.tocsr(), source.copy()
-    exact, tols = classic(noisy, 1e-6), (4e-3, 3e-3, 2e-3, 1.5e-3, 1e-3)
-    double, _ = first_within(0.2 / 255, exact, partial(classic, noisy), tols)
-    single, _ = first_within(0.2 / 255, exact, partial(classic, noisy.astype(np.float32)), tols)
     seconds = race(
-        double,
-        single,
         lambda: transpose @ (gradient @ y),
         partial(np.copyto, target, source),
         repeats=9,
     )
     rows = [
-        ("ROF on 512² to 0.2 grey levels, whole call", ms(seconds[0])),
-        ("the same in float32", ms(seconds[1])),
         ("an iteration on 512²: ROF", iteration(grid, noisy, rof)),
         ("DCTV", iteration(grid, noisy, gt.DCTV())),
         ("anisotropic, dual", iteration(grid, noisy, TV)),
@@ -233,8 +223,8 @@ def kernels():
         ("anisotropic, chains", iteration(grid, noisy, TV, "chains", 20)),
         ("an iteration on 200,000 nodes: DCTV", iteration(network, y, gt.DCTV())),
         ("anisotropic, dual", iteration(network, y, TV)),
-        ("SciPy's `Dᵀ(D x)` there", ms(seconds[2])),
-        ("copying 8 MB, one thread", f"{2 * source.nbytes / seconds[3] / 1e9:.0f} GB/s"),
+        ("SciPy's `Dᵀ(D x)` there", ms(seconds[0])),
+        ("copying 8 MB, one thread", f"{2 * source.nbytes / seconds[1] / 1e9:.0f} GB/s"),
     ]
     table("Kernels, with their share of the certificates", ["work", "time"], rows)
 

@@ -3,6 +3,7 @@
 import importlib.util
 import sys
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import trimesh
@@ -117,27 +118,31 @@ def clouds():
     table(title, ["vertices of", "noise", "normals", "positions"], rows)
 
 
+def peak_bytes(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def speed():
-    def row(name, clean, with_peer):
-        vertices, faces = clean
-        noisy = make.add_noise(vertices, faces, 0.2, np.random.default_rng(0)), faces
-        tracemalloc.start()  # which sees only arrays, and so costs little time
-        (ours,) = race(lambda: gt.mesh.denoise(noisy), repeats=1)
-        peak, versus = tracemalloc.get_traced_memory()[1], ("", "")
-        tracemalloc.stop()
-        if with_peer:
-            ours, peer = race(lambda: gt.mesh.denoise(noisy), lambda: two_step(noisy), repeats=5)
-            versus = f"{peer:.1f}", f"{peer / ours:.1f}×"
-        return name, f"{len(faces):,}", f"{ours:.2f}", *versus, f"{peak / len(faces):.0f}"
+    scan = trimesh.Trimesh(*load("rocker-arm")).subdivide().subdivide()
+    names = ["rocker-arm, subdivided"] + ["machined part"] * 3
+    clean = [(np.array(scan.vertices), np.array(scan.faces)), *map(make.part, (282, 500, 892))]
+    meshes = [(make.add_noise(*mesh), mesh[1]) for mesh in clean]
+    calls = [partial(gt.mesh.denoise, mesh) for mesh in meshes]
+    peaks = [peak_bytes(call) for call in calls]
+    # One race for all sizes, so that the rows compare too.
+    *ours, first, second = race(*calls, *(partial(two_step, mesh) for mesh in meshes[:2]))
+
+    def row(name, mesh, peak, seconds, peer):
+        versus = (f"{peer:.1f}", f"{peer / seconds:.1f}×") if peer else ("", "")
+        count = len(mesh[1])
+        return name, f"{count:,}", f"{seconds:.2f}", *versus, f"{peak / count:.0f}"
 
     header = ["mesh", "faces", "graphtv, s", "MeshLab two-step, s", "speed-up", "peak bytes a face"]
-    scan = trimesh.Trimesh(*load("rocker-arm")).subdivide().subdivide()
-    cases = [
-        ("rocker-arm, subdivided", (np.array(scan.vertices), np.array(scan.faces)), True),
-        ("machined part", make.part(282), True),
-        ("machined part", make.part(892), False),
-    ]
-    table("Time and memory", header, (row(*case) for case in cases))
+    table("Time and memory", header, map(row, names, meshes, peaks, ours, [first, second, 0, 0]))
 
 
 def main(parts=("quality", "clouds", "speed")):

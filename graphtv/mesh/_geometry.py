@@ -18,6 +18,13 @@ def area_vectors(points: NDArray, faces: NDArray) -> NDArray[np.float64]:
     return vectors
 
 
+def unit_normals(points: NDArray, faces: NDArray) -> NDArray[np.float32]:
+    """For each triangle, its normal; zero if it has no area."""
+    normals = np.empty((len(faces), 3), np.float32)
+    _set_normals(for_kernel(points, np.float64), for_kernel(faces, np.int32), normals)
+    return normals
+
+
 def widths(points: NDArray, faces: NDArray) -> NDArray[np.float64]:
     """The least altitude of each triangle."""
     found = np.empty(len(faces))
@@ -56,6 +63,15 @@ def offset(points: NDArray, start: int, end: int) -> Triple:
 @inline
 def inner(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@bare_kernel
+def _set_normals(points: NDArray, faces: NDArray, normals: NDArray) -> None:
+    for face in range(len(faces)):
+        area = area_vector(points, faces[face, 0], faces[face, 1], faces[face, 2])
+        scale = 1 / math.sqrt(max(inner(area, area), 1e-300))
+        for axis in range(3):
+            normals[face, axis] = area[axis] * scale
 
 
 @bare_kernel

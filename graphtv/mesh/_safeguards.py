@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from graphtv.mesh._geometry import area_vectors, widths
+from graphtv.mesh._geometry import unit_normals, widths
 from graphtv.mesh._surface import Surface
 from graphtv.mesh._vectors import dot, length, unit
 
@@ -68,7 +68,7 @@ def untangle(
             pulled = 0.8 * points[moving] + 0.2 * target(moving)
             points[moving] = within_reach(measured[moving], pulled, noise[moving])
             suspects = np.unique(surface.faces_at[corners].indices)
-            normals[suspects] = unit(area_vectors(points, surface.faces[suspects]))
+            normals[suspects] = unit_normals(points, surface.faces[suspects])
 
     mend(np.where(is_fold, -1, _STEEP), lambda moving: averaging[moving] @ points)
     least = np.where(cosines > 0, np.minimum(cosines, _STEEP), -1)

@@ -74,8 +74,9 @@ def sharp_estimate(
     normals = _round_off_steps(surface, normals, turns)
     # A facet fixes its vertices, so freedom goes with the share of a vertex's six edges that bend.
     # Perturbing the input measures about the same, at twice the cost.
-    bends = np.minimum(turns / 0.15, 1)
-    freedoms = np.bincount(surface.flaps[:, :2].ravel(), bends.repeat(2), len(points)) / 12
+    bends, freedoms = np.minimum(turns / 0.15, 1) / 12, np.zeros(len(points), np.float32)
+    for ends in surface.flaps.T[:2]:
+        np.add.at(freedoms, ends, bends)
     fitted = fit.to(normals, tether=0.01, n_iter=16)
     return Sharp(fitted, freedoms, result)
 

@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from graphtv._jit import bare_kernel
 from graphtv.graph import Graph
 from graphtv.graph._coloring import neighbor_lists
-from graphtv.mesh._geometry import area_vectors
+from graphtv.mesh._geometry import area_vector, unit_normals
 from graphtv.mesh._numbering import corner_matrix, renumber
-from graphtv.mesh._vectors import add_at, distances, unit, vector_at
+from graphtv.mesh._vectors import distances, for_kernel, unit
 
 
 class Surface:
@@ -72,12 +72,12 @@ class Surface:
         return _row_means(links.indptr, links.indices)
 
     def face_normals(self, points: NDArray) -> NDArray[np.float32]:
-        return unit(area_vectors(points, self.faces), np.float32)
+        return unit_normals(points, self.faces)
 
     def vertex_areas(self, points: NDArray) -> NDArray:
         """The sum of the area vectors of each vertex's faces."""
         sums = np.zeros((self.n_vertices, 3))
-        _add_to_corners(area_vectors(points, self.faces), self.faces, sums)
+        _add_areas(for_kernel(points, np.float64), self.faces, sums)
         return sums
 
     def vertex_normals(self, points: NDArray) -> NDArray[np.float32]:
@@ -148,7 +148,9 @@ def _find_edges(
 
 
 @bare_kernel
-def _add_to_corners(vectors: NDArray, faces: NDArray, sums: NDArray) -> None:
+def _add_areas(points: NDArray, faces: NDArray, sums: NDArray) -> None:
     for face in range(len(faces)):
+        area = area_vector(points, faces[face, 0], faces[face, 1], faces[face, 2])
         for corner in range(3):
-            add_at(sums, faces[face, corner], vector_at(vectors, face))
+            for axis in range(3):
+                sums[np.uint32(faces[face, corner]), axis] += area[axis]

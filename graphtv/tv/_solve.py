@@ -21,7 +21,7 @@ from graphtv.tv._squares_certificate import SquaresCertifier
 # Slots to visit between returns to Python, where Ctrl-C is noticed: about a tenth of a second.
 _BATCH_SLOTS = 50_000_000
 # A solve with such a gap after so many iterations may be heading for a flat answer.
-_SLOW_GAP, _SLOW_ITERATIONS = 0.01, 50
+_SLOW_GAP, _SLOW_ITERATIONS = 0.2, 50
 
 
 class Check(NamedTuple):
@@ -85,7 +85,7 @@ class Solve:
         cost = self.problem.layout.n_slots * len(self._state.x) * self._solver._cost
         batch = max(_BATCH_SLOTS // (cost + 1000 * self._solver._cost), 1)
         limit = 1000 * float(np.finfo(self._state.x.dtype).eps)
-        first_check, is_final = self._solver._first_check, False
+        first_check, is_final, is_slow = self._solver._first_check, False, False
         n_iter, target = 0, 0 if self._checks_start else min(first_check, max_iter)
         history: list[Check] = []
         while True:
@@ -96,7 +96,8 @@ class Solve:
             if n_iter:
                 run.publish()
             certificate = self._certificate()
-            if n_iter >= _SLOW_ITERATIONS and certificate.gap > max(tol, _SLOW_GAP):
+            is_slow = is_slow or (n_iter >= _SLOW_ITERATIONS and certificate.gap > _SLOW_GAP)
+            if is_slow and certificate.gap > tol:
                 certificate = self._flat_certificate(tol) or certificate
             stalled = _has_stalled(history, n_iter, certificate)
             is_spent = stalled and certificate.gap < limit and n_iter > 2000
