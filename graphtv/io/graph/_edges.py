@@ -1,5 +1,6 @@
 """Edge lists, Matrix Market and GraphML, as graphs whose nodes follow the rows of a signal."""
 
+import inspect
 import io
 import re
 import warnings
@@ -166,8 +167,11 @@ def _matrix_market(path: Path, text: str, nodes: list[str] | None, n_nodes: int)
     for line in lines:
         if not re.fullmatch(r"%.*|([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(\s+|$))+", line):
             raise FileFormatError(f"{path}: {line[:40]!r} is not a row of numbers; correct it")
+    # SciPy 1.14 lacks this option, and the newest warns unless it is given.
+    options = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
     try:
-        graph = Graph.from_adjacency(mmread(io.BytesIO("\n".join([*lines, ""]).encode())))
+        matrix = mmread(io.BytesIO("\n".join([*lines, ""]).encode()), **options)
+        graph = Graph.from_adjacency(matrix)
     except (ValueError, OverflowError) as error:
         raise FileFormatError(f"{path} is not a usable Matrix Market file: {error}") from None
     if graph.n_nodes != n_nodes:
