@@ -100,6 +100,11 @@ def check_callback(value: Any) -> None:
         raise TypeError(f"callback is {value!r}; pass a function of one Result")
 
 
+def is_stop(verdict: Any) -> bool:
+    """Only True stops a solver: a callback may return anything else by accident."""
+    return verdict is True or verdict is np.True_
+
+
 def refuse_entries(array: NDArray[Any], bad: NDArray[np.bool_], name: str, remedy: str) -> None:
     """Raise a ValueError that shows the first entry of `array` marked in `bad`, if there is one."""
     if bad.any():

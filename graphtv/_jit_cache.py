@@ -73,13 +73,10 @@ class _CacheFiles:
         self._function = function
 
     def load(self, key: Any) -> Any:
-        try:
-            return pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
+        return pickle.loads(self._path(key).read_bytes())
 
     def save(self, key: Any, compiled: Any) -> None:
-        with suppress(OSError), atomic_write(self._path(key)) as file:
+        with atomic_write(self._path(key)) as file:
             file.write(dumps(compiled))
 
     def flush(self) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv import _checks, _progress
 from graphtv._errors import ConvergenceWarning, warn
 from graphtv._result import Result
 from graphtv.graph import grid_graph
@@ -15,7 +15,7 @@ from graphtv.image import _nonlocal
 from graphtv.image._clipping import unclip
 from graphtv.image._lockstep import Lockstep
 from graphtv.image._settings import Settings
-from graphtv.splitting._loop import Callback, is_stop
+from graphtv.splitting._loop import Callback
 from graphtv.tv._denoise import denoise
 
 
@@ -102,7 +102,7 @@ def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> 
 
     def watch(result: Result) -> bool:
         nonlocal stopped
-        stopped = callback is not None and is_stop(callback(judged(result)))
+        stopped = callback is not None and _checks.is_stop(callback(judged(result)))
         return stopped or earlier + result.n_iter == settings.n_iter
 
     result = judged(solve(tol=0, max_iter=settings.n_iter, callback=watch))

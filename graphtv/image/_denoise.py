@@ -17,7 +17,7 @@ from graphtv.image._pixels import read_pixels
 from graphtv.image._settings import Settings
 from graphtv.image._settle import settle
 from graphtv.image._tiles import regular_tiles
-from graphtv.splitting._loop import Callback, is_stop
+from graphtv.splitting._loop import Callback
 
 
 class Denoised(NamedTuple):
@@ -104,7 +104,7 @@ def solve(
     x, worst, gaps, stops = np.empty(values.shape, values.dtype), None, [], []
 
     def watch(result: Result) -> bool:
-        stops.append(callback is not None and is_stop(callback(result)))
+        stops.append(callback is not None and _checks.is_stop(callback(result)))
         return stops[-1]
 
     for number, tile in enumerate(tiles, 1):

@@ -54,11 +54,12 @@ def denoise_by_normals(
             else np.full(len(points), noise, np.float32)
         )
         # These have a row for each filter.
-        risks = (smooth.heights(normals) / local) ** 2 + price * smooth.freedoms[:, None]
+        risks = (smooth.split(normals)[0] / local) ** 2 + price * smooth.freedoms[:, None]
         overall = risks.compress(free, axis=1).mean(axis=1)
         normals = surface.vertex_normals(smooth.at(STEPS[overall.argmin()]))
-        relaxed = smooth.relaxed(noise, normals)
-        height, smooth_risk = _mix_widths(surface, risks, overall, smooth.heights(normals))
+        heights, slides = smooth.split(normals)
+        relaxed = smooth.relaxed(noise, normals, slides)
+        height, smooth_risk = _mix_widths(surface, risks, overall, heights)
         rounded = relaxed + normals * height[:, None]
 
     sharp = sharp_estimate(surface, relaxed, smooth.at(15 * noise), pinned, local, accuracy)

@@ -48,35 +48,30 @@ class SmoothEstimates:
         """The points after any number of steps, from 0 to the most."""
         return self._points - self._removed_by(steps)
 
-    def heights(self, normals: NDArray) -> NDArray:
-        """How far each point moves along its normal: a row for each filter."""
-        return self._parts(normals)[0]
+    def split(self, normals: NDArray) -> tuple[NDArray, NDArray]:
+        """For each filter, the moves along the normals, and the summed squares of those across."""
+        heights, slides = np.empty(self._removed.shape[:2], np.float32), np.empty(len(STEPS))
+        _split_moves(self._removed, normals, heights, slides)
+        return heights, slides
 
     def roughness(self, normals: NDArray) -> NDArray:
         """The squared finest detail along each normal, scaled to be the variance of white noise."""
         return (dot(self._rough[:, :3], normals) / self._rough_gain) ** 2
 
-    def relaxed(self, noise: float, normals: NDArray) -> NDArray:
+    def relaxed(self, noise: float, normals: NDArray, squares: NDArray) -> NDArray:
         """The points, moved within the surface just enough to undo the noise in that direction.
 
         Such moves mend folded triangles, but they also blur texture and shape, so they are made
-        only as far as the mesh looks jittered. Rims stay where they are.
+        only as far as the mesh looks jittered. Rims stay where they are. `squares` is from `split`.
         """
         slides = self._rough[:, :3] - along(self._rough[:, :3], normals)
         # The lower quartile of a chi-squared variable with two degrees of freedom is 0.575.
         jitter = np.quantile(dot(slides, slides)[self._free], 0.25) / (0.575 * self._rough_gain**2)
         jitter = min(jitter, noise**2)
         # A regular mesh bears much more than that: its estimated risk says how much.
-        squares = self._parts(normals)[1]
         risks = squares / np.count_nonzero(self._free) + _SLIDE_PRICE * jitter * self.freedoms
         removed = self._removed_by(max(_RELAXATION * jitter**0.75, STEPS[risks.argmin()]))
         return self._points - (removed - along(removed, normals)) * ~self._surface.on_rim[:, None]
-
-    def _parts(self, normals: NDArray) -> tuple[NDArray, NDArray]:
-        """For each filter, the moves along the normals, and the summed squares of those across."""
-        heights, slides = np.empty(self._removed.shape[:2], np.float32), np.empty(len(STEPS))
-        _split_moves(self._removed, normals, heights, slides)
-        return heights, slides
 
     def _removed_by(self, steps: float) -> NDArray:
         place = float(np.interp(steps, STEPS, np.arange(len(STEPS))))

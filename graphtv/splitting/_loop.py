@@ -117,15 +117,10 @@ def run(
             if n_iter % _CHECK_EVERY == 0 or n_iter in (1, max_iter):
                 residual = measure(method.balances())
                 report("residual", residual, tol)
-            if (callback is not None and is_stop(callback(outcome()))) or residual <= tol:
+            if (callback is not None and _checks.is_stop(callback(outcome()))) or residual <= tol:
                 return outcome()
     warn_stopped(n_iter, "residual", residual, tol)
     return outcome()
-
-
-def is_stop(verdict: Any) -> bool:
-    """Only True stops a solver: a callback may return anything else by accident."""
-    return verdict is True or verdict is np.True_
 
 
 def report(measure: str, value: float, tol: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv import _checks
 from graphtv._errors import ConvergenceWarning, warn
 from graphtv._result import Result
 from graphtv.graph import Graph
@@ -42,10 +43,10 @@ class Answer:
     ) -> Result:
         """Iterate until the tolerance is met, or `callback` says to stop."""
         for check in solve.checks(self._tol, max_iter):
-            if callback is not None:
-                verdict = callback(self._at(solve, check, snapshot=True))
-                if verdict is True or verdict is np.True_:
-                    return self._at(solve, check)
+            if callback is not None and _checks.is_stop(
+                callback(self._at(solve, check, snapshot=True))
+            ):
+                return self._at(solve, check)
         result = self._at(solve, check)
         if not result.converged:
             _warn_not_converged(check, self._tol, solve.problem.data.dtype)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.graph import Graph
-from graphtv.splitting._loop import is_stop, iterations, report, warn_stopped
+from graphtv.splitting._loop import iterations, report, warn_stopped
 from graphtv.tv._denoise import check_objects
 from graphtv.tv._inverse._budget import Budget
 from graphtv.tv._inverse._budgeted_run import BudgetedRun
@@ -96,7 +96,7 @@ def restore_constrained(
             next_check = n_iter + min(math.ceil(n_iter / 8) + 10, 100)
             result, error = run.assess(n_iter, tol)
             report(measure, error, tol)
-            if (callback is not None and is_stop(callback(result))) or result.converged:
+            if (callback is not None and _checks.is_stop(callback(result))) or result.converged:
                 return result
     warn_stopped(n_iter, measure, error, tol)
     return result

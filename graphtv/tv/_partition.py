@@ -147,7 +147,7 @@ def partition(
             gap = min(max(1 - lower / upper, 0.0), 1.0) if upper else 0.0
             report_gap(gap, tol)
             verdict = callback is not None and callback(answer())
-            if gap <= tol or verdict is True or verdict is np.True_:
+            if gap <= tol or _checks.is_stop(verdict):
                 return answer()
             if n_iter >= max_iter:
                 break

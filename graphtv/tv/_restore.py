@@ -12,7 +12,7 @@ from graphtv import _checks, _progress
 from graphtv._result import Result
 from graphtv.graph import Graph
 from graphtv.operators._spectrum import Entries
-from graphtv.splitting._loop import is_stop, warn_stopped
+from graphtv.splitting._loop import warn_stopped
 from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, denoise
 from graphtv.tv._inverse._alternation import Alternation
 from graphtv.tv._inverse._evidence import Evidence, read_observations, read_start
@@ -129,7 +129,9 @@ def restore(
         for solve, check in solve_in_stages(
             graph, balls, evidence.misfit, strength, method, (x, flow), limits, tol, max_iter
         ):
-            if callback is not None and is_stop(callback(result := result_at(solve, check))):
+            if callback is not None and _checks.is_stop(
+                callback(result := result_at(solve, check))
+            ):
                 return result
     result = result_at(solve, check)
     if not result.converged:

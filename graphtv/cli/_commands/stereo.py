@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from graphtv.cli._common import Plot, job
+from graphtv.cli._images import MaxPixels
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -42,10 +43,7 @@ def stereo(
         typer.Option(help="What to do where the two views disagree."),
     ] = "fill",
     tol: Annotated[float, typer.Option(min=0, help="The relative duality gap to stop at.")] = 0.25,
-    max_pixels: Annotated[
-        int | None,
-        typer.Option(min=1, help="Refuse a file that declares more; 100 million by default."),
-    ] = None,
+    max_pixels: MaxPixels = None,
     plot: Plot = None,
 ) -> None:
     """Compute a disparity map from a rectified stereo pair."""
