@@ -8,17 +8,17 @@ estimates are mixed with weights that fall exponentially with them.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebinterpolate
 from numpy.typing import NDArray
 
 from graphtv import _progress
 from graphtv._result import Result
+from graphtv.mesh._noise import Noise, persistence
+from graphtv.mesh._polish import polish
 from graphtv.mesh._safeguards import untangle, volume_offset
 from graphtv.mesh._sharp import sharp_estimate
-from graphtv.mesh._smooth import STEPS, SmoothEstimates
+from graphtv.mesh._smooth import SmoothEstimates
 from graphtv.mesh._surface import Surface
 from graphtv.mesh._vectors import dot
-from graphtv.operators._chebyshev import chebyshev_sums
 from graphtv.tv._rounds import Accuracy
 
 # Regions, as steps of a random walk, and the differences of risk that count as decisive in them.
@@ -36,53 +36,73 @@ def denoise_by_normals(
     surface: Surface,
     points: NDArray,
     pinned: NDArray[np.bool_],
-    noise: float,
+    noise: Noise,
     accuracy: Accuracy,
     is_measured: bool,
 ) -> Blend:
     """Lengths are in mean edge lengths. Noise that `is_measured` may vary by region."""
-    # A price of 2 would minimise the error in position. Normals suffer more from leftover noise.
-    price = 2.7 + 2.5 * noise
-    free = ~pinned
+    size, shared = noise.size, noise.correlated / noise.size
+    price, free = _price(noise), ~pinned
     with _progress.stage("Smoothing"):
         averaging = surface.averaging_along_rims(pinned)
-        smooth = SmoothEstimates(surface, averaging, points, pinned)
-        normals = surface.vertex_normals(smooth.at(60 * noise))
+        smooth = SmoothEstimates(surface, averaging, points, pinned, noise)
+        normals = surface.vertex_normals(smooth.at(60 * size * persistence(noise)))
         local = (
-            _local_noise(surface, smooth.roughness(normals), noise)
+            _local_noise(surface, smooth.roughness(normals), size)
             if is_measured
-            else np.full(len(points), noise, np.float32)
+            else np.full(len(points), size, np.float32)
         )
         # These have a row for each filter.
         risks = (smooth.split(normals)[0] / local) ** 2 + price * smooth.freedoms[:, None]
         overall = risks.compress(free, axis=1).mean(axis=1)
-        normals = surface.vertex_normals(smooth.at(STEPS[overall.argmin()]))
+        steps = smooth.steps[overall.argmin()]
+        normals = surface.vertex_normals(smooth.at(steps))
         heights, slides = smooth.split(normals)
-        relaxed = smooth.relaxed(noise, normals, slides)
-        height, smooth_risk = _mix_widths(surface, risks, overall, heights)
-        rounded = relaxed + normals * height[:, None]
+        relaxed = smooth.relaxed(size, normals, slides)
+        shares = _shares_of_widths(surface, risks, overall)
+        rounded = relaxed + normals * (shares * heights).sum(axis=0)[:, None]
+        if noise.kind == "voxels":  # a mask's vertices have no place of their own on the surface
+            rounded = np.where(surface.on_rim[:, None], rounded, smooth.mixed(shares))
 
-    sharp = sharp_estimate(surface, relaxed, smooth.at(15 * noise), pinned, local, accuracy)
+    pilot = smooth.at(15 * size)
+    sharp = sharp_estimate(surface, relaxed, pilot, pinned, local * persistence(noise), accuracy)
+    freedoms = sharp.freedoms
+    if shared:
+        # It keeps as much as a filter of its freedom would; and more where it finds many creases,
+        # which correlated noise can imitate.
+        white, actual = np.append(smooth.white_freedoms, 0), np.append(smooth.freedoms, 0)
+        freedoms = np.interp(freedoms, white[::-1], actual[::-1]) + 3 * shared * freedoms**2
     residuals = dot((sharp.points - points).astype(np.float32), normals)
-    lead = smooth_risk - (residuals / local) ** 2 - price * sharp.freedoms
-    lead = _regional_mean(surface, lead, _SHARP_REGION) + 0.3 * lead[free].mean()
+    lead = (shares * risks).sum(axis=0) - (residuals / local) ** 2 - price * freedoms
+    lead = surface.regional_mean(lead, _SHARP_REGION) + (0.3 + 0.7 * shared) * lead[free].mean()
     share = 0.5 + 0.5 * np.tanh(lead / _SHARP_MARGIN)
+    sharp_share = float(share[free].mean())
+    if sharp_share < 0.95:
+        with _progress.stage("Polishing"):
+            rounded = polish(surface, rounded, normals, pinned, steps)
     blended = rounded + share[:, None] * (sharp.points - rounded)
     blended += volume_offset(surface, points, blended, free)
     blended = untangle(surface, averaging, points, blended, normals, pinned, local)
-    return Blend(blended, float(share[free].mean()), sharp.result)
+    return Blend(blended, sharp_share, sharp.result)
 
 
-def _mix_widths(
-    surface: Surface, risks: NDArray, overall: NDArray, heights: NDArray
-) -> tuple[NDArray, NDArray]:
-    """Each vertex's height and risk, under the mix of filters that suits its region."""
-    regional = _regional_mean(surface, risks.T, _WIDTH_REGION).T.copy()
+def _price(noise: Noise) -> float:
+    """Of a degree of freedom. Fitted on the meshes of benchmarks/meshes.py and damage.py.
+
+    A price of 2 would minimise the error in position. Normals suffer more from leftover noise,
+    and most from a mask's terraces.
+    """
+    extra = 11 if noise.kind == "voxels" else 1.5
+    return 2.5 + 1.5 * noise.size + extra * noise.correlated / noise.size
+
+
+def _shares_of_widths(surface: Surface, risks: NDArray, overall: NDArray) -> NDArray:
+    """For each vertex, the mix of filters that suits its region."""
+    regional = surface.regional_mean(risks.T, _WIDTH_REGION).T.copy()
     # The kind of shape that the whole mesh is counts as evidence too.
     regional += 0.25 * overall[:, None]
     shares = np.exp((regional.min(axis=0) - regional) / _WIDTH_MARGIN)
-    shares /= shares.sum(axis=0)
-    return (shares * heights).sum(axis=0), (shares * risks).sum(axis=0)
+    return shares / shares.sum(axis=0)
 
 
 def _local_noise(surface: Surface, roughness: NDArray, noise: float) -> NDArray:
@@ -91,12 +111,5 @@ def _local_noise(surface: Surface, roughness: NDArray, noise: float) -> NDArray:
     A geometric mean hardly notices creases. That of a squared Gaussian is 0.28 of its variance;
     a third more is put down to chance and to the shape.
     """
-    logarithms = _regional_mean(surface, np.log(roughness + 1e-3 * noise**2), _WIDTH_REGION)
+    logarithms = surface.regional_mean(np.log(roughness + 1e-3 * noise**2), _WIDTH_REGION)
     return np.sqrt(np.exp(logarithms) / 0.37).clip(noise, 5 * noise)
-
-
-def _regional_mean(surface: Surface, values: NDArray, steps: float) -> NDArray:
-    series: NDArray = chebinterpolate(
-        lambda x: np.exp(steps * np.subtract(x, 1)), round(2.8 * steps**0.5)
-    )
-    return chebyshev_sums(surface.averaging, values, [series])[0]

@@ -1,104 +1,70 @@
-"""Point clouds, over their nearest-neighbour graph."""
+"""A point cloud, and its nearest neighbours."""
+
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from graphtv import _progress
-from graphtv._result import Result
-from graphtv.graph import knn_graph
-from graphtv.mesh._noise import PATCHES, patch_noise, spread_out
-from graphtv.mesh._safeguards import within_reach
-from graphtv.mesh._vectors import dot, length, unit
-from graphtv.tv._rounds import Accuracy, Rounds
+from graphtv._threads import thread_count
+from graphtv.mesh._vectors import distances
 
-_LINKS, _PATCH = 10, 16
-_CHUNK = 50_000  # points whose patches are gathered at once
-_STRENGTH = 0.5  # times the noise
-_CREASE = 0.25  # the distance between normals' projectors at which a link's weight falls to 1/e
-_ROUNDS = 3
-_TETHERS = (16.0, 4.0, 1.0, 0.25, 0.06)
+PATCH = 16  # points
+_LINKS = 10
+_LEAST_SHARED_WORK = 50_000  # neighbours to find, for threads to repay their start
 
 
 class Cloud:
-    """Distinct points that sample a surface."""
+    """Distinct points that sample a surface. `patches` holds each one's nearest, itself first."""
 
-    def __init__(self, points: NDArray) -> None:
+    def __init__(self, points: NDArray, patches: NDArray[np.int32] | None = None) -> None:
+        self.points = points
+        self.patches = self.nearest(points, PATCH) if patches is None else patches
+
+    @cached_property
+    def spacings(self) -> NDArray:
+        """Each point's mean distance to the six nearest."""
+        near = self.patches[:, 1:7]
+        pairs = np.column_stack([self.patches[:, 0].repeat(near.shape[1]), near.ravel()])
+        return distances(self.points, pairs).reshape(near.shape).mean(axis=1)
+
+    @cached_property
+    def edges(self) -> NDArray[np.int32]:
+        """Each pair, once, of which either point is among the other's ten nearest."""
+        near = self.patches[:, 1 : _LINKS + 1]
+        starts = np.arange(len(near) + 1) * near.shape[1]
+        links = sparse.csr_array(
+            (np.ones(near.size, bool), near.flatten(), starts), (len(near),) * 2
+        )
+        return np.column_stack(sparse.triu(links + links.T, 1).coords).astype(np.int32)
+
+    def nearest(self, places: NDArray, count: int) -> NDArray[np.int32]:
+        """For each place, the numbers of up to `count` points, nearest first."""
+        ranks = range(1, min(count, len(self.points)) + 1)
+        workers = thread_count() if len(places) * count > _LEAST_SHARED_WORK else 1
+        return self._tree.query(places, ranks, workers=workers)[1].astype(np.int32)
+
+    def patches_at(self, centers: NDArray, size: int) -> NDArray[np.int32]:
+        return self.nearest(self.points[centers], size)
+
+    def spread_out(self, count: int) -> NDArray:
+        """So many of the points, as evenly spread among them as the tree's order makes it."""
+        return self._tree.indices[np.linspace(0, len(self.points) - 1, count).astype(int)]
+
+    def without(self, is_left_out: NDArray[np.bool_]) -> "Cloud":
+        """Only the patches that lose a point are sought again."""
+        if not is_left_out.any():
+            return self
+        numbers = np.where(is_left_out, -1, np.cumsum(~is_left_out) - 1).astype(np.int32)
+        patches = numbers[self.patches[~is_left_out]]
+        rest = Cloud(self.points[~is_left_out], patches)
+        broken = np.flatnonzero((patches < 0).any(axis=1))
+        patches[broken] = rest.patches_at(broken, PATCH)
+        return rest
+
+    @cached_property
+    def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        self._graph = knn_graph(points, _LINKS, weighted=False)
-        self._patches = KDTree(points).query(points, min(_PATCH, len(points)))[1]
-        self.edges = self._graph.edges
-
-    def mean_edge_length(self, points: NDArray) -> float:
-        return float(length(points[self._patches[:, 1:7]] - points[:, None]).mean())
-
-    def noise(self, points: NDArray) -> float:
-        patches = points[spread_out(self._patches, PATCHES)]
-        return patch_noise(patches, np.ones(patches.shape[:2], bool), _plane_normals(patches))
-
-    def denoise_by_normals(
-        self, points: NDArray, pinned: NDArray[np.bool_], noise: float, accuracy: Accuracy
-    ) -> tuple[NDArray, Result]:
-        """A cloud's normals have no sign, so DCTV works on their projectors ``n nᵀ``."""
-        (first, second), moved = self.edges.T, points
-        rounds, links = Rounds(self._graph), None
-        rows, columns = np.triu_indices(3)
-        scales = np.where(rows == columns, 1, 2**0.5)  # so that lengths are Frobenius norms
-        for number in range(_ROUNDS):
-            chunks = np.split(self._patches, range(_CHUNK, len(points), _CHUNK))
-            normals = np.vstack([_plane_normals(moved[chunk]) for chunk in chunks])
-            projectors = (normals[:, rows] * normals[:, columns] * scales).astype(np.float32)
-            with _progress.stage(f"Finding creases, round {number + 1} of {_ROUNDS}"):
-                result = rounds.denoise(projectors, links, _STRENGTH * noise, accuracy)
-            matrices = np.empty((len(points), 3, 3))
-            matrices[:, rows, columns] = matrices[:, columns, rows] = result.x / scales
-            for _ in range(3):  # power iteration, from nearby
-                normals = unit(dot(matrices, normals[:, None]))
-            weights = np.exp(-((length(result.x[first] - result.x[second]) / _CREASE) ** 2))
-            links = weights + 1e-3
-            fit = points, normals, weights, pinned, noise
-            moves = _progress.interruptibly(self._fit, *fit, size=len(points))
-            moved = points + normals * moves[:, None]
-        return within_reach(points, moved, noise), result
-
-    def _fit(
-        self, points: NDArray, normals: NDArray, weights: NDArray, pinned: NDArray, noise: float
-    ) -> NDArray:
-        """The moves along the normals that make each link square to the mean of its two normals.
-
-        That holds on any sphere, so curved parts do not shrink. The tether to the measured
-        positions is the one with the least estimated risk.
-        """
-        from scipy.sparse.linalg import cg
-
-        first, second = self.edges.T
-        sides = np.where(dot(normals[first], normals[second]) < 0, -1, 1)[:, None]
-        means = unit(normals[first] + sides * normals[second]) * np.sqrt(weights)[:, None]
-        slopes = np.column_stack([-dot(means, normals[first]), dot(means, normals[second])])
-        parts = (
-            (slopes * ~pinned[self.edges]).ravel(),
-            self.edges.flatten(),
-            np.arange(0, slopes.size + 1, 2),
-        )
-        rises = sparse.csr_array(parts, (len(first), len(points)))
-        system, pull = (
-            (rises.T @ rises).tocsr(),
-            rises.T @ dot(means, points[first] - points[second]),
-        )
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(points)) * ~pinned
-        best, least = np.zeros(len(points)), np.inf
-        for tether in _TETHERS:
-            tethered = system + tether * sparse.eye_array(len(points))
-            moves = cg(tethered, pull, best, rtol=1e-3, maxiter=200)[0]
-            freedom = tether * signs @ cg(tethered, signs, rtol=1e-2, maxiter=200)[0]
-            risk = moves @ moves / noise**2 + 2 * freedom
-            if risk > least:
-                break
-            best, least = moves, risk
-        return best
-
-
-def _plane_normals(patches: NDArray) -> NDArray:
-    offsets = patches - patches.mean(axis=1, keepdims=True)
-    return np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)[1][..., 0]
+        return KDTree(self.points, balanced_tree=False)

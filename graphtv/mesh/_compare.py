@@ -49,6 +49,8 @@ def compare(mesh: Any, reference: Any) -> Comparison:
     """
     points, faces = arrays_of(mesh, "mesh")
     true_points, true_faces = arrays_of(reference, "reference")
+    if not len(faces):
+        points = points[~np.isnan(points).any(axis=1)]
     true_areas = area_vectors(true_points, true_faces)
     if not true_areas.any() or not len(points):
         raise ValueError("reference has no surface, or mesh has no points; pass two meshes")

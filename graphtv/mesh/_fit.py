@@ -30,7 +30,7 @@ class _Search(NamedTuple):
     scalars: NDArray  # the slope's square, the step, and how much of the last direction is kept
 
 
-class Fit:
+class VertexFit:
     """Fits one set of measured points, of which the `pinned` stay."""
 
     def __init__(self, surface: Surface, points: NDArray, pinned: NDArray[np.bool_]) -> None:

@@ -50,7 +50,11 @@ def own_frame(points: NDArray) -> tuple[NDArray, NDArray]:
 
 @inline
 def area_vector(points: NDArray, a: int, b: int, c: int) -> Triple:
-    u, v = offset(points, a, b), offset(points, a, c)
+    return cross(offset(points, a, b), offset(points, a, c))
+
+
+@inline
+def cross(u: Triple, v: Triple) -> Triple:
     return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
 
 

@@ -11,7 +11,7 @@ from graphtv import _checks
 
 
 def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.int64]]:
-    """The vertices and the triangles; a point cloud has none."""
+    """The vertices and the triangles; a point cloud has none. Only unused vertices may be NaN."""
     if hasattr(mesh, "geometry"):
         raise TypeError(f"{name} is a scene; pass each mesh in its .geometry in turn")
     if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
@@ -30,7 +30,11 @@ def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.in
     vertices = _checks.as_real_array(vertices, "vertices")
     if vertices.ndim != 2 or vertices.shape[1] != 3:
         raise ValueError(f"vertices has shape {vertices.shape}; pass shape (n, 3)")
-    _checks.check_finite(vertices, "vertices")
+    is_whole = np.isfinite(vertices).all()
+    if not is_whole:
+        _checks.refuse_entries(
+            vertices, np.isinf(vertices), "vertices", "mark a missing point with NaN"
+        )
     faces = _checks.as_index_array(faces, "faces")
     if not faces.size:
         return vertices, np.empty((0, 3), np.int64)
@@ -39,6 +43,10 @@ def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.in
     _checks.refuse_entries(
         faces, faces >= len(vertices), "faces", f"there are {len(vertices)} vertices"
     )
+    if not is_whole:
+        is_used = np.bincount(faces.ravel(), minlength=len(vertices)) > 0
+        remedy = "remove the faces that use it"
+        _checks.refuse_entries(vertices, np.isnan(vertices) & is_used[:, None], "vertices", remedy)
     fan = [(0, corner, corner + 1) for corner in range(1, faces.shape[1] - 1)]
     return vertices, faces[:, fan].reshape(-1, 3).astype(np.int64, copy=False)
 

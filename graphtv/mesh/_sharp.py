@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
-from graphtv._jit import bare_kernel
 from graphtv._result import Result
-from graphtv.mesh._fit import Fit
+from graphtv.mesh._fit import VertexFit
 from graphtv.mesh._geometry import widths
+from graphtv.mesh._polish import blur_normals
 from graphtv.mesh._surface import Surface
-from graphtv.mesh._vectors import add_at, distances, unit, vector_at
+from graphtv.mesh._vectors import distances, unit
 from graphtv.tv._rounds import Accuracy, Rounds
 
 # Noise on slivers passes for creases, and takes more rounds to wear down. They go on while the
@@ -49,7 +49,7 @@ def sharp_estimate(
     confidence = altitudes * np.sqrt(altitudes) + 0.02
     typical = float(np.median(noise))
     confidence *= 3 * typical / (surface.corners @ noise)
-    rounds, fit = Rounds(surface.face_graph, confidence), Fit(surface, points, pinned)
+    rounds, fit = Rounds(surface.face_graph, confidence), VertexFit(surface, points, pinned)
     measured, weights, strength = surface.face_normals(pilot), None, _STRENGTH * typical
     shortfall = np.zeros_like(measured)
     mean_weights = []
@@ -71,7 +71,7 @@ def sharp_estimate(
         result = rounds.denoise(measured + shortfall, weights, strength, accuracy)
     normals = unit(result.x)
     turns = distances(normals, surface.face_pairs)
-    normals = _round_off_steps(surface, normals, turns)
+    normals = unit(blur_normals(surface, normals, turns, 8))  # TV leaves facets on a curved patch
     # A facet fixes its vertices, so freedom goes with the share of a vertex's six edges that bend.
     # Perturbing the input measures about the same, at twice the cost.
     bends, freedoms = np.minimum(turns / 0.15, 1) / 12, np.zeros(len(points), np.float32)
@@ -79,20 +79,3 @@ def sharp_estimate(
         np.add.at(freedoms, ends, bends)
     fitted = fit.to(normals, tether=0.01, n_iter=16)
     return Sharp(fitted, freedoms, result)
-
-
-def _round_off_steps(surface: Surface, normals: NDArray, turns: NDArray) -> NDArray:
-    """Total variation leaves facets on a curved patch: blur them, but not across creases."""
-    shares = 0.3 * np.exp(-((turns / 0.3) ** 2))
-    for _ in range(8):
-        _exchange(normals.copy(), surface.face_pairs, shares, normals)
-    return unit(normals)
-
-
-@bare_kernel
-def _exchange(before: NDArray, pairs: NDArray, shares: NDArray, after: NDArray) -> None:
-    for pair in range(len(pairs)):
-        first, second = pairs[pair, 0], pairs[pair, 1]
-        given = shares[pair] * (vector_at(before, second) - vector_at(before, first))
-        add_at(after, first, given)
-        add_at(after, second, 0 - given)

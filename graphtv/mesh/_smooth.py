@@ -12,14 +12,18 @@ from scipy import sparse
 
 from graphtv._jit import bare_kernel
 from graphtv._simd import load_row, store_row
+from graphtv.mesh._noise import Noise
 from graphtv.mesh._surface import Surface
 from graphtv.mesh._vectors import along, dot
 from graphtv.operators._chebyshev import chebyshev_sums
 
-STEPS = np.array([0, 1.2, 4, 10, 25, 70, 200])
-_ORDERS = [3, 3, 3, 3, 3, 3, 4]  # a surface that bears the widest filter has little fine detail
+STEPS = np.array([0, 1.2, 4, 10, 25, 70, 200, 600, 1800])
+# A surface that bears 200 steps of white noise has little fine detail, and suits a steeper filter.
+# Only correlated noise needs the widest, and its gentle slope keeps terraces from ringing.
+_ORDERS = [3, 3, 3, 3, 3, 3, 4, 3, 2]
 _RELAXATION = 160  # steps, for a jitter of one edge length
-# Mallows' price for two dimensions is 4. The jitter's estimate runs low, and normals ask for more.
+# Mallows' price for two dimensions is 4. It is raised because the jitter's estimate runs low, and
+# because leftover jitter harms the normals more than the positions.
 _SLIDE_PRICE = 10
 
 
@@ -32,25 +36,36 @@ class SmoothEstimates:
         averaging: sparse.csr_array,
         points: NDArray,
         pinned: NDArray[np.bool_],
+        noise: Noise,
     ) -> None:
         self._surface, self._points, self._free = surface, points, ~pinned
+        self.steps = STEPS if noise.correlated else STEPS[:-1]
         # Filtering random signs beside the points measures each filter's degrees of freedom.
         signs = np.random.default_rng(0).integers(2, size=len(points)).astype(np.float32) * 2 - 1
         # Only what is taken away is approximated, so large coordinates lose nothing.
         rough = _laplacian(averaging, np.column_stack([points, signs]))
         self._rough = _laplacian(averaging, rough)
-        self._removed = chebyshev_sums(averaging, self._rough, [*map(_series, STEPS, _ORDERS)])
+        series = [*map(_series, self.steps, _ORDERS)]
+        self._removed = chebyshev_sums(averaging, self._rough, series)
         self._rough_gain = float(np.sqrt(np.mean(self._rough[self._free, 3] ** 2))) or 1.0
-        lost = (self._removed[..., 3] * signs).sum(axis=1)  # a pinned vertex loses nothing
-        self.freedoms = 1 - lost / np.float32(np.count_nonzero(self._free))
+        # The share of the noise's variance that each filter keeps: of white noise, and of this.
+        self.white_freedoms = self.freedoms = self._freedoms(signs, signs)
+        if noise.correlated:
+            blurred = surface.regional_mean(signs, 4 * noise.width**2)
+            blurred *= noise.correlated**2 / np.mean(blurred * signs)
+            self.freedoms = self._freedoms(signs, noise.white**2 * signs + blurred)
 
     def at(self, steps: float) -> NDArray:
         """The points after any number of steps, from 0 to the most."""
         return self._points - self._removed_by(steps)
 
+    def mixed(self, shares: NDArray) -> NDArray:
+        """The points, each with its own shares of the filters."""
+        return self._points - np.einsum("ki,kij->ij", shares, self._removed)[:, :3]
+
     def split(self, normals: NDArray) -> tuple[NDArray, NDArray]:
         """For each filter, the moves along the normals, and the summed squares of those across."""
-        heights, slides = np.empty(self._removed.shape[:2], np.float32), np.empty(len(STEPS))
+        heights, slides = np.empty(self._removed.shape[:2], np.float32), np.empty(len(self.steps))
         _split_moves(self._removed, normals, heights, slides)
         return heights, slides
 
@@ -69,13 +84,18 @@ class SmoothEstimates:
         jitter = np.quantile(dot(slides, slides)[self._free], 0.25) / (0.575 * self._rough_gain**2)
         jitter = min(jitter, noise**2)
         # A regular mesh bears much more than that: its estimated risk says how much.
-        risks = squares / np.count_nonzero(self._free) + _SLIDE_PRICE * jitter * self.freedoms
+        risks = squares / np.count_nonzero(self._free) + _SLIDE_PRICE * jitter * self.white_freedoms
         removed = self._removed_by(max(_RELAXATION * jitter**0.75, STEPS[risks.argmin()]))
         return self._points - (removed - along(removed, normals)) * ~self._surface.on_rim[:, None]
 
+    def _freedoms(self, signs: NDArray, covaried: NDArray) -> NDArray:
+        """Hutchinson's estimate of each trace. `covaried` is the covariance times the signs."""
+        lost = (self._removed[..., 3] * covaried).sum(axis=1)  # a pinned vertex loses nothing
+        return 1 - lost / (signs * covaried)[self._free].sum()
+
     def _removed_by(self, steps: float) -> NDArray:
-        place = float(np.interp(steps, STEPS, np.arange(len(STEPS))))
-        rung = min(int(place), len(STEPS) - 2)
+        place = float(np.interp(steps, self.steps, np.arange(len(self.steps))))
+        rung = min(int(place), len(self.steps) - 2)
         before, after = self._removed[rung : rung + 2]
         return (before + (place - rung) * (after - before))[:, :3]
 

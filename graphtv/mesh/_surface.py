@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebinterpolate
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -13,6 +14,7 @@ from graphtv.graph._coloring import neighbor_lists
 from graphtv.mesh._geometry import area_vector, unit_normals
 from graphtv.mesh._numbering import corner_matrix, renumber
 from graphtv.mesh._vectors import distances, for_kernel, unit
+from graphtv.operators._chebyshev import chebyshev_sums
 
 
 class Surface:
@@ -70,6 +72,13 @@ class Surface:
         ordinary.data *= np.repeat(~is_special, np.diff(ordinary.indptr))
         links = ordinary + links  # which leaves out the zeros
         return _row_means(links.indptr, links.indices)
+
+    def regional_mean(self, values: NDArray, steps: float) -> NDArray:
+        """The mean over the region that a random walk of so many steps explores."""
+        series: NDArray = chebinterpolate(
+            lambda x: np.exp(steps * np.subtract(x, 1)), round(2.8 * steps**0.5)
+        )
+        return chebyshev_sums(self.averaging, values, [series])[0]
 
     def face_normals(self, points: NDArray) -> NDArray[np.float32]:
         return unit_normals(points, self.faces)

@@ -51,7 +51,8 @@ def _prepare(
         raise ValueError(f"before has shape {shape} and after {np.shape(after)}; both need (n, 3)")
     pair = np.array([before, after], dtype=float)
     if faces is None or not np.size(faces):
-        faces = np.empty((0, 3), dtype=np.intp)
+        faces, is_missing = np.empty((0, 3), dtype=np.intp), np.isnan(pair).any(axis=(0, 2))
+        pair = pair if is_missing.all() else pair[:, ~is_missing]
     else:
         faces = np.asarray(faces)
         if faces.shape[1:] != (3,) or faces.min() < 0 or faces.max() >= shape[0]:

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from graphtv.mesh._fit import Fit, _separate_blocks
+from graphtv.mesh._fit import VertexFit, _separate_blocks
 from graphtv.mesh._surface import Surface
 from tests.mesh import shapes
 
@@ -37,7 +37,7 @@ def test_each_iteration_is_that_of_scipy(surface_and_points, n_iter, monkeypatch
     system = free.T @ free + 0.5 * sparse.eye_array(points.size)
     moves = cg(system, -free.T @ (heights @ points.ravel()), rtol=1e-12, maxiter=n_iter)[0]
 
-    fitted = Fit(surface, points, pinned).to(normals, 0.5, n_iter)
+    fitted = VertexFit(surface, points, pinned).to(normals, 0.5, n_iter)
     np.testing.assert_allclose(fitted - points, moves.reshape(-1, 3), atol=1e-5)
     monkeypatch.setenv("GRAPHTV_THREADS", "1")
-    assert np.array_equal(Fit(surface, points, pinned).to(normals, 0.5, n_iter), fitted)
+    assert np.array_equal(VertexFit(surface, points, pinned).to(normals, 0.5, n_iter), fitted)

@@ -1,9 +1,10 @@
 """`graphtv mesh`."""
 
 import math
+import re
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from graphtv.io.mesh import MeshFile
-    from graphtv.mesh._denoise import Outcome
+    from graphtv.mesh import Report
 
 
 def mesh(
@@ -30,9 +31,21 @@ def mesh(
         str,
         typer.Option(
             metavar="auto|NUMBER",
-            help="The noise to remove, in mean edge lengths: 0.05 is faint, 0.4 heavy.",
+            help="The noise to remove, in mean edge lengths. Alone it means white noise: 0.05 is "
+            "faint, 0.4 heavy. A scanner's ripples take 0.1 to 0.5 with --noise correlated, and a "
+            "mask's stairs about 0.3 with --noise voxels.",
         ),
     ] = "auto",
+    noise: Annotated[
+        Literal["auto", "white", "correlated", "voxels"],
+        typer.Option(
+            help="Its kind, if you know it: correlated for depth cameras, fused scans and "
+            "photogrammetry; voxels for the surface of a mask."
+        ),
+    ] = "auto",
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Put spikes and stray points back on the surface.")
+    ] = False,
     pin_boundary: Annotated[
         bool, typer.Option("--pin-boundary", help="Keep the rims of an open mesh where they are.")
     ] = False,
@@ -48,7 +61,8 @@ def mesh(
 
     # A worker has its own current folder.
     truth = reference.absolute() if reference and scheduler else reference
-    process = partial(_process, method, parse_strength(strength), pin_boundary, truth)
+    options = {"method": method, "strength": parse_strength(strength), "noise": noise}
+    process = partial(_process, options | {"robust": robust, "pin_boundary": pin_boundary}, truth)
     run(
         Work(process, SUFFIXES),
         sources,
@@ -61,15 +75,15 @@ def mesh(
 
 
 def _process(
-    method: str,
-    strength: float | str,
-    pin_boundary: bool,
+    options: dict[str, Any],
     reference: Path | None,
     source: Path,
     output: Path,
     job: Job,
     _client: object,
 ) -> Summary:
+    import numpy as np
+
     from graphtv.io.mesh import check_writable_as, read_mesh, write_mesh
 
     file = read_mesh(source)
@@ -77,9 +91,12 @@ def _process(
     truth = read_mesh(reference) if reference else None
     if truth is not None and not len(truth.faces):
         raise ValueError(f"--reference {reference} has no faces; name a mesh")
-    vertices, outcomes = _denoise_parts(file, method, strength, pin_boundary)
+    vertices, reports = _denoise_parts(file, options)
     notes = write_mesh(output, file, vertices)
-    facts = _choices(outcomes, strength) + (_errors(file, vertices, truth) if truth else [])
+    facts = _findings(reports) + _outliers(file, reports, options["robust"])
+    if np.array_equal(vertices, file.vertices, equal_nan=True):
+        facts.insert(0, "unchanged")
+    facts += _errors(file, vertices, truth) if truth else []
     if job.plot:
         from graphtv.plot._mesh import mesh_before_after
 
@@ -87,16 +104,13 @@ def _process(
     return Summary(facts, notes)
 
 
-def _denoise_parts(
-    file: "MeshFile", method: str, strength: float | str, pin_boundary: bool
-) -> tuple["NDArray", list["Outcome"]]:
+def _denoise_parts(file: "MeshFile", options: dict[str, Any]) -> tuple["NDArray", list["Report"]]:
     """Each part has its own coordinates, and so its own scale and noise."""
     import numpy as np
 
-    from graphtv.mesh._denoise import TOL, solve
-    from graphtv.tv._rounds import Accuracy
+    from graphtv.mesh import fit
 
-    vertices, outcomes = file.vertices.copy(), []
+    vertices, reports = file.vertices.copy(), []
     parts = np.zeros(len(vertices), int) if file.parts is None else file.parts
     labels, numbers = np.unique(parts), np.empty(len(vertices), int)
 
@@ -106,25 +120,42 @@ def _denoise_parts(
 
     for inside, faces in zip(members(parts), members(parts[file.faces[:, 0]]), strict=True):
         numbers[inside] = np.arange(len(inside))
-        options = method, strength, np.zeros(len(inside), bool), pin_boundary, Accuracy(TOL)
-        outcomes.append(solve(vertices[inside], numbers[file.faces[faces]], *options))
-        vertices[inside] = outcomes[-1].vertices
-    return vertices, outcomes
+        reports.append(fit((vertices[inside], numbers[file.faces[faces]]), **options))
+        vertices[inside] = reports[-1].values[0]
+    return vertices, reports
 
 
-def _choices(outcomes: list["Outcome"], strength: float | str) -> list[str]:
-    solved = [outcome for outcome in outcomes if outcome.result is not None]
-    if not solved:
-        return [
-            "unchanged" + " as no noise was found (--strength overrides)" * (strength == "auto")
-        ]
-    largest = max(solved, key=lambda outcome: len(outcome.vertices))
-    facts = [f"{len(solved)} of {len(outcomes)} parts changed"] if len(outcomes) > 1 else []
-    facts.append(f"strength {largest.strength:.2g}")
+def _findings(reports: list["Report"]) -> list[str]:
+    """Of many parts, the largest that had noise speaks for all."""
+    noisy = [report for report in reports if report.strength]
+    largest = max(noisy or reports, key=lambda report: len(report.distrusted))
+    advice = re.sub(r'(\w+)="?([\w.]+)"?', r"--\1 \2", largest.advice)
+    if not noisy:
+        return [f"no noise was found ({advice})"]
+    facts = [f"{len(noisy)} of {len(reports)} parts changed"] if len(reports) > 1 else []
+    facts.append(f"{largest.noise} ({advice})" if advice else str(largest.noise))
     if largest.sharp_share is not None:
         facts.append(f"{largest.sharp_share:.0%} sharp")
-    gaps = [outcome.result.gap or 0.0 for outcome in solved if outcome.result]
-    return [*facts, f"gap {max(gaps):.1e}"]
+    return [*facts, f"gap {max(report.gap for report in noisy):.1e}"]
+
+
+def _outliers(file: "MeshFile", reports: list["Report"], robust: bool) -> list[str]:
+    import numpy as np
+
+    # A file may list one vertex many times.
+    count = sum(
+        len(np.unique(report.values[0][report.distrusted], axis=0))
+        for report in reports
+        if report.noise.kind != "impulsive"
+    )
+    if not count:
+        return []
+    found = f"{count:,} {'spike' if len(file.faces) else 'stray point'}{'s' * (count > 1)}"
+    if not robust:
+        return [f"{found} kept (see --robust)"]
+    return [
+        f"{found} {'mended' if len(file.faces) else 'found, and mended where near the surface'}"
+    ]
 
 
 def _errors(file: "MeshFile", vertices: "NDArray", truth: "MeshFile") -> list[str]:

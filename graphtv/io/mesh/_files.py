@@ -56,6 +56,8 @@ def check_writable_as(path: Path, source: MeshFile) -> None:
         _format_of(path)
         if path.suffix.lower() == ".stl" and not len(source.faces):
             raise FileFormatError("STL cannot hold a point cloud; save as PLY or XYZ")
+        if path.suffix.lower() == ".glb" and np.isnan(source.vertices).any():
+            raise FileFormatError("GLB cannot hold points that are NaN; save as PLY or XYZ")
 
 
 def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
@@ -68,7 +70,7 @@ def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
     points = np.asarray(vertices, np.float64)
     if points.shape != source.vertices.shape:
         raise ValueError(f"vertices must have shape {source.vertices.shape}, not {points.shape}")
-    if not np.isfinite(points).all():
+    if not (np.isfinite(points) | (np.isnan(points) & np.isnan(source.vertices))).all():
         raise ValueError("vertices must be finite, but hold NaN or infinity")
 
     notes: list[str] = []

@@ -24,7 +24,7 @@ class Surface:
         """The vertices with `axes` rounded to a number type, noting if that visibly moves them."""
         rounded = self.vertices.copy()
         rounded[:, axes] = stored_as(self.vertices[:, axes], dtype)
-        error = np.abs(rounded - self.vertices).max()
+        error = np.nanmax(np.abs(rounded - self.vertices))
         if error > 0 and error > 1e-3 * self._spacing():
             notes.append(
                 f"{dtype} coordinates round positions by up to {error:.2g}; OBJ keeps them"
@@ -51,7 +51,8 @@ class Surface:
     def _spacing(self) -> float:
         """A rough distance between neighbouring vertices."""
         if not len(self.faces):
-            return np.ptp(self.vertices, axis=0).max() / np.sqrt(len(self.vertices))
+            extents = np.nanmax(self.vertices, axis=0) - np.nanmin(self.vertices, axis=0)
+            return extents.max() / np.sqrt(len(self.vertices))
         sample = self.vertices[self.faces[:: len(self.faces) // 1000 + 1]]
         return float(np.median(np.linalg.norm(sample - np.roll(sample, 1, axis=1), axis=2)))
 
@@ -60,7 +61,8 @@ class MeshFile:
     """A mesh or a point cloud, with all that is needed to write its file again.
 
     Attributes:
-        vertices: (n, 3) float64, read-only, in the file's order and not welded.
+        vertices: (n, 3) float64, read-only, in the file's order and not welded. Those that no
+            face uses may be NaN.
         faces: (m, 3) int64, with polygons triangulated; empty for a point cloud.
         parts: (n,) integers, or None. Different parts lie in different coordinate frames.
 
@@ -73,8 +75,14 @@ class MeshFile:
         if not len(vertices):
             raise FileFormatError("there are no vertices")
         if not np.isfinite(vertices).all():
-            first = np.isfinite(vertices).all(axis=1).argmin()
-            raise FileFormatError(f"vertex {first} has a NaN or infinite coordinate")
+            is_sound = np.isfinite(vertices).all(axis=1)
+            if is_sound.any() and parts is None:  # a depth camera's mark for a missing return
+                is_sound |= np.isnan(vertices).all(axis=1)
+                is_sound[polygons.corners] = np.isfinite(vertices[polygons.corners]).all(axis=1)
+            if not is_sound.all():
+                raise FileFormatError(
+                    f"vertex {is_sound.argmin()} has a NaN or infinite coordinate"
+                )
         self.vertices = np.array(vertices, np.float64, order="C")
         self.vertices.flags.writeable = False  # writing compares with it to see what moved
         self.polygons = polygons

@@ -17,7 +17,7 @@ def updated_normals(
     `slots` gives the normal that each corner of `mesh.polygons` uses, or -1 for none. A normal
     becomes the angle-weighted mean over the faces that use it, so hard edges stay hard.
     """
-    polygons, moved = mesh.polygons, (vertices != mesh.vertices).any(axis=1)
+    polygons, moved = mesh.polygons, (np.abs(vertices - mesh.vertices) > 0).any(axis=1)
     used = slots >= 0
     if not (used.any() and moved.any()):
         if len(stored) and moved.any() and not len(mesh.faces):

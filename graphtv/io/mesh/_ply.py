@@ -58,7 +58,8 @@ class PlyFile(MeshFile):
             return text.edited([position_edit(words, self.vertices, vertices), *edits])
         data = bytearray(self._layout.data)
         for column, old, new in zip(self._xyz, self.vertices.T, vertices.T, strict=True):
-            at_every_byte(data, column.dtype)[column.positions()[old != new]] = new[old != new]
+            moved = np.abs(new - old) > 0  # which a NaN has not
+            at_every_byte(data, column.dtype)[column.positions()[moved]] = new[moved]
         for column, offsets, values in normals:
             at_every_byte(data, column.dtype)[offsets] = values
         return bytes(data)
@@ -137,9 +138,8 @@ def encode_ply(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:
     colors = np.empty((len(vertices), 0), np.uint8) if surface.colors is None else surface.colors
     size = sizes.max(initial=3)
     is_binary = size < 256 and (sizes == size).all()
-    kind, code = (
-        ("float", "<f4") if (vertices.astype("f4") == vertices).all() else ("double", "<f8")
-    )
+    is_single = np.array_equal(vertices.astype("f4"), vertices, equal_nan=True)
+    kind, code = ("float", "<f4") if is_single else ("double", "<f8")
 
     header = ["ply", f"format {'binary_little_endian' if is_binary else 'ascii'} 1.0"]
     header.append(f"element vertex {len(vertices)}")

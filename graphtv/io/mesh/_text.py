@@ -10,6 +10,7 @@ from graphtv._errors import FileFormatError
 from graphtv.io.mesh._arrays import at_every_byte
 from graphtv.io.mesh._polygons import Polygons
 
+_NAN = [sign + word for sign in (b"", b"-") for word in (b"nan", b"nan(ind)", b"1.#qnan")]
 COMMENT = re.compile(rb"#(?<!1\.#)[^\r\n]*")  # 1.#QNAN is how old Windows programs print NaN
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _WIDEST_NUMBER = 32
@@ -98,9 +99,13 @@ class Text:
         return np.reshape([_float_or_nan(self.visible[a:b]) for a, b in spans], words.shape)
 
     def coordinates(self, words: np.ndarray) -> np.ndarray:
-        """The value of each word, which must be a finite number."""
+        """The value of each word, which must be a finite number; or NaN, in a whole row of them."""
         values = self.floats(words)
-        if not (finite := np.isfinite(values)).all():
+        finite = np.isfinite(values)
+        if not finite.all():
+            rows = np.flatnonzero((~finite).all(axis=1))
+            finite[rows] = np.isin(self.keywords(words[rows], 11), _NAN).all(axis=1, keepdims=True)
+        if not finite.all():
             word = words[~finite].min()
             found = self.data[self.starts[word] : self.ends[word]]
             hint = "; write it like 1234.5" if b"," in found else ""
@@ -200,12 +205,12 @@ def _float_or_nan(word: bytes) -> float:
 
 def position_edit(words: np.ndarray, old: np.ndarray, new: np.ndarray) -> Edit:
     """Replace the coordinates that changed, to a millionth of the typical move or better."""
-    changed = new != old
+    changed = (new != old) & ~np.isnan(old)
     digits = 17
     if changed.any():
         move = np.median(np.abs(new - old)[changed])
-        detail = min(move, 1e-3 * max(np.ptp(column) for column in new.T)) or move
-        digits = int(np.fmin(np.log10(max(np.abs(new).max() / detail, 100)) + 7.7, 17))
+        detail = min(move, 1e-3 * (np.nanmax(new, axis=0) - np.nanmin(new, axis=0)).max()) or move
+        digits = int(np.fmin(np.log10(max(np.nanmax(np.abs(new)) / detail, 100)) + 7.7, 17))
     return words[changed], new[changed], b"%%.%dg" % digits
 
 

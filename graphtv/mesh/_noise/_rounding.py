@@ -1,0 +1,119 @@
+"""Coordinates that were rounded: marching cubes of a mask, and depth in whole steps."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.mesh._geometry import unit_normals
+from graphtv.mesh._noise._model import Noise
+from graphtv.mesh._patches import sample
+from graphtv.mesh._surface import Surface
+from graphtv.mesh._vectors import dot, unit
+
+# Where voxels are cubes, this suits the staircase of any mask. The wide part is that of terraces.
+VOXEL_NOISE = Noise(kind="voxels", white=0.24, correlated=0.155, width=3)
+
+_SAMPLE = 6000  # faces
+_PRECISION = 0.005  # edge lengths; a file's decimals may move a vertex off its level by this much
+_LEAST_STEP = 0.03  # a finer one is only the file's decimals
+_CUBE_FACETS = 8  # marching cubes makes at least 13 directions, and a subdivided polyhedron fewer
+
+
+class Rounding(NamedTuple):
+    """Three axes for a mask, and one for depth."""
+
+    axes: NDArray
+    steps: NDArray
+    error: float  # the standard deviation along the normals
+
+    @property
+    def least_white(self) -> float:
+        """The part of the error that neighbours do not share, where terraces are narrow."""
+        return 0.85 * self.error
+
+
+def find_rounding(
+    surface: Surface, points: NDArray, file_axes: NDArray, is_free: NDArray, is_mask: bool
+) -> Rounding | None:
+    """Look for evenly spaced levels along the `file_axes`, and across the common facets."""
+    faces = surface.faces[sample(np.flatnonzero(is_free[surface.faces[:, 0]]), _SAMPLE)]
+    if not len(faces):
+        return None
+    normals, corners = unit_normals(points, faces), points[np.unique(faces)]
+    facets = _common_directions(normals)
+    axes = np.vstack([file_axes, facets])
+    steps = np.array([_step(dot(corners, axis)) for axis in axes])
+    axes, steps = axes[steps > 0], steps[steps > 0]
+    if not len(axes):
+        return None
+    cosines = dot(normals, axes[:, None])
+    # A camera sees every face from the front, where a model of stairs has upright risers.
+    is_seen = np.maximum((cosines > 0.01).mean(axis=1), (cosines < -0.01).mean(axis=1)) > 0.9
+    if is_seen.any() and not is_mask:
+        facing = np.mean(cosines**2, axis=1) * is_seen
+        view = facing.argmax()
+        return Rounding(axes[[view]], steps[[view]], steps[view] * (facing[view] / 12) ** 0.5)
+    if len(axes) < 3 or (len(facets) < _CUBE_FACETS and not is_mask):
+        return None
+    # No face is larger than a voxel, and the diagonals of a lattice have levels too.
+    voxels = np.array([np.ptp(dot(points[faces], axis), axis=1).max() for axis in axes])
+    triples = np.array(list(combinations(range(len(axes)), 3)))
+    volumes = voxels[triples].prod(axis=1) / np.abs(np.linalg.det(axes[triples])).clip(1e-9)
+    best = triples[volumes.argmin()]
+    if volumes.min() > 1e6 or (voxels[best] > 3.1 * steps[best]).any():
+        return None
+    return Rounding(axes[best], voxels[best], VOXEL_NOISE.white)
+
+
+def find_depth_steps(points: NDArray, normals: NDArray, file_axes: NDArray) -> Rounding | None:
+    """For a point cloud, whose `normals` have no sign."""
+    cosines = np.abs(dot(normals, file_axes[:, None]))
+    view = np.mean(cosines**2, axis=1).argmax()
+    step = _step(dot(points, file_axes[view]))
+    if not step or np.mean(cosines[view] > 0.1) < 0.95:
+        return None
+    return Rounding(
+        file_axes[[view]], np.array([step]), step * np.mean(cosines[view] ** 2 / 12) ** 0.5
+    )
+
+
+def with_steps(noise: Noise, rounding: Rounding) -> Noise:
+    """The measured noise, raised to what rounding makes: patches on terraces miss some of that."""
+    if noise.correlated < 0.8 * rounding.error:
+        white = max(noise.white, rounding.least_white)
+        noise = Noise(white=white, correlated=0.8 * rounding.error, width=1.5)
+    return replace(noise, kind="quantized", step=float(rounding.steps[0]))
+
+
+def _common_directions(normals: NDArray) -> NDArray:
+    """The directions, up to their sign, that many faces have exactly."""
+    normals = normals[normals.any(axis=1)].astype(np.float64)
+    normals *= np.sign(dot(normals, np.array([0.81, 0.5, 0.31])))[:, None]
+    cells = np.rint(300 * normals) @ [1, 1e3, 1e6]
+    groups, counts = np.unique(cells, return_inverse=True, return_counts=True)[1:]
+    common = [
+        g for g in np.argsort(-counts, stable=True)[:20] if counts[g] > max(2, len(normals) / 500)
+    ]
+    return unit(np.reshape([np.median(normals[groups == g], axis=0) for g in common], (-1, 3)))
+
+
+def _step(heights: NDArray) -> float:
+    """The distance between the levels on which the heights lie, or 0.
+
+    It may change slowly, as that of a disparity does, or alternate, as in a mask cut off centre.
+    """
+    heights = np.sort(heights)
+    firsts = np.flatnonzero(np.diff(heights, prepend=-np.inf) > 2 * _PRECISION)
+    counts = np.diff(firsts, append=len(heights))
+    is_thin = heights[firsts + counts - 1] - heights[firsts] < 4 * _PRECISION
+    most = min(len(heights) / 4, np.ptp(heights) / _LEAST_STEP)
+    if not 5 <= len(firsts) <= most or counts[is_thin].sum() < 0.9 * len(heights):
+        return 0.0
+    pairs = (heights[firsts[2:]] - heights[firsts[:-2]]) / 2
+    is_even = np.abs(np.diff(np.log(pairs))) < 0.1
+    if np.average(is_even, weights=counts[1:-2]) < 0.6:
+        return 0.0
+    return float(np.median(np.repeat(pairs, counts[1:-1])))

@@ -1,0 +1,98 @@
+"""Vertices that stand far off the surface that their neighbours describe.
+
+Each of the faces just beyond a vertex's own votes on its height. A vertex on a crease or a corner
+lies in the planes of those faces, where a spike is above them all.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._jit import bare_kernel
+from graphtv.mesh._geometry import area_vector, inner, offset
+from graphtv.mesh._surface import Surface
+from graphtv.mesh._vectors import along, for_kernel, length
+
+_VOTES = 8
+# Heights as multiples of the usual height nearby. If over `_COMMON` of the vertices pass the
+# second, they are impulsive noise, and all that pass the first are mended.
+_SMALL_IMPULSE, _IMPULSE, _SPIKE = 2.25, 3, 4.5
+_COMMON, _FEWEST_IMPULSES = 0.03, 20
+_LEAST_IMPULSE, _LEAST_SPIKE = 0.25, 0.4  # edge lengths
+_MOST_SLIDE = 0.4  # of a mended vertex from the middle of its neighbours
+
+
+def find_spikes(
+    surface: Surface,
+    points: NDArray,
+    may_move: NDArray[np.bool_],
+    least: float = 0,
+    noise: float = 0,
+) -> tuple[NDArray[np.bool_], bool]:
+    """Those that stand out by `least`, and out of any `noise`; and whether they are common."""
+    votes, heights = _votes(surface, points)
+    heights, may_move = np.abs(heights), may_move & ~surface.on_rim
+    suspects = may_move & (heights > max(least, _LEAST_IMPULSE))
+    if not suspects.any():
+        return suspects, False
+    # A geometric mean hardly notices the spikes themselves. A Gaussian's is 1 / 1.9 of its size.
+    logarithms = np.log(heights + np.float32(0.01))
+    regional = surface.regional_mean(logarithms, 6).clip(logarithms[may_move].mean())
+    excess = heights / (1.9 * np.exp(regional)).clip(noise)
+    if np.sum(suspects & (excess > _IMPULSE)) > max(_COMMON * may_move.sum(), _FEWEST_IMPULSES):
+        return suspects & (excess > _SMALL_IMPULSE), True
+    suspects &= (excess > _SPIKE) & (heights > _LEAST_SPIKE)
+    # Where creases meet, most votes can come from other facets. But two are from the vertex's own.
+    suspects[suspects] = np.sort(np.abs(votes[suspects]))[:, 1] > heights[suspects] / 4
+    return suspects, False
+
+
+def mend(surface: Surface, points: NDArray, is_spike: NDArray[np.bool_]) -> NDArray:
+    """Put spikes among their neighbours, and then on the surface that those describe."""
+    if not is_spike.any():
+        return points
+    spikes, points = np.flatnonzero(is_spike), points.copy()
+    averaging = surface.averaging[spikes]
+    for _ in range(2):  # neighbouring spikes mislead each other at first
+        normals, middles = surface.vertex_normals(points)[spikes], averaging @ points
+        slides = points[spikes] - middles
+        slides -= along(slides, normals)
+        points[spikes] = (
+            middles + slides * (_MOST_SLIDE / length(slides).clip(_MOST_SLIDE))[:, None]
+        )
+        points[spikes] -= normals * _votes(surface, points, is_spike)[1][spikes, None]
+    return points
+
+
+def _votes(
+    surface: Surface, points: NDArray, is_asked: NDArray[np.bool_] | None = None
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """Each vertex's votes, filled up with infinity; and their median, or 0 if they are too few."""
+    flaps = surface.flaps
+    if is_asked is not None:
+        flaps = flaps[is_asked[flaps[:, 2]] | is_asked[flaps[:, 3]]]
+    votes = np.full((len(points), _VOTES), np.inf, np.float32)
+    counts, medians = np.zeros(len(points), np.int32), np.zeros(len(points), np.float32)
+    _vote(for_kernel(points, np.float64), flaps, votes, counts, medians)
+    return votes, medians
+
+
+@bare_kernel
+def _vote(
+    points: NDArray, flaps: NDArray, votes: NDArray, counts: NDArray, medians: NDArray
+) -> None:
+    for edge in range(len(flaps)):
+        a, b, c, d = flaps[edge, 0], flaps[edge, 1], flaps[edge, 2], flaps[edge, 3]
+        for vertex, plane in (d, area_vector(points, a, b, c)), (c, area_vector(points, b, a, d)):
+            square = inner(plane, plane)
+            if square > 0 and counts[vertex] < _VOTES:
+                height = np.float32(inner(plane, offset(points, a, vertex)) / math.sqrt(square))
+                counts[vertex] += 1
+                for place in range(_VOTES):  # which keeps the votes in order
+                    earlier = votes[vertex, place]
+                    votes[vertex, place], height = min(earlier, height), max(earlier, height)
+    for row in range(len(points)):
+        last = counts[row] - 1
+        if last >= 2:
+            medians[row] = (votes[row, last // 2] + votes[row, (last + 1) // 2]) / 2
