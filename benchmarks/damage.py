@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import trimesh
-from scipy import ndimage, sparse
+from mesh_peers import averaging
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
@@ -92,13 +93,13 @@ def face_normals(vertices, faces):
     return trimesh.unitize(trimesh.triangles.cross(vertices[faces]))
 
 
-def _angles(a, b):
+def angles(a, b):
     return np.degrees(np.arccos(np.sum(a * b, axis=1).clip(-1, 1)))
 
 
 def against_mesh(clean, faces):
     truth = face_normals(clean, faces)
-    return lambda vertices: _angles(face_normals(vertices, faces), truth).mean()
+    return lambda vertices: angles(face_normals(vertices, faces), truth).mean()
 
 
 def _slopes(solid, p):
@@ -108,20 +109,9 @@ def _slopes(solid, p):
 def _against_solid(solid, faces):
     def error(vertices):
         truth = trimesh.unitize(_slopes(solid, vertices[faces].mean(axis=1)))
-        return _angles(face_normals(vertices, faces), truth).mean()
+        return angles(face_normals(vertices, faces), truth).mean()
 
     return error
-
-
-def averaging(n_vertices, faces):
-    """Takes the mean of each vertex's neighbours."""
-    ends = trimesh.geometry.faces_to_edges(faces).T
-    links = sparse.csr_array((np.ones(ends.shape[1]), ends), (n_vertices,) * 2)
-    links = ((links + links.T) > 0).astype(float)
-    counts = links.sum(axis=1)
-    return (
-        sparse.diags_array(1 / counts.clip(1)) @ links + sparse.diags_array(1.0 * (counts == 0))
-    ).tocsr()
 
 
 # ---- simulators

@@ -1,13 +1,15 @@
-"""Mesh denoising beside trimesh and MeshLab: python benchmarks/meshes.py [quality|clouds|speed]"""
+"""Meshes beside Taubin and MeshLab: python benchmarks/meshes.py [quality|slivers|speed]"""
 
 import importlib.util
 import sys
 import tracemalloc
 from functools import partial
 
+import damage
 import numpy as np
 import trimesh
 from harness import ROOT, data, race, table
+from mesh_peers import tuned_taubin
 
 import graphtv as gt
 from graphtv.io.mesh import read_mesh
@@ -33,26 +35,7 @@ def with_noise(clean, level, direction):
 
 
 def angles(mesh, clean):
-    cosines = np.sum(_normals(mesh) * _normals(clean), axis=1)
-    return np.degrees(np.arccos(cosines.clip(-1, 1)))
-
-
-def _normals(mesh):
-    return trimesh.unitize(trimesh.triangles.cross(mesh[0][mesh[1]]))
-
-
-def tuned_taubin(noisy, clean):
-    """trimesh's filter, with the number of steps that the truth prefers."""
-    used, faces = np.unique(noisy[1], return_inverse=True)
-    mesh = trimesh.Trimesh(noisy[0][used], faces.reshape(-1, 3), process=False)
-    laplacian = trimesh.smoothing.laplacian_calculation(mesh).tocsr()
-    truth, best = (clean[0][used], mesh.faces), np.inf
-    while True:
-        trimesh.smoothing.filter_taubin(mesh, 0.5, 0.53, 2, laplacian)
-        error = angles((np.asarray(mesh.vertices), mesh.faces), truth).mean()
-        if error >= best:
-            return best
-        best = error
+    return damage.angles(damage.face_normals(*mesh), damage.face_normals(*clean))
 
 
 def two_step(mesh, **options):
@@ -84,7 +67,7 @@ def cases():
 
 def quality():
     def row(name, noisy, clean):
-        ours, taubin = gt.mesh.denoise(noisy), tuned_taubin(noisy, clean)
+        ours, taubin = gt.mesh.denoise(noisy), tuned_taubin(*noisy, damage.against_mesh(*clean))
         before, after = gt.mesh.compare(noisy, clean), gt.mesh.compare(ours, clean)
         has_creases = name.split()[0] in ("fandisk", "block")
         flipped = [int(np.sum(angles(mesh, clean) > 90)) for mesh in (noisy, ours)]
@@ -105,17 +88,27 @@ def quality():
     table("Mean error of the face normals, in degrees", header, (row(*case) for case in cases()))
 
 
-def clouds():
-    def row(name, level):
-        clean = load(name)
-        points = with_noise(clean, level, "normal")[0][np.unique(clean[1])]
-        before = gt.mesh.compare(points, clean).distance
-        results = [gt.mesh.denoise(points, method=method) for method in ("normals", "positions")]
-        return name, level, *(f"{gt.mesh.compare(r, clean).distance / before:.2f}" for r in results)
+def slivers():
+    def row(name, clean):
+        ratios = []
+        for level in 0.05, 0.2, 0.4:
+            scan = damage.displaced(clean, [(level, 0)])
+            ratios.append(scan.error(gt.mesh.denoise(scan.mesh)[0]) / tuned_taubin(*scan))
+        return name, *(f"{ratio:.2f}" for ratio in ratios)
 
-    rows = (row(name, level) for name in ("fandisk", "rocker-arm") for level in (0.1, 0.3))
-    title = "Point clouds: distance to the true surface, after / before"
-    table(title, ["vertices of", "noise", "normals", "positions"], rows)
+    shapes = {
+        f"marching cubes, {solid.__name__}": damage.fused(damage.turned(solid, 5), 0, 0, 1).mesh
+        for solid in (damage.egg, damage.ring, damage.figure)
+    }
+    points = trimesh.unitize(np.random.default_rng(0).normal(size=(6000, 3)))
+    hull = trimesh.convex.convex_hull(points)
+    x, y, z = hull.vertices.T
+    radii = 1 + 0.15 * np.sin(4 * x + 1) * np.cos(3 * y + z)
+    shapes["random points on a blob"] = hull.vertices * radii[:, None], np.array(hull.faces)
+    globe = trimesh.creation.uv_sphere(count=[32, 64])
+    shapes["sphere with poles"] = np.array(globe.vertices), np.array(globe.faces)
+    title = "Curved meshes with slivers: error of the normals, over tuned Taubin's"
+    table(title, ["mesh", "noise 0.05", "0.2", "0.4"], map(row, shapes, shapes.values()))
 
 
 def peak_bytes(function):
@@ -145,9 +138,9 @@ def speed():
     table("Time and memory", header, map(row, names, meshes, peaks, ours, [first, second, 0, 0]))
 
 
-def main(parts=("quality", "clouds", "speed")):
+def main(parts=("quality", "slivers", "speed")):
     for part in parts:
-        {"quality": quality, "clouds": clouds, "speed": speed}[part]()
+        {"quality": quality, "slivers": slivers, "speed": speed}[part]()
 
 
 if __name__ == "__main__":

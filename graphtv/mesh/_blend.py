@@ -18,7 +18,7 @@ from graphtv.mesh._safeguards import untangle, volume_offset
 from graphtv.mesh._sharp import sharp_estimate
 from graphtv.mesh._smooth import SmoothEstimates
 from graphtv.mesh._surface import Surface
-from graphtv.mesh._vectors import dot
+from graphtv.mesh._vectors import dot, length
 from graphtv.tv._rounds import Accuracy
 
 # Regions, as steps of a random walk, and the differences of risk that count as decisive in them.
@@ -76,6 +76,9 @@ def denoise_by_normals(
     lead = (shares * risks).sum(axis=0) - (residuals / local) ** 2 - price * freedoms
     lead = surface.regional_mean(lead, _SHARP_REGION) + (0.3 + 0.7 * shared) * lead[free].mean()
     share = 0.5 + 0.5 * np.tanh(lead / _SHARP_MARGIN)
+    if noise.kind == "voxels":
+        # A vessel a few voxels wide passes for a prism. Around it, the normals cancel out.
+        share *= (10 * (length(surface.regional_mean(normals, _WIDTH_REGION)) - 0.4)).clip(0, 1)
     sharp_share = float(share[free].mean())
     if sharp_share < 0.95:
         with _progress.stage("Polishing"):
@@ -90,9 +93,9 @@ def _price(noise: Noise) -> float:
     """Of a degree of freedom. Fitted on the meshes of benchmarks/meshes.py and damage.py.
 
     A price of 2 would minimise the error in position. Normals suffer more from leftover noise,
-    and most from a mask's terraces.
+    and most from terraces.
     """
-    extra = 11 if noise.kind == "voxels" else 1.5
+    extra = {"voxels": 11, "quantized": 6}.get(noise.kind, 1.5)
     return 2.5 + 1.5 * noise.size + extra * noise.correlated / noise.size
 
 

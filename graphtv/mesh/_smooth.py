@@ -22,9 +22,7 @@ STEPS = np.array([0, 1.2, 4, 10, 25, 70, 200, 600, 1800])
 # Only correlated noise needs the widest, and its gentle slope keeps terraces from ringing.
 _ORDERS = [3, 3, 3, 3, 3, 3, 4, 3, 2]
 _RELAXATION = 160  # steps, for a jitter of one edge length
-# Mallows' price for two dimensions is 4. It is raised because the jitter's estimate runs low, and
-# because leftover jitter harms the normals more than the positions.
-_SLIDE_PRICE = 10
+_SLIDE_PRICE = 4  # of a degree of freedom: Mallows' 2, in each of two dimensions
 
 
 class SmoothEstimates:

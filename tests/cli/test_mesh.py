@@ -4,11 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import damage
 import numpy as np
 import pytest
 import trimesh
 
+import graphtv as gt
 from graphtv.cli import main
+from graphtv.io.mesh import read_mesh
 from tests.mesh import shapes
 
 SAMPLES = Path(__file__).parents[2] / "data" / "meshes"
@@ -26,7 +29,9 @@ def test_the_bundled_part(tmp_path, capsys):
     error = shapes.angles(result, clean).mean()
     assert error < 1.7
     (line,) = capsys.readouterr().out.splitlines()
-    assert re.search(rf"strength 0\.1.*sharp, gap .* to {error:.2f} degrees.* s$", line)
+    assert re.search(
+        rf"white noise, strength 0\.1.*sharp, gap .* to {error:.2f} degrees.* s$", line
+    )
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
@@ -51,7 +56,38 @@ def test_parts_of_a_scene_are_measured_apart(tmp_path, capsys):
 def test_a_clean_file_comes_back_byte_for_byte(tmp_path, capsys):
     assert run(CLEAN, "-o", tmp_path / "out.obj") == 0
     assert (tmp_path / "out.obj").read_bytes() == CLEAN.read_bytes()
-    assert "no noise was found" in capsys.readouterr().out
+    assert re.search("unchanged, no noise was found .*--strength", capsys.readouterr().out)
+
+
+def test_the_line_names_the_noise_and_counts_the_spikes(tmp_path, capsys):
+    vertices, faces = damage.displaced(shapes.cube(5), [(0.2, 1)]).mesh
+    vertices[[1000, 3000]] *= 1.2
+    source, output = tmp_path / "in.stl", tmp_path / "out.stl"
+    trimesh.Trimesh(vertices, faces).export(source)
+    for flags, words in [
+        ([], "correlated noise .* 2 spikes kept .see --robust"),
+        (["--noise", "white", "--robust"], "white noise.* 2 spikes mended"),
+    ]:
+        assert run(source, "-o", output, *flags) == 0
+        assert re.search(words, capsys.readouterr().out)
+    assert np.abs(trimesh.load(output).vertices).max() < 0.55
+
+
+@pytest.mark.parametrize("target", [".xyz", ".ply", ".obj", ".off"])
+@pytest.mark.parametrize("source", [".xyz", ".ply"])
+def test_missing_returns_pass_through_files(tmp_path, source, target):
+    points = shapes.with_noise(shapes.cube(3))[0].astype(np.float32)
+    points[::50] = np.nan
+    source, output = tmp_path / f"in{source}", tmp_path / f"out{target}"
+    if source.suffix == ".xyz":
+        np.savetxt(source, points)
+    else:
+        trimesh.PointCloud(points).export(source)
+    assert run(source, "-o", output, "--plot", tmp_path / "picture.png") == 0
+    assert read_mesh(output).vertices == pytest.approx(
+        gt.mesh.denoise(points), abs=1e-4, nan_ok=True
+    )
+    assert run(source, "-o", tmp_path / "out.glb") == 1
 
 
 @pytest.mark.parametrize(
@@ -64,6 +100,7 @@ def test_a_clean_file_comes_back_byte_for_byte(tmp_path, capsys):
         ("in.obj -o .", "would overwrite the input"),
         ("in.obj -o out.obj --reference out.obj", "would overwrite the input out.obj"),
         ("in.obj -o out.obj --strength lots", "--strength is 'lots'"),
+        ("in.obj -o out.obj --noise pink", "pink"),
         ("in.obj -o out.obj --method taubin", "taubin"),
         ("in.obj -o out.obj --plot picture.doc", "--plot is picture.doc"),
         ("in.obj", "--output"),

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import mesh_peers
 import numpy as np
 import trimesh
 
@@ -48,12 +49,7 @@ def angles(mesh, clean):
 
 
 def tuned_taubin(noisy, clean):
-    mesh, errors = trimesh.Trimesh(*noisy, process=False), []
-    laplacian = trimesh.smoothing.laplacian_calculation(mesh).tocsr()
-    for _ in range(60):
-        trimesh.smoothing.filter_taubin(mesh, 0.5, 0.53, 2, laplacian)
-        errors.append(angles(arrays(mesh), clean).mean())
-    return min(errors)
+    return mesh_peers.tuned_taubin(*noisy, lambda vertices: angles([vertices], clean).mean())
 
 
 def with_peak_memory(function):

@@ -1,5 +1,7 @@
 """What `mesh.denoise` accepts, and what it must leave as it is."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import trimesh
@@ -115,13 +117,20 @@ def test_a_hub_does_not_cost_the_square_of_its_degree():
     assert peak < 30e6
 
 
-@given(st.integers(0, 10_000), st.integers(1, 40), st.integers(0, 60), st.sampled_from(METHODS))
+@given(st.integers(0, 10_000), st.integers(1, 200), st.integers(0, 300), st.sampled_from(METHODS))
 def test_any_tangle_gives_finite_positions(seed, n_vertices, n_faces, method):
     rng = np.random.default_rng(seed)
-    vertices = rng.integers(3, size=(n_vertices, 3)) * rng.integers(2, size=3) * 1.0
-    mesh = vertices, rng.integers(n_vertices, size=(n_faces, 3))
-    for strength in "auto", 0.1:
-        assert np.isfinite(gt.mesh.denoise(mesh, method=method, strength=strength)[0]).all()
+    vertices = rng.integers(rng.choice([3, 9, 999]), size=(n_vertices, 3)) * rng.integers(2, size=3)
+    faces, pinned = (
+        rng.integers(n_vertices, size=(n_faces, 3)),
+        rng.random(n_vertices) < rng.random(),
+    )
+    for strength, shape in product(["auto", 0.1], [faces, []]):
+        noise = rng.choice(["auto", "white", "correlated", "voxels"])
+        options = {"method": method, "strength": strength, "noise": noise, "robust": seed % 2 == 0}
+        result = gt.mesh.denoise((vertices, shape), pinned=pinned, **options)[0]
+        assert np.isfinite(result).all()
+        assert np.array_equal(result[pinned], vertices[pinned])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -148,6 +157,7 @@ def test_the_callback_sees_the_certificate():
         ((VERTICES[:9], FACES), {}, "there are 9 vertices"),
         ((VERTICES, FACES[:, :2]), {}, "faces has shape"),
         ((VERTICES, FACES), {"method": "taubin"}, "method is 'taubin'"),
+        ((VERTICES, FACES), {"noise": "pink"}, "noise is 'pink'"),
         ((VERTICES, FACES), {"strength": -1}, "strength is -1"),
         ((VERTICES, FACES), {"strength": 1e30}, r"strength is 1e\+30; it counts mean edge"),
         ((VERTICES * 1e170, FACES), {}, "rescale the vertices"),

@@ -32,9 +32,9 @@ def _measure(cloud: Cloud, file_axes: NDArray, centers: NDArray, kind: str) -> t
     size = _sheet_size(cloud, centers[:_PROBES])
     some = centers[: max(PATCHES * PATCH // size, _PROBES)]
     patches = cloud.patches_at(some, size)
-    normals = planes(cloud.points, patches).normals
+    normals, _, extents = planes(cloud.points, patches)
     fine = finest(cloud.points, patches, normals)
-    rounding = find_depth_steps(cloud.points[centers], normals, file_axes)
+    rounding = find_depth_steps(cloud.points[centers], normals, file_axes, extents[:, 0])
     if size > PATCH and kind == "auto" and not rounding:
         # The smaller patches, which would show a correlation, show no surface.
         return Noise(kind="white", white=fine.size) if fine.is_noise else Noise(), ""

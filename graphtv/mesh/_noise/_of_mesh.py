@@ -29,7 +29,7 @@ def measure_mesh(
 ) -> Measurement:
     """Measure what the user has not said, of the noise's `kind` and `size`, on free vertices."""
     if kind == "voxels":
-        found = _of_mask(points, find_rounding(surface, points, file_axes, is_free, is_mask=True))
+        found = _of_mask(points, find_rounding(surface, points, file_axes, is_free, None))
     elif size is not None and kind != "correlated":
         found = _of_given_size(surface, points, is_free, size)
     else:
@@ -50,7 +50,7 @@ def _of_given_size(
 ) -> Measurement:
     """White noise. Impulses that are common count as part of it."""
     is_flat = coincidences(surface, points, size)[0]
-    is_spike, is_impulsive = find_spikes(surface, points, is_free & ~is_flat, noise=size)
+    is_spike, is_impulsive = find_spikes(surface, points, is_free, is_flat, noise=size)
     is_spike &= not is_impulsive
     noise = Noise(kind="white", white=size)
     return Measurement(noise, is_spike, mended=mend(surface, points, is_spike))
@@ -63,14 +63,14 @@ def _measure(
     is_flat, is_exact = coincidences(surface, points, fine.size)
     rounding = None
     if is_exact[is_free].mean() > _EXACT_SHARE:
-        rounding = find_rounding(surface, points, file_axes, is_free, is_mask=False)
+        rounding = find_rounding(surface, points, file_axes, is_free, fine.size)
     if rounding and len(rounding.axes) == 3 and kind == "auto":
         return _of_mask(points, rounding)
     if rounding:  # which explains the coincidences
         is_flat[:] = is_exact[:] = False
 
     least = 2 * rounding.steps.max() if rounding else 0.0
-    is_spike, is_impulsive = find_spikes(surface, points, is_free & ~is_flat, least=least)
+    is_spike, is_impulsive = find_spikes(surface, points, is_free, is_flat, least=least)
     mended = mend(surface, points, is_spike)
     if is_impulsive:
         # Mending is rough, and misses the small impulses: most of their power is yet to be removed.
@@ -91,13 +91,16 @@ def _measure(
     elif not np.array_equal(usable, is_free):
         fine = _finest(surface, mended, usable)
 
-    is_barrier = ~is_free if rounding else ~is_free | _on_creases(surface, mended)
+    # Patches that stop at creases stay on one facet. The edges of terraces are no creases.
+    on_creases, is_machined = (False, False) if rounding else _creases(surface, mended)
+    is_barrier = ~is_free | on_creases
     survey = Survey(
         mended,
         sample(np.flatnonzero(usable & ~is_barrier), PATCHES),
         partial(grow, surface.averaging, is_barrier=is_barrier),
         rounding.axes[0] if rounding and len(rounding.axes) == 1 else _ray(surface, mended, usable),
         rounding,
+        is_machined,
     )
     noise, advice = explain(survey, fine, kind)
     return Measurement(noise, is_spike, advice, is_clean, mended)
@@ -109,15 +112,15 @@ def _finest(surface: Surface, points: NDArray, usable: NDArray[np.bool_]) -> Fin
     return finest(points, grow(surface.averaging, centers, 32, rings=2), normals)
 
 
-def _on_creases(surface: Surface, points: NDArray) -> NDArray[np.bool_]:
-    """The ends of edges that bend far more than most. Patches that stop there stay on one facet."""
+def _creases(surface: Surface, points: NDArray) -> tuple[NDArray[np.bool_], bool]:
+    """The ends of edges that bend far more than most; and whether many are as sharp as a part's."""
     on_creases = np.zeros(len(points), bool)
     bends = distances(surface.face_normals(points), surface.face_pairs)
-    if len(bends):
-        on_creases[surface.flaps[bends > max(0.3, 4 * np.median(sample(bends, PATCHES))), :2]] = (
-            True
-        )
-    return on_creases
+    if not len(bends):
+        return on_creases, False
+    usual = np.median(sample(bends, PATCHES))
+    on_creases[surface.flaps[bends > max(0.3, 4 * usual), :2]] = True
+    return on_creases, bool(np.mean(bends > max(1, 10 * usual)) > 0.01)
 
 
 def _ray(surface: Surface, points: NDArray, usable: NDArray[np.bool_]) -> NDArray | None:

@@ -80,6 +80,7 @@ class Survey(NamedTuple):
     patches_at: Callable[[NDArray, int], NDArray]
     ray: NDArray | None = None  # of a single view, along which the noise lies
     rounding: Rounding | None = None
+    is_machined: bool = False  # whether it has sharp creases, between which shape is plain
 
 
 def explain(survey: Survey, fine: Finest, kind: str) -> tuple[Noise, str]:
@@ -106,7 +107,8 @@ def _explain_roughness(survey: Survey, fine: Finest, kind: str) -> tuple[Noise, 
         return white, ""
     # A camera's raw view has white detail. Detail that is even, yet not white, is no shape either.
     is_white = found.variances[1] < 1.6 * found.variances[0]
-    is_likely = survey.rounding or (survey.ray is not None if is_white else fine.is_even)
+    is_likely = survey.ray is not None if is_white else fine.is_even
+    is_likely |= survey.is_machined or survey.rounding is not None
     if best < (_LIKELY_SCORE if is_likely else _NOISE_SCORE):
         return noise, ""
     if best < (_LIKELY_SCORE if is_white or not fine.is_noise else _DOUBTFUL_SCORE):
@@ -124,7 +126,7 @@ def _profile(survey: Survey) -> Profile:
     points, centers = survey.points, survey.centers
     rows: list[tuple[int, float, float]] = []
     earlier, facing = np.empty(0), 0.0
-    floor = survey.rounding.least_white**2 if survey.rounding else 1e-16  # terraces leave nothing
+    floor = survey.rounding.error**2 if survey.rounding else 1e-16  # terraces leave nothing
     for size in _SIZES:
         count = max(_POINTS_A_SIZE // size, _LEAST_PATCHES)
         if 3 * size > len(points):

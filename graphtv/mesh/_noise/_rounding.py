@@ -1,5 +1,6 @@
 """Coordinates that were rounded: marching cubes of a mask, and depth in whole steps."""
 
+import math
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -19,6 +20,7 @@ VOXEL_NOISE = Noise(kind="voxels", white=0.24, correlated=0.155, width=3)
 _SAMPLE = 6000  # faces
 _PRECISION = 0.005  # edge lengths; a file's decimals may move a vertex off its level by this much
 _LEAST_STEP = 0.03  # a finer one is only the file's decimals
+_FEWEST_LEVELS = 5
 _CUBE_FACETS = 8  # marching cubes makes at least 13 directions, and a subdivided polyhedron fewer
 
 
@@ -28,17 +30,16 @@ class Rounding(NamedTuple):
     axes: NDArray
     steps: NDArray
     error: float  # the standard deviation along the normals
-
-    @property
-    def least_white(self) -> float:
-        """The part of the error that neighbours do not share, where terraces are narrow."""
-        return 0.85 * self.error
+    is_disparity: bool = False  # whether the steps widen with depth
 
 
 def find_rounding(
-    surface: Surface, points: NDArray, file_axes: NDArray, is_free: NDArray, is_mask: bool
+    surface: Surface, points: NDArray, file_axes: NDArray, is_free: NDArray, roughness: float | None
 ) -> Rounding | None:
-    """Look for evenly spaced levels along the `file_axes`, and across the common facets."""
+    """Look for evenly spaced levels along the `file_axes`, and across the common facets.
+
+    `roughness` is what the smallest patches leave; or None, if the user says that this is a mask.
+    """
     faces = surface.faces[sample(np.flatnonzero(is_free[surface.faces[:, 0]]), _SAMPLE)]
     if not len(faces):
         return None
@@ -52,11 +53,11 @@ def find_rounding(
     cosines = dot(normals, axes[:, None])
     # A camera sees every face from the front, where a model of stairs has upright risers.
     is_seen = np.maximum((cosines > 0.01).mean(axis=1), (cosines < -0.01).mean(axis=1)) > 0.9
-    if is_seen.any() and not is_mask:
-        facing = np.mean(cosines**2, axis=1) * is_seen
-        view = facing.argmax()
-        return Rounding(axes[[view]], steps[[view]], steps[view] * (facing[view] / 12) ** 0.5)
-    if len(axes) < 3 or (len(facets) < _CUBE_FACETS and not is_mask):
+    if is_seen.any() and roughness is not None:
+        view = np.argmax(np.mean(cosines**2, axis=1) * is_seen)
+        if depth := _depth(axes[view], steps[view], points[faces[:, 0]], normals, roughness):
+            return depth
+    if len(axes) < 3 or (len(facets) < _CUBE_FACETS and roughness is not None):
         return None
     # No face is larger than a voxel, and the diagonals of a lattice have levels too.
     voxels = np.array([np.ptp(dot(points[faces], axis), axis=1).max() for axis in axes])
@@ -68,24 +69,46 @@ def find_rounding(
     return Rounding(axes[best], voxels[best], VOXEL_NOISE.white)
 
 
-def find_depth_steps(points: NDArray, normals: NDArray, file_axes: NDArray) -> Rounding | None:
-    """For a point cloud, whose `normals` have no sign."""
+def find_depth_steps(
+    points: NDArray, normals: NDArray, file_axes: NDArray, thicknesses: NDArray
+) -> Rounding | None:
+    """For a point cloud. The patches of its first few points have these normals and thicknesses."""
     cosines = np.abs(dot(normals, file_axes[:, None]))
+    if not cosines.size:
+        return None
     view = np.mean(cosines**2, axis=1).argmax()
     step = _step(dot(points, file_axes[view]))
-    if not step or np.mean(cosines[view] > 0.1) < 0.95:
+    is_seen = np.mean(cosines[view] > 0.1) > 0.95
+    if not (step and is_seen):
         return None
-    return Rounding(
-        file_axes[[view]], np.array([step]), step * np.mean(cosines[view] ** 2 / 12) ** 0.5
-    )
+    return _depth(file_axes[view], step, points[: len(normals)], normals, np.median(thicknesses))
 
 
 def with_steps(noise: Noise, rounding: Rounding) -> Noise:
-    """The measured noise, raised to what rounding makes: patches on terraces miss some of that."""
-    if noise.correlated < 0.8 * rounding.error:
-        white = max(noise.white, rounding.least_white)
-        noise = Noise(white=white, correlated=0.8 * rounding.error, width=1.5)
+    """The measured noise, raised to what rounding makes: patches on terraces miss some of that.
+
+    Rounding alone is nearly white. A disparity comes from matching windows, which overlap.
+    """
+    shared = (0.8 if rounding.is_disparity else 0.3) * rounding.error
+    if noise.correlated < shared:
+        white = math.sqrt(max(noise.size, rounding.error) ** 2 - shared**2)
+        noise = Noise(white=white, correlated=shared, width=1.5)
     return replace(noise, kind="quantized", step=float(rounding.steps[0]))
+
+
+def _depth(
+    axis: NDArray, step: float, places: NDArray, normals: NDArray, roughness: float
+) -> Rounding | None:
+    """A clean slope on a regular grid has levels too. Rounding makes it rough, or terraced."""
+    facing = dot(normals, axis) ** 2
+    error = float(step * np.sqrt(facing.mean() / 12))
+    terraces = np.unique(np.rint(2 * dot(places[facing > 0.9999], axis) / step))
+    if len(terraces) < _FEWEST_LEVELS and roughness < error / 3:
+        return None
+    gaps = np.append(np.diff(_levels(dot(places, axis))[0]), step)
+    return Rounding(
+        axis[None], np.array([step]), error, np.ptp(np.quantile(gaps, [0.2, 0.7])) > step / 25
+    )
 
 
 def _common_directions(normals: NDArray) -> NDArray:
@@ -105,15 +128,21 @@ def _step(heights: NDArray) -> float:
 
     It may change slowly, as that of a disparity does, or alternate, as in a mask cut off centre.
     """
-    heights = np.sort(heights)
-    firsts = np.flatnonzero(np.diff(heights, prepend=-np.inf) > 2 * _PRECISION)
-    counts = np.diff(firsts, append=len(heights))
-    is_thin = heights[firsts + counts - 1] - heights[firsts] < 4 * _PRECISION
+    levels, counts = _levels(heights)
     most = min(len(heights) / 4, np.ptp(heights) / _LEAST_STEP)
-    if not 5 <= len(firsts) <= most or counts[is_thin].sum() < 0.9 * len(heights):
+    if not _FEWEST_LEVELS <= len(levels) <= most or counts.sum() < 0.9 * len(heights):
         return 0.0
-    pairs = (heights[firsts[2:]] - heights[firsts[:-2]]) / 2
+    pairs = (levels[2:] - levels[:-2]) / 2
     is_even = np.abs(np.diff(np.log(pairs))) < 0.1
     if np.average(is_even, weights=counts[1:-2]) < 0.6:
         return 0.0
     return float(np.median(np.repeat(pairs, counts[1:-1])))
+
+
+def _levels(heights: NDArray) -> tuple[NDArray, NDArray]:
+    """The values around which heights gather tightly, and how many gather at each."""
+    heights = np.sort(heights)
+    firsts = np.flatnonzero(np.diff(heights, prepend=-np.inf) > 2 * _PRECISION)
+    counts = np.diff(firsts, append=len(heights))
+    is_tight = heights[firsts + counts - 1] - heights[firsts] < 4 * _PRECISION
+    return heights[firsts + counts // 2][is_tight], counts[is_tight]

@@ -26,25 +26,30 @@ _MOST_SLIDE = 0.4  # of a mended vertex from the middle of its neighbours
 def find_spikes(
     surface: Surface,
     points: NDArray,
-    may_move: NDArray[np.bool_],
+    is_free: NDArray[np.bool_],
+    is_flat: NDArray[np.bool_],
     least: float = 0,
     noise: float = 0,
 ) -> tuple[NDArray[np.bool_], bool]:
     """Those that stand out by `least`, and out of any `noise`; and whether they are common."""
     votes, heights = _votes(surface, points)
-    heights, may_move = np.abs(heights), may_move & ~surface.on_rim
-    suspects = may_move & (heights > max(least, _LEAST_IMPULSE))
+    heights = np.abs(heights)
+    suspects = is_free & ~is_flat & ~surface.on_rim & (heights > max(least, _LEAST_IMPULSE))
     if not suspects.any():
         return suspects, False
     # A geometric mean hardly notices the spikes themselves. A Gaussian's is 1 / 1.9 of its size.
     logarithms = np.log(heights + np.float32(0.01))
-    regional = surface.regional_mean(logarithms, 6).clip(logarithms[may_move].mean())
+    regional = surface.regional_mean(logarithms, 6).clip(logarithms[is_free].mean())
     excess = heights / (1.9 * np.exp(regional)).clip(noise)
-    if np.sum(suspects & (excess > _IMPULSE)) > max(_COMMON * may_move.sum(), _FEWEST_IMPULSES):
+    if np.sum(suspects & (excess > _IMPULSE)) > max(_COMMON * is_free.sum(), _FEWEST_IMPULSES):
         return suspects & (excess > _SMALL_IMPULSE), True
     suspects &= (excess > _SPIKE) & (heights > _LEAST_SPIKE)
-    # Where creases meet, most votes can come from other facets. But two are from the vertex's own.
-    suspects[suspects] = np.sort(np.abs(votes[suspects]))[:, 1] > heights[suspects] / 4
+    # Where creases meet, most votes can come from other facets. But two are from the vertex's own,
+    # unless they are from a neighbouring spike's.
+    is_paired = surface.averaging[suspects] @ suspects > 0
+    suspects[suspects] = is_paired | (
+        np.sort(np.abs(votes[suspects]))[:, 1] > heights[suspects] / 4
+    )
     return suspects, False
 
 
