@@ -58,6 +58,11 @@ def test_depth_cameras_in_any_frame(solid, camera, kind):
     assert scan.error(report.values[0] @ ROTATION.T) < 1.05 * tuned_taubin(*scan)
 
 
+def test_wide_terraces_are_levelled():
+    scan = damage.depth_map(turned(gem, 21), step=1)
+    assert scan.error(gt.mesh.denoise(scan.mesh)[0]) < 0.5 * tuned_taubin(*scan)
+
+
 @pytest.mark.parametrize(("solid", "ratio"), [(brick, 0.5), (egg, 0.85)])
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (1, 1, 3)])
 def test_masks_in_any_frame(solid, ratio, spacing):

@@ -87,7 +87,12 @@ def explain(survey: Survey, fine: Finest, kind: str) -> tuple[Noise, str]:
     """The noise, of the `kind` named or of any; and a word on what was left in doubt."""
     noise, advice = _explain_roughness(survey, fine, kind)
     if survey.rounding and kind == "auto":
-        return with_steps(noise, survey.rounding), ""
+        patches = survey.patches_at(survey.centers[:500], _SIZES[0])
+        depths = dot(
+            survey.points[np.where(patches < 0, patches[:, :1], patches)], survey.rounding.axes[0]
+        )
+        terraces = np.mean(np.ptp(depths, axis=1) < survey.rounding.steps[0] / 2)
+        return with_steps(noise, survey.rounding, terraces), ""
     return noise, advice
 
 

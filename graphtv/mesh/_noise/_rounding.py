@@ -84,12 +84,13 @@ def find_depth_steps(
     return _depth(file_axes[view], step, points[: len(normals)], normals, np.median(thicknesses))
 
 
-def with_steps(noise: Noise, rounding: Rounding) -> Noise:
+def with_steps(noise: Noise, rounding: Rounding, terraces: float) -> Noise:
     """The measured noise, raised to what rounding makes: patches on terraces miss some of that.
 
-    Rounding alone is nearly white. A disparity comes from matching windows, which overlap.
+    Rounding is nearly white, except on wide `terraces`: the share of small patches that lie on
+    one level. A disparity is correlated throughout, as it comes from matching windows.
     """
-    shared = (0.8 if rounding.is_disparity else 0.3) * rounding.error
+    shared = min(0.3 + 2 * terraces + rounding.is_disparity, 0.8) * rounding.error
     if noise.correlated < shared:
         white = math.sqrt(max(noise.size, rounding.error) ** 2 - shared**2)
         noise = Noise(white=white, correlated=shared, width=1.5)
