@@ -8,11 +8,11 @@ import numpy as np
 from harness import photograph, table
 
 import graphtv as gt
-from graphtv.tv._penalties import SquaresTV
-from graphtv.tv._problem import pose
-from graphtv.tv._readings import read
-from graphtv.tv._solve import Solve
+from graphtv.tv._model._penalties import SquaresTV
+from graphtv.tv._model._problem import pose
+from graphtv.tv._model._readings import read
 from graphtv.tv._solvers._chains import Chains
+from graphtv.tv._solvers._solve import Solve
 from graphtv.tv._solvers._squares import Squares
 
 LAMBDAS = 10, 5, 1

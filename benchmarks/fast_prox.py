@@ -19,7 +19,7 @@ from harness import photograph, race, rms, table
 from scipy.optimize import isotonic_regression
 
 import graphtv as gt
-from graphtv._threads import thread_count
+from graphtv._runtime._threads import thread_count
 from graphtv.prox import isotonic, tv1d
 
 TV = gt.AnisotropicTV()

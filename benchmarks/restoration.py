@@ -90,15 +90,18 @@ def solvers():
         ),
     }
 
+    splits = [kind(split=split) for kind in (gt.PPXA, gt.MSFBF) for split in ("ends", "colors")]
+
     def row(name):
-        runs = [partial(tasks[name], solver=solver) for solver in ("ppxa", "msfbf", "auto")]
+        runs = [partial(tasks[name], solver=solver) for solver in (*splits, "auto")]
         counts = [run().n_iter for run in runs]
         return name, *(
             f"{t:.3f} ({n})" for t, n in zip(race(*runs, repeats=2), counts, strict=True)
         )
 
     title = "Seconds (iterations) to a gap of 0.001 at 128² (Figure 3.5)"
-    table(title, ["problem", "PPXA", "M+SFBF", "auto"], map(row, tasks))
+    names = [f"{type(solver).__name__}, {solver.split}" for solver in splits]
+    table(title, ["problem", *names, "auto"], map(row, tasks))
 
 
 def main(wanted=()):

@@ -101,13 +101,19 @@ def solvers():
     def cell(problem, solver):
         results = []
         (seconds,) = race(lambda: results.append(gt.denoise(*problem, solver=solver)), repeats=2)
-        return f"{1e3 * seconds:.0f} ms, {results[0].n_iter} iterations"
+        return f"{1e3 * seconds:.0f} ({results[0].n_iter})"
 
-    names = "dual", "ppxa", "msfbf"
+    methods = {"dual": "dual"} | {
+        f"{kind.__name__}, {split}": kind(split=split)
+        for kind in (gt.PPXA, gt.MSFBF)
+        for split in ("ends", "colors")
+    }
     rows = (
-        (name, *(cell(problem, solver) for solver in names)) for name, problem in problems.items()
+        (name, problem[0].coloring().max() + 1, *(cell(problem, s) for s in methods.values()))
+        for name, problem in problems.items()
     )
-    table("DCTV at the default `tol`", ["problem", *names], rows)
+    title = "DCTV at the default `tol`: milliseconds (iterations)"
+    table(title, ["problem", "colours", *methods], rows)
 
 
 def memory():

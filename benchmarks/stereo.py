@@ -15,9 +15,9 @@ from PIL import Image
 from skimage.data import stereo_motorcycle
 
 import graphtv as gt
+from graphtv._labeling._partition import partition
 from graphtv.prox import isotonic
 from graphtv.stereo._occlusions import background
-from graphtv.tv._partition import partition
 
 MODES = {
     "SGBM": cv2.STEREO_SGBM_MODE_SGBM,

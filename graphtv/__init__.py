@@ -17,30 +17,31 @@ if TYPE_CHECKING:
     from graphtv import splitting as splitting
     from graphtv import stereo as stereo
     from graphtv._errors import ConvergenceWarning as ConvergenceWarning
+    from graphtv._inverse import Observation as Observation
+    from graphtv._inverse import restore as restore
+    from graphtv._inverse import restore_constrained as restore_constrained
+    from graphtv._labeling import Partition as Partition
+    from graphtv._labeling import partition as partition
     from graphtv._result import Result as Result
     from graphtv.graph import Graph as Graph
+    from graphtv.graph import foveated_graph as foveated_graph
     from graphtv.graph import grid_graph as grid_graph
     from graphtv.graph import knn_graph as knn_graph
     from graphtv.graph import mesh_graph as mesh_graph
     from graphtv.graph import product_graph as product_graph
-    from graphtv.graph._foveated import foveated_graph as foveated_graph
-    from graphtv.graph._patch import patch_graph as patch_graph
-    from graphtv.tv._constrained import restore_constrained as restore_constrained
-    from graphtv.tv._contrast import contrast_weights as contrast_weights
-    from graphtv.tv._denoise import denoise as denoise
-    from graphtv.tv._observation import Observation as Observation
-    from graphtv.tv._partition import Partition as Partition
-    from graphtv.tv._partition import partition as partition
-    from graphtv.tv._penalties import DCTV as DCTV
-    from graphtv.tv._penalties import AnisotropicTV as AnisotropicTV
-    from graphtv.tv._penalties import IsotropicTV as IsotropicTV
-    from graphtv.tv._penalties import MaxTV as MaxTV
-    from graphtv.tv._penalties import SquaresTV as SquaresTV
-    from graphtv.tv._restore import restore as restore
-    from graphtv.tv._solvers._chains import Chains as Chains
-    from graphtv.tv._solvers._ppxa import PPXA as PPXA
-    from graphtv.tv._solvers._squares import Squares as Squares
-    from graphtv.tv._terms import TotalVariation as TotalVariation
+    from graphtv.graph.patches import patch_graph as patch_graph
+    from graphtv.tv import DCTV as DCTV
+    from graphtv.tv import MSFBF as MSFBF
+    from graphtv.tv import PPXA as PPXA
+    from graphtv.tv import AnisotropicTV as AnisotropicTV
+    from graphtv.tv import Chains as Chains
+    from graphtv.tv import IsotropicTV as IsotropicTV
+    from graphtv.tv import MaxTV as MaxTV
+    from graphtv.tv import Squares as Squares
+    from graphtv.tv import SquaresTV as SquaresTV
+    from graphtv.tv import TotalVariation as TotalVariation
+    from graphtv.tv import contrast_weights as contrast_weights
+    from graphtv.tv import denoise as denoise
 
 __version__ = "0.1.0"
 
@@ -57,31 +58,32 @@ _SUBPACKAGES = (
     "stereo",
 )
 _HOMES = {
-    "AnisotropicTV": "tv._penalties",
-    "Chains": "tv._solvers._chains",
+    "AnisotropicTV": "tv",
+    "Chains": "tv",
     "ConvergenceWarning": "_errors",
-    "DCTV": "tv._penalties",
+    "DCTV": "tv",
     "Graph": "graph",
-    "IsotropicTV": "tv._penalties",
-    "MaxTV": "tv._penalties",
-    "Observation": "tv._observation",
-    "Partition": "tv._partition",
-    "PPXA": "tv._solvers._ppxa",
+    "IsotropicTV": "tv",
+    "MSFBF": "tv",
+    "MaxTV": "tv",
+    "Observation": "_inverse",
+    "PPXA": "tv",
+    "Partition": "_labeling",
     "Result": "_result",
-    "Squares": "tv._solvers._squares",
-    "SquaresTV": "tv._penalties",
-    "TotalVariation": "tv._terms",
-    "contrast_weights": "tv._contrast",
-    "denoise": "tv._denoise",
-    "foveated_graph": "graph._foveated",
+    "Squares": "tv",
+    "SquaresTV": "tv",
+    "TotalVariation": "tv",
+    "contrast_weights": "tv",
+    "denoise": "tv",
+    "foveated_graph": "graph",
     "grid_graph": "graph",
     "knn_graph": "graph",
     "mesh_graph": "graph",
-    "partition": "tv._partition",
-    "patch_graph": "graph._patch",
+    "partition": "_labeling",
+    "patch_graph": "graph.patches",
     "product_graph": "graph",
-    "restore": "tv._restore",
-    "restore_constrained": "tv._constrained",
+    "restore": "_inverse",
+    "restore_constrained": "_inverse",
 }
 __all__ = [*_HOMES, *_SUBPACKAGES]
 

@@ -7,9 +7,15 @@ import warnings
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it reached `tol`."""
 
+    __module__ = "graphtv"
+
 
 class FileFormatError(ValueError):
     """A file cannot be read or written as asked. The message is one line, and names the cause."""
+
+
+class SetupError(RuntimeError):
+    """graphtv cannot run in this environment. The message is one line."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

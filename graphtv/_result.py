@@ -73,3 +73,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_flow": self.flow}
+
+
+Result.__module__ = "graphtv"  # which pickles then name
+Callback = Callable[[Result], Any] | None

@@ -63,7 +63,8 @@ def installation():
 
 def assert_colours(process, folder, *, cached):
     out, err = process.communicate()
-    assert (process.returncode, err) == (0, "")
+    assert process.returncode == 0
+    assert err.count("NUMBA_CACHE_DIR") == 1 if cached is False else not err
     source, hits = out.splitlines()
     assert source == f"{folder}/graphtv/graph/_coloring.py [0 1 2]"
     assert cached is None or int(hits) == cached
@@ -73,6 +74,14 @@ def test_a_read_only_installation_and_home(installation):
     set_writable(installation, False)
     assert_colours(start(AS_A_USER + COLOUR, folder=installation), installation, cached=False)
     assert not list(installation.rglob("*.nbc"))
+
+
+def test_disabling_the_compiler_takes_one_line(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    process = start(COMMAND, "demo", folder=tmp_path)
+    (line,) = process.communicate()[1].splitlines()
+    assert process.returncode == 1
+    assert "NUMBA_DISABLE_JIT" in line
 
 
 def test_two_processes_compile_at_once_and_the_cache_serves_when_locked(installation):

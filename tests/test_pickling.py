@@ -1,12 +1,17 @@
 """What is sent to another process must work there as it did here."""
 
 import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import graphtv as gt
+from tests.stored import objects
 
 RNG = np.random.default_rng(0)
 IMAGE = RNG.standard_normal((8, 9))
@@ -77,3 +82,30 @@ def test_the_reports_of_tasks():
     triangle = np.eye(3), [(0, 1, 2)]
     comparison = gt.mesh.compare((2 * np.eye(3), triangle[1]), triangle)
     assert sent(comparison).distance == comparison.distance > 0
+
+
+def assert_they_work(stored):
+    assert stored.keys() == objects.USES.keys()
+    for kind, pairs in stored.items():
+        for value, expected in pairs:
+            assert objects.USES[kind](value) == pytest.approx(expected, abs=1e-4, nan_ok=True), (
+                value
+            )
+
+
+def test_pickles_of_version_1_load_and_work():
+    path = Path(objects.__file__).with_name("version_1.pickle")
+    assert_they_work(pickle.loads(path.read_bytes()))
+    # In a new process too, in which nothing has imported graphtv.
+    subprocess.run(
+        [sys.executable, "-c", f"import pickle; pickle.load(open({str(path)!r}, 'rb'))"], check=True
+    )
+
+
+def test_new_pickles_name_public_paths_only():
+    stored = objects.build()
+    data = pickle.dumps([stored, gt.MSFBF("colors"), gt.mesh.fit(np.eye(3))], protocol=3)
+    names = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
+    assert {"graphtv DCTV", "graphtv.operators Product", "graphtv.mesh Report"} <= names
+    assert not [name for name in names if name.startswith("graphtv") and "_" in name]
+    assert_they_work(pickle.loads(data)[0])

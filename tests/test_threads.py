@@ -11,7 +11,7 @@ import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 import graphtv as gt
-from graphtv import _threads
+from graphtv._runtime import _threads
 
 RNG = np.random.default_rng(0)
 GRAPHS = [gt.grid_graph((200, 200)), gt.knn_graph(RNG.random((40_000, 2)), 5)]

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from graphtv import __version__
+from graphtv._errors import SetupError
 from graphtv.cli import _commands
 from graphtv.cli._common import complain, concerns_user, describe
 from graphtv.cli._interrupt import guard_against_slow_exit
@@ -56,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return app(list(arguments) or ["--help"], "graphtv", standalone_mode=False) or 0
         except (KeyboardInterrupt, typer.Abort):
             return 130
-        except (ValueError, OSError, ImportError, MemoryError) as error:
+        except (ValueError, OSError, ImportError, MemoryError, SetupError) as error:
             complain("error", describe(error))
             return 1
         except Exception as error:

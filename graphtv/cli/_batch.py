@@ -15,7 +15,7 @@ import typer
 
 from graphtv import _progress
 from graphtv.cli._common import Job, check_writable, complain, concerns_user, describe
-from graphtv.distributed._cluster import connect, run_each
+from graphtv.distributed import connect, run_each
 
 Outputs = Annotated[
     str,

@@ -58,7 +58,7 @@ class Job:
         check_writable(output, may_be_folder=is_store)
         if plot is None:
             return
-        from graphtv.plot._figure import require_matplotlib
+        from graphtv.plot import require_matplotlib
 
         if plot.suffix.lower() not in (".png", ".jpg", ".jpeg", ".pdf", ".svg"):
             raise ValueError(f"--plot is {plot}; name a .png, .jpg, .pdf or .svg file")

@@ -36,7 +36,7 @@ def channel_axis_of(file: "ImageFile", path: Path, asked: int | None) -> int | N
 
 def draw_if_asked(job: Job, before: "ImageFile", after: "NDArray", axis: int | None) -> None:
     if job.plot:
-        from graphtv.plot._image import image_before_after
+        from graphtv.plot import image_before_after
 
         job.draw(image_before_after(before.pixels, after, axis, orientation=before.orientation))
 

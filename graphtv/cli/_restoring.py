@@ -31,9 +31,7 @@ def restore_files(
     plot: Path | None,
 ) -> None:
     """Each view is a file, its blur as the user typed it, and its noise if known."""
-    from graphtv.image._pixels import read_pixels
-    from graphtv.image._restoration import TOL, restore_views
-    from graphtv.image._views import read_view
+    from graphtv.image import DEBLURRING_TOL, read_pixels, read_view, restore_views
 
     chosen = parse_strength(strength)
     with job([Path(name) for view in views for name in view[:2]], output, plot) as run:
@@ -45,7 +43,7 @@ def restore_files(
             read.append(
                 read_view(pixels, _read_psf(files, psf, shape), sigma, files.axis, str(path))
             )
-        pixels, result, sigmas = restore_views(read, method, chosen, TOL, None)
+        pixels, result, sigmas = restore_views(read, method, chosen, DEBLURRING_TOL, None)
         notes = files.write(run, pixels)
     noise = " and ".join(f"{sigma:.3g}" for sigma in sigmas)
     run.finish(
@@ -68,7 +66,7 @@ def _check_alike(path: Path, pixels: "NDArray", first_path: Path, first: "NDArra
 
 
 def _read_psf(files: Files, text: str, shape: tuple[int, ...]) -> "NDArray | None":
-    from graphtv.image._named_psf import FORMS, is_named_psf, named_psf
+    from graphtv.image import FORMS, is_named_psf, named_psf
 
     if text.lower() == "none":
         return None

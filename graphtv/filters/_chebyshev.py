@@ -9,7 +9,7 @@ from graphtv import _checks
 from graphtv._errors import ConvergenceWarning, warn
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph
-from graphtv.operators._chebyshev import chebyshev_sums
+from graphtv.operators import chebyshev_sums
 
 Response = Callable[[NDArray[np.float64]], ArrayLike]
 

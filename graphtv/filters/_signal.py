@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv.graph import Graph
-from graphtv.graph._argument import check_graph
+from graphtv.graph import Graph, as_columns, check_graph
 
 
 class Signal:
@@ -14,7 +13,7 @@ class Signal:
     def __init__(self, graph: Graph, signal: ArrayLike, *, allow_gaps: bool = False) -> None:
         check_graph(graph)
         self._given = given = _checks.as_real_array(signal, "signal")
-        self.columns = graph._as_columns(given, "signal").astype(np.float64)
+        self.columns = as_columns(graph, given, "signal").astype(np.float64)
         _checks.check_finite(given, "signal", allow_nan=True)
         if not allow_gaps:
             remedy = "fill the gaps first, with filters.tikhonov(graph, signal, 0)"
@@ -22,9 +21,3 @@ class Signal:
 
     def like_given(self, columns: NDArray) -> NDArray[np.floating]:
         return columns.astype(self._given.dtype, copy=False).reshape(self._given.shape)
-
-
-def reaches(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Whether each node has a path to an observed one."""
-    components = graph._components()
-    return np.isin(components, components[observed])

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv._errors import ConvergenceWarning, warn
-from graphtv.filters._signal import Signal, reaches
-from graphtv.graph import Graph
+from graphtv.filters._signal import Signal
+from graphtv.graph import Graph, component_means, components_of, reaches
 
 _MOST_ROUNDS = 12  # each removes 99% of the residual
 # Above this ratio of smoothing to confidence, multigrid repays its set-up.
@@ -68,7 +68,7 @@ def tikhonov(
 
 
 def _smooth(graph: Graph, x: NDArray, strength: float, solver: str, tol: float) -> NDArray:
-    from graphtv.operators._laplacian_solves import ConjugateGradient
+    from graphtv.operators import ConjugateGradient
 
     observed = ~np.isnan(x[:, 0])
     free = reaches(graph, observed) & (~observed | (strength > 0))
@@ -77,17 +77,17 @@ def _smooth(graph: Graph, x: NDArray, strength: float, solver: str, tol: float) 
     # A power of two, by which dividing is exact, keeps squares from overflowing or vanishing.
     unit = math.ldexp(0.5, math.frexp(np.abs(x[observed]).max())[1])
     # With the means removed, `tol` is relative to the variation, and any strength can reach it.
-    mean = _component_means(graph, x / unit, observed)
+    mean = component_means(graph, np.nan_to_num(x / unit).T, observed).T[components_of(graph)]
     data, rows = np.nan_to_num(x / unit - mean), graph.laplacian()[free]
-    matrix, trust, step = rows[:, free], observed[free].astype(float), strength or 1.0
+    matrix, confidence, step = rows[:, free], observed[free].astype(float), strength or 1.0
     b = (data[free] if strength else -(rows @ data)).T
     stiffness = (1 + strength * matrix.diagonal().mean()) / observed.mean()
     multigrid = solver == "amg" or (solver == "auto" and stiffness > _STIFF)
-    solve, answer = ConjugateGradient(matrix, trust, multigrid=multigrid), np.zeros_like(b)
+    solve, answer = ConjugateGradient(matrix, confidence, multigrid=multigrid), np.zeros_like(b)
     # Row by row, so that the gaps count however small the strength is.
-    scale = 1 / (trust + step * matrix.diagonal())
+    scale = 1 / (confidence + step * matrix.diagonal())
     for _ in range(_MOST_ROUNDS):
-        residual = b - trust * answer - step * (matrix @ answer.T).T
+        residual = b - confidence * answer - step * (matrix @ answer.T).T
         if np.linalg.norm(scale * residual) <= tol * np.linalg.norm(scale * b):
             break
         answer = solve(step, b, answer)
@@ -95,10 +95,3 @@ def _smooth(graph: Graph, x: NDArray, strength: float, solver: str, tol: float) 
         warn(f"the residual stopped falling above tol={tol:g}; raise tol", ConvergenceWarning)
     x[free] = (answer.T + mean[free]) * unit
     return x
-
-
-def _component_means(graph: Graph, x: NDArray, observed: NDArray[np.bool_]) -> NDArray:
-    """At each node, the mean of the readings in its component."""
-    components = graph._components()
-    sums = np.array([np.bincount(components, channel) for channel in np.nan_to_num(x).T])
-    return (sums / np.bincount(components, observed).clip(1)).T[components]

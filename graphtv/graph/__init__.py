@@ -1,7 +1,36 @@
-"""Graphs, their builders and their colouring."""
+"""Graphs, their builders and their colouring.
 
+Other packages read a graph's structure through the functions here, and change it never.
+"""
+
+from typing import TYPE_CHECKING
+
+from graphtv._doors import open_door
+from graphtv.graph._argument import check_graph
+from graphtv.graph._arrays import as_points
 from graphtv.graph._builders import grid_graph, mesh_graph, product_graph
+from graphtv.graph._components import component_means, components_of, reaches
 from graphtv.graph._graph import Graph
-from graphtv.graph._knn import knn_graph
+from graphtv.graph._grid import Grid
+from graphtv.graph._knn import in_unit_cube, knn_graph, on_unit_sphere
+from graphtv.graph._structure import (
+    as_columns,
+    cached,
+    edge_scale,
+    grid_of,
+    is_weighted,
+    on_pixels,
+    signal_shape,
+    unweighted,
+    with_weights,
+)
+
+if TYPE_CHECKING:
+    from graphtv.graph._coloring import neighbor_lists
+    from graphtv.graph._foveated import FoveatedGraph, foveated_graph
+else:
+    __getattr__ = open_door(
+        __name__, neighbor_lists="_coloring", FoveatedGraph="_foveated", foveated_graph="_foveated"
+    )
 
 __all__ = ["Graph", "grid_graph", "knn_graph", "mesh_graph", "product_graph"]

@@ -10,6 +10,7 @@ from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
+from graphtv.graph._structure import grid_of, is_weighted, of_grid
 
 
 def grid_graph(shape: int | Iterable[int], *, periodic: bool = False) -> Graph:
@@ -42,7 +43,7 @@ def grid_graph(shape: int | Iterable[int], *, periodic: bool = False) -> Graph:
     lengths = tuple(check_integer(length, f"shape[{axis}]") for axis, length in enumerate(axes))
     if not lengths:
         raise ValueError("shape is (); pass the length of at least one axis")
-    return Graph._from_grid(Grid(lengths, check_flag(periodic, "periodic")))
+    return of_grid(Grid(lengths, check_flag(periodic, "periodic")))
 
 
 def mesh_graph(mesh: Any) -> Graph:
@@ -106,8 +107,9 @@ def product_graph(a: Graph, b: Graph) -> Graph:
     """
     check_graph(a, "a")
     check_graph(b, "b")
-    if a._grid is not None and b._grid is not None and a._grid.periodic == b._grid.periodic:
-        return grid_graph(a._grid.shape + b._grid.shape, periodic=a._grid.periodic)
+    first, second = grid_of(a), grid_of(b)
+    if first is not None and second is not None and first.periodic == second.periodic:
+        return grid_graph(first.shape + second.shape, periodic=first.periodic)
 
     n_nodes = a.n_nodes * b.n_nodes
     nodes = np.arange(n_nodes, dtype=index_dtype(n_nodes)).reshape(a.n_nodes, b.n_nodes)
@@ -115,6 +117,6 @@ def product_graph(a: Graph, b: Graph) -> Graph:
         [nodes[a.edges].transpose(0, 2, 1).reshape(-1, 2), nodes[:, b.edges].reshape(-1, 2)]
     )
     weights = None
-    if a._weights is not None or b._weights is not None:
+    if is_weighted(a) or is_weighted(b):
         weights = np.concatenate([np.repeat(a.weights, b.n_nodes), np.tile(b.weights, a.n_nodes)])
     return Graph(edges, weights, n_nodes=n_nodes, directed=a.directed or b.directed)

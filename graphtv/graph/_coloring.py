@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
-from graphtv._jit import kernel
+from graphtv._runtime import kernel
 
 # A heap key is saturation << 32 | rank, so one comparison orders nodes by both.
 _ONE_COLOR = 1 << 32

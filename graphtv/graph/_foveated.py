@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv import _checks
 from graphtv.graph._arrays import read_only, unique_pairs
 from graphtv.graph._graph import Graph
+from graphtv.graph._structure import as_columns
 
 _PIXELS_A_NODE = 8
 _RADIUS = 0.1  # of the image's longer side
@@ -54,7 +55,7 @@ class FoveatedGraph(Graph):
         It is interpolated linearly between the nodes, or flat in each cell if not `smooth`.
         """
         signal = _checks.as_real_array(signal, "signal")
-        columns = self._as_columns(signal, "signal")
+        columns = as_columns(self, signal, "signal")
         _checks.check_finite(signal, "signal", allow_nan=True)
         picture = columns[self._cells]
         if _checks.check_flag(smooth, "smooth") and min(self._cells.shape) > 2:

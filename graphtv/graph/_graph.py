@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -75,7 +74,7 @@ class Graph:
         self._edges: NDArray[np.integer] | None = read_only(
             pairs.astype(index_dtype(self._n_nodes), order="C")
         )
-        self._grid: Grid | None = None
+        self._grid: Grid | None = None  # which promises unit weights
         self._signal_shape: tuple[int, ...] = (self._n_nodes,)
         self._cache: dict[Hashable, Any] = {}
 
@@ -265,25 +264,6 @@ class Graph:
         for name, value in state.items():
             setattr(self, name, read_only(value) if isinstance(value, np.ndarray) else value)
 
-    @classmethod
-    def _from_grid(cls, grid: Grid) -> Graph:
-        graph = cls([], n_nodes=grid.n_nodes)
-        graph._edges, graph._grid, graph._signal_shape = None, grid, grid.shape
-        return graph
-
-    def _with_weights(self, weights: ArrayLike | None) -> Graph:
-        """The same edges, shared, with other weights.
-
-        `_grid` promises unit weights, so any others clear it. Grid-shaped signals still fit.
-        """
-        graph = copy.copy(self)
-        if self._weights is None:  # set-up that ignores weights is then done once, on this graph
-            graph._cache["unweighted"] = self
-        graph._weights = _arrays.own_weights(weights, self.n_edges)
-        if graph._weights is not None:
-            graph._edges, graph._grid = self.edges, None
-        return graph
-
     def _cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """Return ``build()``, remembered under `key`.
 
@@ -294,13 +274,7 @@ class Graph:
             self._cache.setdefault(key, build())
         return self._cache[key]
 
-    def _components(self) -> NDArray[np.int32]:
-        """Each node's connected component, from 0, over the edges of positive weight."""
-        return self._cached("components", lambda: read_only(self._find_components()))
-
-    def _as_columns(self, signal: ArrayLike, name: str) -> NDArray[np.floating]:
-        """Interpret a signal as floats of shape (n_nodes, channels), which may share its memory."""
-        array = _checks.as_real_array(signal, name)
+    def _as_columns(self, array: NDArray, name: str) -> NDArray[np.floating]:
         shapes = dict.fromkeys([self._signal_shape, (self.n_nodes,)])
         if array.shape in shapes:
             return array.reshape(self.n_nodes, 1)
@@ -312,7 +286,6 @@ class Graph:
         )
 
     def _edge_scale(self, weighted: bool = True) -> NDArray[np.float64]:
-        """The size of the two entries in each row of the incidence matrix."""
         is_link = self.edges[:, 0] != self.edges[:, 1]
         return is_link * (np.sqrt(self.weights) if weighted else 1.0)
 
@@ -325,15 +298,6 @@ class Graph:
 
         lists = neighbor_lists(self.edges, self.n_nodes)
         return _progress.interruptibly(dsatur, *lists, size=self.n_edges)
-
-    def _find_components(self) -> NDArray[np.int32]:
-        if self._grid is not None:
-            return np.zeros(self.n_nodes, np.int32)
-        from scipy.sparse import csgraph, csr_array
-
-        links = csr_array((self.weights > 0, tuple(self.edges.T)), (self.n_nodes, self.n_nodes))
-        links.eliminate_zeros()
-        return csgraph.connected_components(links, directed=False)[1]
 
 
 def _count_nodes(edges: NDArray[np.integer], n_nodes: int | None, **per_node: Any) -> int:

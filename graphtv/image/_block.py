@@ -8,15 +8,13 @@ from numpy.typing import NDArray
 
 from graphtv import _checks, _progress
 from graphtv._errors import ConvergenceWarning, warn
-from graphtv._result import Result
+from graphtv._result import Callback, Result
 from graphtv.graph import grid_graph
-from graphtv.graph._patch_image import fill_from_nearest
+from graphtv.graph.patches import fill_from_nearest
 from graphtv.image import _nonlocal
 from graphtv.image._clipping import unclip
-from graphtv.image._lockstep import Lockstep
 from graphtv.image._settings import Settings
-from graphtv.splitting._loop import Callback
-from graphtv.tv._denoise import denoise
+from graphtv.tv import Dual, denoise
 
 
 def denoise_block(
@@ -66,7 +64,7 @@ def denoise_block(
 
 def warn_if_short(gaps: list[float], settings: Settings) -> None:
     """Tiles that went on by themselves would leave seams, so they stop even if short of `tol`."""
-    if settings.script is not None and (gap := sum(gaps) / len(gaps)) > settings.tol:
+    if settings.schedule is not None and (gap := sum(gaps) / len(gaps)) > settings.tol:
         warn(
             f"stopped after the {settings.n_iter:,} iterations that a sample of the image needed, "
             f"with a gap of {gap:.2g}, above tol={settings.tol:g}; lower tol to take more",
@@ -85,11 +83,11 @@ def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> 
         with _progress.stage("Matching patches"):
             graph = _nonlocal.match_graph(values, settings.mixes)
     solve = partial(denoise, graph, values, settings.strength / settings.unit)
-    if (script := settings.script) is not None:
-        solve = partial(solve, solver=Lockstep(script, leads=not settings.n_iter))
+    if (schedule := settings.schedule) is not None:
+        solve = partial(solve, solver=Dual(schedule))
         if np.isnan(values).any():  # the solver's own first guess breaks ties by node number
             solve = partial(solve, warm_start=fill_from_nearest(values))
-        elif script.has_gaps:  # the solver must step as it does in the tiles that have gaps
+        elif schedule.has_gaps:  # the solver must step as it does in the tiles that have gaps
             solve = partial(solve, confidence=1.0)
     if not settings.n_iter:
         return solve(tol=settings.tol, callback=callback)
@@ -106,7 +104,7 @@ def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> 
         return stopped or earlier + result.n_iter == settings.n_iter
 
     result = judged(solve(tol=0, max_iter=settings.n_iter, callback=watch))
-    if result.converged or stopped or script is not None:
+    if result.converged or stopped or schedule is not None:
         return result
     earlier = settings.n_iter + 1  # the warm start takes a step of its own
     return judged(solve(tol=settings.tol, warm_start=result, callback=watch))

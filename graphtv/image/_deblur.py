@@ -5,9 +5,9 @@ from typing import Literal
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _progress
-from graphtv.image._restoration import TOL, restore_views
+from graphtv._result import Callback
+from graphtv.image._restoration import DEBLURRING_TOL, restore_views
 from graphtv.image._views import read_view
-from graphtv.splitting._loop import Callback
 
 
 def deblur(
@@ -18,7 +18,7 @@ def deblur(
     strength: float | Literal["auto"] = "auto",
     sigma: float | None = None,
     channel_axis: int | None = None,
-    tol: float = TOL,
+    tol: float = DEBLURRING_TOL,
     callback: Callback = None,
     progress: bool = False,
 ) -> NDArray:

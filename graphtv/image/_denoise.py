@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
 from graphtv._errors import warn
-from graphtv._result import Result
-from graphtv.graph._patch_image import fill_from_nearest, warn_if_colours
+from graphtv._result import Callback, Result
+from graphtv.graph.patches import fill_from_nearest, warn_if_colours
 from graphtv.image._block import denoise_block, warn_if_short
 from graphtv.image._large import denoise_lazily
 from graphtv.image._pixels import read_pixels
 from graphtv.image._settings import Settings
 from graphtv.image._settle import settle
 from graphtv.image._tiles import regular_tiles
-from graphtv.splitting._loop import Callback
 
 
 class Denoised(NamedTuple):

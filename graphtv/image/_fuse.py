@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
-from graphtv.graph._patch_image import warn_if_colours
-from graphtv.image._restoration import TOL, restore_views
+from graphtv._inverse import Observation
+from graphtv._result import Callback
+from graphtv.graph.patches import warn_if_colours
+from graphtv.image._restoration import DEBLURRING_TOL, restore_views
 from graphtv.image._views import View, read_view
-from graphtv.splitting._loop import Callback
-from graphtv.tv._observation import Observation
 
 
 def fuse(
@@ -21,7 +21,7 @@ def fuse(
     method: Literal["nonlocal", "local"] = "nonlocal",
     strength: float | Literal["auto"] = "auto",
     channel_axis: int | None = None,
-    tol: float = TOL,
+    tol: float = DEBLURRING_TOL,
     callback: Callback = None,
     progress: bool = False,
 ) -> NDArray:

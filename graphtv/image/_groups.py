@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._simd import WIDTH
-from graphtv._threads import run_together, task_table
-from graphtv.graph._patch_image import all_indices, flat_strides
+from graphtv._runtime import WIDTH, run_together, task_table
+from graphtv.graph.patches import all_indices, flat_strides
 from graphtv.image._channels import Mixes
 from graphtv.image._groups_kernel import GROUP, Images, Stencil, filter_kernel
 

@@ -5,9 +5,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import inline, kernel
-from graphtv._simd import WIDTH, lane_max, lane_sum, like, load, maximum, store, where
-from graphtv._threads import Worker, finish_task, next_task
+from graphtv._runtime import (
+    WIDTH,
+    Worker,
+    finish_task,
+    inline,
+    kernel,
+    lane_max,
+    lane_sum,
+    like,
+    load,
+    maximum,
+    next_task,
+    store,
+    where,
+)
 
 GROUP = 2 * WIDTH  # patches in a group
 _BISECTIONS = 30

@@ -7,18 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
-from graphtv._result import Result
+from graphtv._inverse import Observation
+from graphtv._result import Callback, Result
 from graphtv.graph import grid_graph
-from graphtv.graph._patch_image import fill_from_nearest, warn_if_colours
+from graphtv.graph.patches import fill_from_nearest, warn_if_colours
 from graphtv.image._pixels import read_pixels, safe_to_square
 from graphtv.image._restoration import check_settings, roughness, similar_patches
 from graphtv.image._views import working_dtype
 from graphtv.operators import Gradient
-from graphtv.splitting._loop import Callback
-from graphtv.tv._observation import Observation
-from graphtv.tv._penalties import IsotropicTV
+from graphtv.tv import IsotropicTV
 
-TOL = 0.01
+INPAINTING_TOL = 0.01
 _ROUNDS = 2
 _CONTEXT = 16  # pixels around the gaps: beyond the reach of any patch
 _TENSION = 0.02  # keeps the first fill from overshooting in wide gaps
@@ -31,7 +30,7 @@ def inpaint(
     *,
     strength: float | Literal["auto"] = "auto",
     channel_axis: int | None = None,
-    tol: float = TOL,
+    tol: float = INPAINTING_TOL,
     callback: Callback = None,
     progress: bool = False,
 ) -> NDArray:
@@ -84,7 +83,7 @@ def fill(
     callback: Callback = None,
 ) -> tuple[NDArray, Result | None]:
     """The image, and the result of the last solve if one was needed."""
-    from graphtv.tv._restore import restore  # it loads much of SciPy
+    from graphtv._inverse import restore
 
     tol = check_settings(strength, tol, callback)
     values, pixel_format = read_pixels(image, channel_axis)
@@ -161,7 +160,7 @@ def _surroundings(missing: NDArray[np.bool_]) -> tuple[slice, ...]:
 
 def _smooth_fill(known: NDArray) -> NDArray[np.float64]:
     """Fill NaN with the spline in tension, which solves a linear system in the missing pixels."""
-    from graphtv.operators._laplacian_solves import ConjugateGradient
+    from graphtv.operators import ConjugateGradient
 
     laplacian = grid_graph(known.shape[:-1]).laplacian()
     rows = np.array(fill_from_nearest(known).reshape(-1, known.shape[-1]).T, np.float64)
@@ -170,8 +169,8 @@ def _smooth_fill(known: NDArray) -> NDArray[np.float64]:
             near, level = laplacian[gaps], row.min()
             energy = near @ laplacian + _TENSION * near
             solve = ConjugateGradient(energy[:, gaps], np.zeros(near.shape[0]), multigrid=False)
-            pull, guess = -(energy @ np.where(gaps, 0, row - level)), row[gaps] - level
+            rhs, guess = -(energy @ np.where(gaps, 0, row - level)), row[gaps] - level
             for _ in range(3):  # each call reduces the residual by a fixed factor
-                guess = solve(1.0, pull[None], guess[None])[0]
+                guess = solve(1.0, rhs[None], guess[None])[0]
             row[gaps] = guess + level
     return rows.T.reshape(known.shape)

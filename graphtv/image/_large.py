@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _progress
-from graphtv.distributed._cluster import current_client, run_each, task_memory
-from graphtv.distributed._overlap import map_tiles
-from graphtv.graph._patch_image import warn_if_colours
+from graphtv.distributed import current_client, map_tiles, run_each, task_memory
+from graphtv.graph.patches import warn_if_colours
 from graphtv.image._block import denoise_block, warn_if_short
 from graphtv.image._pixels import read_pixels
 from graphtv.image._settings import Settings

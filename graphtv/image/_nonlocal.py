@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph, grid_graph
-from graphtv.graph._patch_image import fill_from_nearest
-from graphtv.graph._patch_search import (
+from graphtv.graph import Graph, grid_graph, on_pixels
+from graphtv.graph.patches import (
     best_matches,
+    fill_from_nearest,
     gaussian_filters,
     undirected_pairs,
     window_shifts,
@@ -80,15 +80,12 @@ def match_graph(values: NDArray, mixes: Mixes) -> Graph:
     variance = float(np.sum(mixes.noise[: mixes.matched] ** 2))
     weights = 1 / (1 + distances / (_HALF_WEIGHT_DISTANCE * variance))
 
-    grid = grid_graph(shape)
     missing = np.isnan(values).any(axis=-1).ravel()
     if missing.any():  # or missing pixels might match only each other
-        beside = grid.edges[missing[grid.edges].any(axis=1)]
+        sides = grid_graph(shape).edges
+        beside = sides[missing[sides].any(axis=1)]
         edges, weights = np.vstack([edges, beside]), np.append(weights, np.ones(len(beside)))
-    graph = Graph(edges, weights, n_nodes=grid.n_nodes)
-    graph._signal_shape = shape
-    graph._cached("coloring", grid.coloring)
-    return graph
+    return on_pixels(edges, weights, shape, is_chequered=True)
 
 
 def refine(values: NDArray, pilot: NDArray, mixes: Mixes, offset: NDArray) -> NDArray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.graph._patch_image import as_channel_last
+from graphtv.graph.patches import as_channel_last
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks, _progress
-from graphtv._result import Result
+from graphtv._result import Callback, Result
 from graphtv.graph import Graph, grid_graph
-from graphtv.graph._patch import patch_graph
+from graphtv.graph.patches import patch_graph
 from graphtv.image._views import Scene, View, compose
-from graphtv.splitting._loop import Callback
-from graphtv.tv._penalties import DCTV, IsotropicTV, Penalty
-from graphtv.tv._strength import typical_pull
+from graphtv.tv import DCTV, IsotropicTV, Penalty, equivalent_strength
 
-TOL = 0.05
+DEBLURRING_TOL = 0.05
 _PILOT_ITERATIONS = 30  # a pilot need not be exact
 
 
@@ -35,7 +33,7 @@ def restore_views(
     callback: Callback,
 ) -> Restored:
     """Solve on the grid, and then on the graph of that answer's similar patches."""
-    from graphtv.tv._restore import restore  # it loads much of SciPy
+    from graphtv._inverse import restore
 
     _checks.check_choice(method, "method", ("nonlocal", "local"))
     tol = check_settings(strength, tol, callback)
@@ -60,9 +58,8 @@ def restore_views(
     factor = 1.0  # makes a strength smooth as much on the last graph as on the grid
     if method == "nonlocal":
         start = pilot.x.reshape(*scene.shape, -1)
-        pull = typical_pull(graph, penalty._balls(graph))
-        graph, last = similar_patches(start, k=7, patch_size=7), IsotropicTV("out")
-        factor = pull / typical_pull(graph, last._balls(graph)) if pull else 1.0
+        grid, graph, last = graph, similar_patches(start, k=7, patch_size=7), IsotropicTV("out")
+        factor = equivalent_strength((grid, penalty), (graph, last))
     with _progress.stage("Restoring"):
         result = restore(
             graph,

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from graphtv.image import _nonlocal
 from graphtv.image._channels import Mixes
-from graphtv.image._lockstep import Script
 from graphtv.image._tiles import tile_sides
+from graphtv.tv import Schedule
 
 
 class _Growth(NamedTuple):
@@ -48,7 +48,7 @@ class Settings:
     mixes: Mixes  # with their noise in standard units
     limits: NDArray[np.float64] | None = None  # where each channel was clipped, in standard units
     n_iter: int = 0  # each tile takes just so many; a small image takes more if it needs them
-    script: Script | None = None  # the steps that all tiles take; None for a small image
+    schedule: Schedule | None = None  # the steps that all tiles take; None for a small image
 
     @property
     def axes(self) -> list[int]:

@@ -13,13 +13,10 @@ from graphtv.image import _nonlocal
 from graphtv.image._block import minimize
 from graphtv.image._channels import channel_scales, find_mixes
 from graphtv.image._clipping import clipping_limits
-from graphtv.image._lockstep import Script
 from graphtv.image._noise import warn_if_gaps_hide_noise
 from graphtv.image._settings import Settings
 from graphtv.image._tiles import box_within, sample_windows
-from graphtv.tv._penalties import DCTV
-from graphtv.tv._readings import read
-from graphtv.tv._strength import choose_strength
+from graphtv.tv import DCTV, Schedule, best_strength
 
 _TOL, _PILOT_TOL = 1e-3, 2e-2
 _LEAST_NOISE = 1e-6  # of the pixels' spread; less is rounding
@@ -98,8 +95,8 @@ def settle_from_crops(
     n_iter = _iterations(values, settings)
     if settings.is_small:
         return replace(settings, n_iter=n_iter)
-    settings = replace(settings, script=Script())
-    needed = minimize(_mosaic(values), settings).n_iter  # which writes the script
+    settings = replace(settings, schedule=Schedule())
+    needed = minimize(_mosaic(values), settings).n_iter  # which writes the schedule
     return replace(settings, n_iter=max(n_iter, math.ceil(_SPARE_ITERATIONS * needed), 1))
 
 
@@ -126,8 +123,7 @@ def _local_strength(crops: NDArray) -> float:
     """The strength of least estimated error on the grid, for noise of deviation 1."""
     mosaic = np.concatenate(crops)
     graph = grid_graph(mosaic.shape[:-1])
-    readings, balls = read(graph, mosaic, None, None), DCTV()._balls(graph)
-    return _SURE_BIAS * choose_strength(graph, readings, balls, np.random.default_rng(0), noise=1.0)
+    return _SURE_BIAS * best_strength(graph, mosaic, DCTV(), noise=1.0)
 
 
 def _iterations(crops: NDArray, settings: Settings) -> int:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv._errors import warn
-from graphtv.graph._patch_image import fill_from_nearest
+from graphtv._inverse import Observation
+from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._noise import estimate_noise
 from graphtv.image._pixels import PixelFormat, read_pixels, safe_to_square
 from graphtv.operators import Convolution, Operator
-from graphtv.tv._observation import Observation
 
 # Of the range. An 8-bit file's rounding is this large, and no blur is known more exactly.
 _LEAST_NOISE = 1e-3

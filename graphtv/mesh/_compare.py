@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.mesh._geometry import area_vectors
 from graphtv.mesh._inputs import arrays_of
-from graphtv.mesh._nearest import nearest_faces
-from graphtv.mesh._vectors import dot, length
+from graphtv.mesh._shapes._nearest import nearest_faces
+from graphtv.mesh._shapes._triangles import area_vectors
+from graphtv.mesh._shapes._vectors import dot, length
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from graphtv._result import Result
 from graphtv.mesh._inputs import arrays_of, pinned_mask, with_vertices
 from graphtv.mesh._report import Report
 from graphtv.mesh._solve import Options, solve
-from graphtv.tv._rounds import Accuracy
+from graphtv.tv import Accuracy
 
 Mesh = TypeVar("Mesh")
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from graphtv import _checks, _progress
 from graphtv._result import Result
-from graphtv._threads import alongside
-from graphtv.mesh._blend import denoise_by_normals
-from graphtv.mesh._cloud import Cloud
-from graphtv.mesh._cloud_filter import denoise_cloud, onto_surface
-from graphtv.mesh._geometry import own_frame
+from graphtv._rows import first_equal_row
+from graphtv._runtime import alongside
+from graphtv.mesh._filters._blend import denoise_by_normals
+from graphtv.mesh._filters._cloud import denoise_cloud, onto_surface
+from graphtv.mesh._filters._positions import denoise_cloud_positions, denoise_mesh_positions
 from graphtv.mesh._noise import (
     KINDS,
     Measurement,
@@ -23,12 +23,12 @@ from graphtv.mesh._noise import (
     measure_cloud,
     measure_mesh,
 )
-from graphtv.mesh._numbering import weld
-from graphtv.mesh._positions import denoise_cloud_positions, denoise_mesh_positions
 from graphtv.mesh._report import Report
-from graphtv.mesh._surface import Surface
-from graphtv.mesh._vectors import dot
-from graphtv.tv._rounds import Accuracy, lay_out
+from graphtv.mesh._shapes._cloud import Cloud
+from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._shapes._triangles import own_frame
+from graphtv.mesh._shapes._vectors import dot
+from graphtv.tv import Accuracy, prepare_rounds
 
 _LEAST_NOISE = 1e-6  # in edge lengths; below this the normals' float32 cannot tell
 _MOST_STRENGTH = 1000
@@ -74,7 +74,7 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
     answer, distrusted = vertices.copy(), np.zeros(len(vertices), bool)
     unchanged = partial(Report, values=answer, noise=Noise(), distrusted=distrusted)
     patiently: Callable = partial(_progress.interruptibly, size=len(vertices) + len(faces))
-    first = patiently(weld, vertices)
+    first = patiently(first_equal_row, vertices).astype(np.int32)
     if len(faces):
         surface = patiently(Surface, _triangles(first, faces), len(first))
         sources = surface.sources
@@ -193,7 +193,7 @@ def _report(points: NDArray, found: Measurement, result: Result | None, held: ND
 
 def _prepare(surface: Surface, method: str) -> None:
     if method == "normals":
-        lay_out(surface.face_graph)
+        prepare_rounds(surface.face_graph)
 
 
 def _triangles(first: NDArray[np.int32], faces: NDArray) -> NDArray[np.int32]:

@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import Function, bare_kernel
-from graphtv._simd import load_row, store_row
-from graphtv._threads import Worker, finish_task, next_task, run_together, span_table, task_table
+from graphtv._runtime import (
+    Function,
+    Worker,
+    bare_kernel,
+    finish_task,
+    load_row,
+    next_task,
+    run_together,
+    span_table,
+    store_row,
+    task_table,
+)
 
 _MOST_COLUMNS = 8  # at a time
 _CALL_WORK = 400_000_000  # between returns to Python, where Ctrl-C is noticed

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
 from graphtv.operators._operator import Operator, Shape, as_shape
-from graphtv.operators._spectrum import Spectrum, Waves
+from graphtv.operators._spectrum import Fourier, Spectrum
 
 
 class Convolution(Operator):
@@ -46,7 +46,7 @@ class Convolution(Operator):
             raise ValueError(
                 f"kernel has shape {kernel.shape}; pass one with {len(shape)} axes, none empty"
             )
-        self._waves, self._sources = Waves(shape, periodic), None
+        self._waves, self._sources = Fourier(shape, periodic), None
         if periodic:
             self._gains: NDArray = _transfer(kernel, shape)
         elif _is_symmetric(kernel):
@@ -58,7 +58,7 @@ class Convolution(Operator):
             sides = zip(shape, kernel.shape, strict=True)
             margins = [(k // 2, next_fast_len(n + k, real=True) - n - k // 2) for n, k in sides]
             sources = np.pad(np.arange(math.prod(shape)).reshape(shape), margins, "symmetric")
-            self._waves, self._sources = Waves(sources.shape, periodic=True), sources.ravel()
+            self._waves, self._sources = Fourier(sources.shape, periodic=True), sources.ravel()
             inner = [slice(m[0], m[0] + n) for m, n in zip(margins, shape, strict=True)]
             self._inner = (slice(None), *inner)
             self._gains = _transfer(kernel, sources.shape)
@@ -84,7 +84,7 @@ class Convolution(Operator):
         flips = itertools.product([1, -1], repeat=self._kernel.ndim)
         mirrored = (self._kernel[tuple(slice(None, None, step) for step in f)] for f in flips)
         total = sum(np.abs(_mirrored_transfer(k, self.input_shape)) ** 2 for k in mirrored)
-        return Spectrum(Waves(self.input_shape, periodic=False), np.asarray(total), exact=False)
+        return Spectrum(Fourier(self.input_shape, periodic=False), np.asarray(total), exact=False)
 
 
 def _is_symmetric(kernel: NDArray) -> bool:

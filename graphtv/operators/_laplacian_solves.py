@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import cg, splu
 
-from graphtv.operators._spectrum import Waves
+from graphtv.operators._spectrum import Fourier
 
 # Each solve starts from the last answer, and need only remove this much of its residual.
 _REDUCTION = 0.01
@@ -29,7 +29,7 @@ class Spectral:
     def __init__(
         self, shape: tuple[int, ...], periodic: bool, diagonal: float, weight: float
     ) -> None:
-        self._waves, self._diagonal = Waves(shape, periodic), diagonal
+        self._waves, self._diagonal = Fourier(shape, periodic), diagonal
         self._eigenvalues = weight * self._waves.laplacian()
 
     def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:

@@ -38,7 +38,7 @@ class Lifted:
             self._fits[-1].spectrum = sampling
             grams.append(gram.scaled(scale**2))
         self._basis, values, self.is_exact = reduce(Spectrum.plus, grams)
-        self._gains = (1 / (1 + values)).astype(quadratic.pull.dtype)
+        self._gains = (1 / (1 + values)).astype(quadratic.rhs.dtype)
         self._cuts = np.cumsum([quadratic.size, *(fit.size for fit in self._fits[:-1])])
 
     def lift(self, x: NDArray) -> NDArray:

@@ -96,7 +96,7 @@ class QuadraticProx:
     def __call__(self, point: NDArray, step: float, guess: NDArray) -> NDArray:
         if self._iterate is None:
             return self._quadratic.approach_prox(point, step, guess, 0)
-        return self._iterate(1 / step, self._quadratic.pull + point / step, guess)
+        return self._iterate(1 / step, self._quadratic.rhs + point / step, guess)
 
 
 def _solve(system: Spectrum, b: NDArray, guess: NDArray) -> NDArray:

@@ -79,7 +79,7 @@ class Operator(ABC):
     @property
     def T(self) -> "Operator":
         """The adjoint."""
-        return _Adjoint(self)
+        return Adjoint(self)
 
     @cached_property
     def norm(self) -> float:
@@ -100,21 +100,21 @@ class Operator(ABC):
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Operator) or hasattr(other, "tocsr") or hasattr(other, "matvec"):
-            return _Product(self, as_operator(other))
+            return Product(self, as_operator(other))
         return self._map(other)
 
     def __rmatmul__(self, other: Any) -> "Operator":
-        return _Product(as_operator(other), self)
+        return Product(as_operator(other), self)
 
     def __mul__(self, factor: float) -> "Operator":
         if not isinstance(factor, numbers.Real) or not math.isfinite(factor):
             raise TypeError("an operator's factor must be a finite number; use @ to apply it")
-        return _Product(Diagonal(np.array(float(factor)), self.output_shape), self)
+        return Product(Diagonal(np.array(float(factor)), self.output_shape), self)
 
     __rmul__ = __mul__
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__.lstrip('_')}: {self.input_shape} to {self.output_shape}>"
+        return f"<{type(self).__name__}: {self.input_shape} to {self.output_shape}>"
 
     def _map(self, x: ArrayLike) -> NDArray:
         array = _checks.as_real_array(x, "x")
@@ -194,7 +194,7 @@ class Diagonal(Operator):
         return diags_array(np.broadcast_to(self._entries, self.shape[0]), format="csr")
 
 
-class _Adjoint(Operator):
+class Adjoint(Operator):
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
         self.input_shape, self.output_shape = operator.output_shape, operator.input_shape
@@ -210,7 +210,7 @@ class _Adjoint(Operator):
         return self._operator._forward(rows)
 
 
-class _Product(Operator):
+class Product(Operator):
     def __init__(self, outer: Operator, inner: Operator) -> None:
         shapes = outer.input_shape, inner.output_shape
         is_flat = min(map(len, shapes)) == 1
@@ -249,7 +249,7 @@ class _Product(Operator):
         if not (gram.exact and gram.basis == Entries()):
             return identity(self.output_shape), self
         sampling, mixing = self._inner._factors()
-        return _Product(self._outer, sampling), mixing
+        return Product(self._outer, sampling), mixing
 
     def _sparse(self) -> Any:
         outer, inner = self._outer._sparse(), self._inner._sparse()
@@ -258,6 +258,16 @@ class _Product(Operator):
 
 def as_operator(operator: Any) -> Operator:
     return operator if isinstance(operator, Operator) else Matrix(operator)
+
+
+def adjoint_of_rows(operator: Operator, rows: NDArray) -> NDArray:
+    """``operator.T @`` each flat row, unchecked."""
+    return operator._adjoint(rows)
+
+
+def sparse_matrix(operator: Operator) -> Any:
+    """The operator's matrix, if a sparse one is at hand."""
+    return operator._sparse()
 
 
 def identity(shape: Shape) -> Operator:
@@ -339,3 +349,6 @@ def _multiply(matrix: Any, rows: NDArray) -> NDArray:
     if hasattr(matrix, "matvec"):  # it may expect flat vectors, or write to them
         return np.array([matrix.matvec(row.astype(np.float64)) for row in rows], rows.dtype)
     return (matrix @ rows.T).T.astype(rows.dtype, copy=False)
+
+
+_Adjoint, _Product = Adjoint, Product  # their names in pickles of version 1

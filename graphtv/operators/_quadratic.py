@@ -15,7 +15,7 @@ from graphtv.operators._spectrum import Entries, Multiply, Spectrum, largest_eig
 _LARGEST_DENSE, _LARGEST_DENSE_NULL_SPACE = 600, 2500
 
 
-class Fit(NamedTuple):
+class DataTerm(NamedTuple):
     """``sum(weights * (operator @ x - data)²) / 2``."""
 
     operator: Operator
@@ -40,26 +40,28 @@ class Fit(NamedTuple):
 
 
 class Quadratic:
-    """A sum of fits, which is ``x·Gx / 2 - pull·x`` plus a constant; G is the Gram matrix."""
+    """A sum of fits, which is ``x·Gx / 2 - rhs·x`` plus a constant; G is the Gram matrix."""
 
-    def __init__(self, fits: Sequence[Fit], shape: Shape | None = None) -> None:
+    def __init__(self, fits: Sequence[DataTerm], shape: Shape | None = None) -> None:
         """`shape` is that of the grid, if any, on which the operators may be convolutions."""
         self.fits, self.size = fits, fits[0].operator.shape[1]
         self.shape = shape or fits[0].operator.input_shape
 
     @cached_property
-    def pull(self) -> NDArray:
+    def rhs(self) -> NDArray:
         return self.adjoint([fit.data for fit in self.fits])
 
     def rescaled(self, dtype: DTypeLike, unit: float = 1.0, weight: float = 1.0) -> "Quadratic":
         """With the data over `unit` and the weights times `weight`, keeping what is known."""
         data = [(fit.data / np.float64(unit)).astype(dtype) for fit in self.fits]
         pairs = zip(self.fits, data, strict=True)
-        fits = [Fit(fit.operator, part, np.asarray(fit.weights * weight)) for fit, part in pairs]
+        fits = [
+            DataTerm(fit.operator, part, np.asarray(fit.weights * weight)) for fit, part in pairs
+        ]
         other = Quadratic(fits, self.shape)
         other.spectrum = self.spectrum.scaled(weight)
-        if np.can_cast(dtype, self.pull.dtype):
-            other.pull = (self.pull * np.float64(weight / unit)).astype(dtype)
+        if np.can_cast(dtype, self.rhs.dtype):
+            other.rhs = (self.rhs * np.float64(weight / unit)).astype(dtype)
         return other
 
     def forward(self, x: NDArray) -> list[NDArray]:
@@ -88,7 +90,7 @@ class Quadratic:
         return self.adjoint(self.forward(x))
 
     def gradient(self, x: NDArray) -> NDArray:
-        return self.gram(x) - self.pull
+        return self.gram(x) - self.rhs
 
     @property
     def differs_by_channel(self) -> bool:
@@ -109,7 +111,7 @@ class Quadratic:
     def approach_prox(self, point: NDArray, step: float, guess: NDArray, count: int) -> NDArray:
         """The prox if the spectrum is exact, and otherwise `count` steps to it from `guess`."""
         if self.spectrum.exact:
-            return self.solve(self.pull + point / step, 1 / step, count)
+            return self.solve(self.rhs + point / step, 1 / step, count)
         return guess + self.solve((point - guess) / step - self.gradient(guess), 1 / step, count)
 
     def solve(self, b: NDArray, ridge: NDArray | float, count: int) -> NDArray:
@@ -144,7 +146,7 @@ class Quadratic:
         """A sparse matrix like the Gram matrix, to build a preconditioner from."""
         from scipy.sparse import diags_array
 
-        def part(fit: Fit) -> Any:
+        def part(fit: DataTerm) -> Any:
             matrix = fit.operator._sparse()
             if matrix is None:
                 return diags_array(np.full(self.size, fit.gram(self.shape).values.mean()))
@@ -158,7 +160,7 @@ class Quadratic:
         basis, values, exact = self._find_spectrum(_LARGEST_DENSE_NULL_SPACE)
         unseen = Spectrum(basis, np.asarray(values <= 1e-24 * values.max(), np.float64))
         projector = _Filter(unseen, self.size) if exact else _NullProjector(self)
-        fit = Fit(projector, np.zeros_like(self.pull), np.array(weight))
+        fit = DataTerm(projector, np.zeros_like(self.rhs), np.array(weight))
         whole = Quadratic([*self.fits, fit], self.shape)
         if exact:
             whole.spectrum = Spectrum(basis, np.asarray(values + weight * unseen.values))
@@ -220,3 +222,6 @@ class _NullProjector(Operator):
 
     def _gram(self) -> Spectrum:
         return Spectrum(Entries(), np.array(1.0), exact=False)
+
+
+Fit = DataTerm  # its name in pickles of version 1

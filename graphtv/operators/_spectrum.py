@@ -28,7 +28,7 @@ class Entries:
 
 
 @dataclass(frozen=True)
-class Waves:
+class Fourier:
     """On a grid: the Fourier basis if it is periodic, and otherwise the cosines of the DCT."""
 
     shape: tuple[int, ...]
@@ -97,7 +97,7 @@ class Spectrum(NamedTuple):
         """Find out, with a random signal, whether a matrix is diagonal or a filter on a grid."""
         probe = np.random.default_rng(0).standard_normal((1, math.prod(shape)))
         response = multiply(probe)
-        bases: list[Entries | Waves] = [Entries(), Waves(shape, True), Waves(shape, False)]
+        bases: list[Entries | Fourier] = [Entries(), Fourier(shape, True), Fourier(shape, False)]
         for basis in bases:
             values = basis.gains_of(multiply, probe.size)
             error = np.abs(basis.filter(probe, values) - response).max()
@@ -130,3 +130,6 @@ def largest_eigenvalue(multiply: Multiply, size: int) -> float:
         return 0.0
     matrix = LinearOperator((size, size), lambda x: multiply(x.reshape(1, -1)) / scale, dtype=float)
     return 1.02 * scale * float(eigsh(matrix, 1, v0=start, tol=1e-2, return_eigenvectors=False)[0])
+
+
+Waves = Fourier  # its name in pickles of version 1

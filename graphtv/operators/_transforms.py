@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.operators._operator import Operator, Shape, as_shape
-from graphtv.operators._spectrum import Entries, Spectrum, Waves
+from graphtv.operators._spectrum import Entries, Fourier, Spectrum
 
 
 class Gradient(Operator):
@@ -44,8 +44,8 @@ class Gradient(Operator):
         return grids.reshape(len(rows), -1)
 
     def _gram(self) -> Spectrum:
-        waves = Waves(self.input_shape, periodic=False)
-        return Spectrum(waves, waves.laplacian())
+        fourier = Fourier(self.input_shape, periodic=False)
+        return Spectrum(fourier, fourier.laplacian())
 
 
 class DCT(Operator):

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv.graph import Graph
-from graphtv.graph._argument import check_graph
+from graphtv.graph import Graph, as_columns, cached, check_graph, grid_of, signal_shape
 from graphtv.plot._figure import axes_or_new, new_figure
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ def signal(
     >>> figure = gt.plot.signal(gt.grid_graph((2, 2)), [1, 2, 3, 4], cmap="magma")
     """
     points = _positions(graph, coords)
-    columns = graph._as_columns(values, "values")
+    columns = as_columns(graph, values, "values")
     if columns.shape[1] != 1:
         raise ValueError(f"values has {columns.shape[1]} channels; pass one of them")
     figure, ax = axes_or_new(ax)
@@ -138,10 +137,10 @@ def _positions(graph: Graph, coords: ArrayLike | None) -> NDArray:
         return points
     if graph.coords is not None:
         return np.column_stack([graph.coords, np.zeros(graph.n_nodes)])[:, :2]
-    if len(graph._signal_shape) == 2 or (graph._grid and len(graph._signal_shape) == 1):
-        rows, columns = np.divmod(np.arange(graph.n_nodes), graph._signal_shape[-1] or 1)
+    if len(signal_shape(graph)) == 2 or (grid_of(graph) and len(signal_shape(graph)) == 1):
+        rows, columns = np.divmod(np.arange(graph.n_nodes), signal_shape(graph)[-1] or 1)
         return np.column_stack([columns, -rows])
-    return graph._cached("drawing", lambda: _lay_out(graph))
+    return cached(graph, "drawing", lambda: _lay_out(graph))
 
 
 def _lay_out(graph: Graph) -> NDArray:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from graphtv._jit import kernel
+from graphtv._runtime import kernel
 
 Buffers = tuple[np.ndarray, np.ndarray]  # at each pixel, an index and its nearness
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.prox._function import Function, as_function
+from graphtv.prox._function import Function, as_function, has_prox, is_prox_costly
 
 
 class BlockSum(Function):
@@ -64,8 +64,8 @@ class BlockSum(Function):
 
     @property
     def _has_prox(self) -> bool:
-        return all(function._has_prox for _, function in self._parts)
+        return all(has_prox(function) for _, function in self._parts)
 
     @property
     def _is_prox_costly(self) -> bool:
-        return any(function._is_prox_costly for _, function in self._parts)
+        return any(is_prox_costly(function) for _, function in self._parts)

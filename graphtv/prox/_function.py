@@ -67,11 +67,11 @@ class Function:
 
     def shifted(self, offset: ArrayLike) -> "Function":
         """``x ↦ f(x - offset)``."""
-        return _Affine(self, offset=as_parameter(offset, "offset"))
+        return Affine(self, offset=as_parameter(offset, "offset"))
 
     def dilated(self, factor: float) -> "Function":
         """``x ↦ f(x / factor)``."""
-        return _Affine(self, width=_checks.check_positive(factor, "factor"))
+        return Affine(self, width=_checks.check_positive(factor, "factor"))
 
     def conjugate(self) -> "Function":
         """``y ↦ sup x·y - f(x)``; of a set, its support function.
@@ -79,11 +79,11 @@ class Function:
         It has a prox. It has a value where that is known in closed form: for `Power`, `Huber`,
         `Box` and `Ball`, and what the methods of this class make of them.
         """
-        return _Conjugate(self)
+        return Conjugate(self)
 
     def envelope(self, width: float = 1.0) -> "Function":
         """The Moreau envelope ``x ↦ min f(z) + |z - x|² / (2 * width)``, which is smooth."""
-        return _Envelope(self, _checks.check_positive(width, "width"))
+        return Envelope(self, _checks.check_positive(width, "width"))
 
     def __mul__(self, weight: float) -> "Function":
         if not isinstance(weight, numbers.Real):
@@ -96,7 +96,7 @@ class Function:
         return self * (1 / _checks.check_positive(divisor, "a function's divisor"))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__.lstrip('_')}>"
+        return f"<{type(self).__name__}>"
 
     # The built-in functions define these, on float64 arrays that they leave as they are.
 
@@ -113,7 +113,7 @@ class Function:
         raise NotImplementedError(f"the conjugate of {self!r} has a prox, but no known value")
 
     def _times(self, weight: float) -> "Function":
-        return _Affine(self, weight=weight)
+        return Affine(self, weight=weight)
 
     @property
     def _has_prox(self) -> bool:
@@ -148,10 +148,10 @@ class ConvexSet(Function):
         return length(point - self.project(point))
 
     def shifted(self, offset: ArrayLike) -> "ConvexSet":
-        return _AffineSet(self, offset=as_parameter(offset, "offset"))
+        return AffineSet(self, offset=as_parameter(offset, "offset"))
 
     def dilated(self, factor: float) -> "ConvexSet":
-        return _AffineSet(self, width=_checks.check_positive(factor, "factor"))
+        return AffineSet(self, width=_checks.check_positive(factor, "factor"))
 
     def _project(self, x: NDArray) -> NDArray:
         raise NotImplementedError(f"{self!r} has no projection; define project")
@@ -184,7 +184,7 @@ class Derived(Function):
         return self._inner._is_prox_costly
 
 
-class _Affine(Derived):
+class Affine(Derived):
     """``weight * f((x - offset) / width)``."""
 
     def __init__(self, inner: Function, weight: float = 1, offset: Any = 0.0, width: float = 1):
@@ -216,12 +216,12 @@ class _Affine(Derived):
         return self._weight * inner + np.sum(y * self._offset)
 
 
-class _AffineSet(ConvexSet, _Affine):
+class AffineSet(ConvexSet, Affine):
     def _project(self, x: NDArray) -> NDArray:
-        return _Affine._prox(self, x, 1.0)
+        return Affine._prox(self, x, 1.0)
 
 
-class _Conjugate(Derived):
+class Conjugate(Derived):
     def conjugate(self) -> Function:
         return self._inner
 
@@ -235,7 +235,7 @@ class _Conjugate(Derived):
         return x - step * self._inner.prox(x / step, 1 / step)  # Moreau's identity
 
 
-class _Envelope(Derived):
+class Envelope(Derived):
     """Equation 2.53 of Combettes and Glaudin (2019)."""
 
     def __init__(self, inner: Function, width: float) -> None:
@@ -258,7 +258,7 @@ class _Envelope(Derived):
         return self._inner._conjugate_value(y) + self._width * length(y) ** 2 / 2
 
 
-class _Foreign(Function):
+class Foreign(Function):
     """Any object with the methods of a function."""
 
     def __init__(self, other: Any) -> None:
@@ -283,7 +283,7 @@ class _Foreign(Function):
         return hasattr(self._other, "prox")
 
 
-class _ForeignSet(ConvexSet, _Foreign):
+class ForeignSet(ConvexSet, Foreign):
     def _project(self, x: NDArray) -> NDArray:
         return as_point(self._other.project(x.copy()))
 
@@ -299,15 +299,23 @@ def _on_a_copy(method: Callable[..., ArrayLike]) -> Callable[..., NDArray]:
     return guarded
 
 
+def has_prox(function: Function) -> bool:
+    return function._has_prox
+
+
+def is_prox_costly(function: Function) -> bool:
+    return function._is_prox_costly
+
+
 def as_function(candidate: Any) -> Function:
     if isinstance(candidate, Function):
         return candidate
     if not isinstance(candidate, type):
         if hasattr(candidate, "project"):
-            return _ForeignSet(candidate)
+            return ForeignSet(candidate)
         is_smooth = hasattr(candidate, "gradient") and hasattr(candidate, "lipschitz")
         if is_smooth or hasattr(candidate, "prox"):
-            return _Foreign(candidate)
+            return Foreign(candidate)
     raise TypeError(
         f"{_checks._show(candidate)} is not a term; pass an object with prox, with gradient and "
         "lipschitz, or with project, such as graphtv.prox.Power(1)"
@@ -354,3 +362,8 @@ def inner_product(x: NDArray, y: NDArray) -> float:
 def ratio(above: Any, below: NDArray) -> NDArray:
     """``above / below``, and 0 where `below` is not positive."""
     return np.divide(above, below, np.zeros(np.shape(below)), where=below > 0)
+
+
+# Their names in pickles of version 1.
+_Affine, _AffineSet, _Conjugate, _Envelope = Affine, AffineSet, Conjugate, Envelope
+_Foreign, _ForeignSet = Foreign, ForeignSet

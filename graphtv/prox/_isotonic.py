@@ -7,8 +7,7 @@ from numpy import uint64
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task, run_on_spans
+from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
 from graphtv.prox._batch import Batch
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import inline, kernel
+from graphtv._runtime import inline, kernel
 
 
 def water_levels(

@@ -15,8 +15,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from graphtv._jit import inline
-from graphtv._simd import WIDTH, like, store
+from graphtv._runtime import WIDTH, inline, like, store
 
 # The costs of rising and of falling: each has one entry, or one an edge. They may be infinite.
 Tube = tuple[NDArray, NDArray]
@@ -71,7 +70,7 @@ def segment(y: NDArray, tube: Tube, first: Knot, last: Knot) -> tuple[float, Kno
 
 
 @inline
-def pull_taut(
+def taut_string(
     y: NDArray, tube: Tube, first: Knot, last: Knot, out: NDArray, row: int, scratch: NDArray
 ) -> None:
     """Write x between two knots to ``out[row]``, which must not overlap y.

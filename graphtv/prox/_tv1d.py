@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._jit import bare_kernel, kernel
-from graphtv._threads import Worker, finish_task, next_task, run_on_spans
+from graphtv._runtime import Worker, bare_kernel, finish_task, kernel, next_task, run_on_spans
 from graphtv.prox._batch import Batch
-from graphtv.prox._taut_string import limit_at, pull_taut, segment
+from graphtv.prox._taut_string import limit_at, segment, taut_string
 
 # Long lines are cut into pieces of about this length, wherever the flow can be found locally.
 _PIECE = 65_536
@@ -94,5 +93,5 @@ def _solve_pieces(
             if scratch.shape[1] <= last[0] - first[0]:
                 scratch = np.empty((2, last[0] - first[0] + 1, 3))
             limits = weights[row * (len(weights) > 1)]
-            pull_taut(y[row], (limits, limits), first, last, x, row, scratch)
+            taut_string(y[row], (limits, limits), first, last, x, row, scratch)
         finish_task(worker)

@@ -1,5 +1,8 @@
 """Denoising and filling the readings of sensor networks."""
 
+from graphtv._doors import open_door
 from graphtv.sensors._fit import Fit, denoise, fill, fit
+
+open_door(__name__)
 
 __all__ = ["Fit", "denoise", "fill", "fit"]

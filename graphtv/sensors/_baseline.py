@@ -7,8 +7,8 @@ those on the coast. Total variation is applied to what this baseline leaves.
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.filters._signal import reaches
-from graphtv.filters._tikhonov import tikhonov
+from graphtv.filters import tikhonov
+from graphtv.graph import reaches
 from graphtv.sensors._network import Network
 
 # No one number of patterns suits every network, and the mean of several beats the best of them.
@@ -122,9 +122,9 @@ def _fit_courses(
     noise = np.mean(np.diff(rest, axis=0) ** 2) / 2 / freedom
     sizes = np.mean(scores**2, axis=0)
     sizes = np.maximum(sizes - noise, 0.05 * sizes) + least
-    paces = np.mean(np.diff(scores, axis=0) ** 2, axis=0)
-    paces = np.maximum(paces - 2 * noise, 0.05 * paces) + least
-    stiffness = weights[:, None] / paces
+    drifts = np.mean(np.diff(scores, axis=0) ** 2, axis=0)
+    drifts = np.maximum(drifts - 2 * noise, 0.05 * drifts) + least
+    stiffness = weights[:, None] / drifts
 
     bands = np.zeros((n_times, count, count + 1))
     for offset in range(count):
@@ -134,6 +134,6 @@ def _fit_courses(
     bands[1:, :, 0] += stiffness
     bands[:-1, :, 0] += stiffness
     bands[:-1, :, count] = -stiffness
-    pulls = (filled * observed) @ (patterns / misfit)
-    courses = solveh_banded(bands.reshape(-1, count + 1).T, pulls.ravel(), True, lower=True)
+    rhs = (filled * observed) @ (patterns / misfit)
+    courses = solveh_banded(bands.reshape(-1, count + 1).T, rhs.ravel(), True, lower=True)
     return courses.reshape(n_times, count)

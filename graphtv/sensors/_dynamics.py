@@ -17,7 +17,7 @@ _FEWEST_STEPS, _MOST_STEPS = 40, 3000  # to learn from
 _RIDGE = 2.0  # on the coefficients of a peer, times the square of its rank
 _CALM = 0.5  # of the usual unrest: calmer times than this count for little more
 _SURPRISE = 4.0  # the mean squared error, in variances, at which an equation counts for half
-_ANCHOR = 0.01  # the pull of the first fill, which decides where no equation does
+_ANCHOR = 0.01  # the weight of the first fill, which decides where no equation does
 _DENSE_STATIONS = 200
 _TOL, _MAX_ITER = 1e-2, 30
 
@@ -127,8 +127,8 @@ def _solve(equations: Any, series: NDArray, weights: NDArray, gaps: NDArray) -> 
     diagonal = gathered((equations**2).T @ weights) + _ANCHOR
     matrix, scaling = (
         LinearOperator((len(free), len(free)), apply, dtype=np.float32)
-        for apply in (curvature, lambda pulls: pulls / diagonal)
+        for apply in (curvature, lambda rhs: rhs / diagonal)
     )
-    pulls = -gathered(equations.T @ (weights * errors))
-    changes.put(free, cg(matrix, pulls, rtol=_TOL, maxiter=_MAX_ITER, M=scaling)[0])
+    rhs = -gathered(equations.T @ (weights * errors))
+    changes.put(free, cg(matrix, rhs, rtol=_TOL, maxiter=_MAX_ITER, M=scaling)[0])
     return changes

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from graphtv import _checks, _progress
+from graphtv import _checks, _progress, tv
 from graphtv._result import Result
 from graphtv.sensors._baseline import baseline
 from graphtv.sensors._choose import Fixed, choose
@@ -15,7 +15,6 @@ from graphtv.sensors._dynamics import corrections
 from graphtv.sensors._inputs import Inputs
 from graphtv.sensors._space import Metric
 from graphtv.sensors._spikes import find_spikes
-from graphtv.tv import _denoise
 
 Setting = float | Literal["auto"]
 
@@ -160,7 +159,7 @@ def fit(
             values = baseline(network, patterns)
         graph = network.graph(settings.balance)
         residuals = (network.values - values).astype(inputs.dtype).ravel()
-        solve = partial(_denoise.denoise, signal=residuals, tol=tol)
+        solve = partial(tv.denoise, signal=residuals, tol=tol)
         if fronts is not None:
             with _progress.stage("Finding fronts"):
                 pilot = solve(graph, strength=fronts.first.strength, penalty=fronts.first.penalty())
@@ -234,21 +233,7 @@ def denoise(
     >>> bool(np.std(clean - front) < 0.1)
     True
     """
-    return fit(
-        readings,
-        stations,
-        fill_only=False,
-        robust=robust,
-        times=times,
-        metric=metric,
-        strength=strength,
-        huber=huber,
-        balance=balance,
-        tol=tol,
-        callback=callback,
-        progress=progress,
-        rng=rng,
-    ).values
+    return fit(**locals(), fill_only=False).values
 
 
 def fill(
@@ -293,21 +278,7 @@ def fill(
     >>> gt.sensors.fill(readings, stations).to_dict()
     {'a': 10.0, 'b': 10.0, 'c': 10.0}
     """
-    return fit(
-        readings,
-        stations,
-        fill_only=True,
-        robust=robust,
-        times=times,
-        metric=metric,
-        strength=strength,
-        huber=huber,
-        balance=balance,
-        tol=tol,
-        callback=callback,
-        progress=progress,
-        rng=rng,
-    ).values
+    return fit(**locals(), fill_only=True).values
 
 
 def _given(setting: Setting, name: str) -> float | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph, product_graph
+from graphtv.graph import Graph, product_graph, with_weights
 
 # How far one time step may count for more, or less, than the usual one.
 _STEP_WEIGHTS = (1e-4, 1e2)
@@ -53,5 +53,5 @@ class Network:
         if not self.is_snapshot:
             rows = np.arange(len(self.times))
             time = Graph(np.column_stack([rows[:-1], rows[1:]]), (1 - balance) * self.step_weights)
-            graph = product_graph(time, graph._with_weights(balance * graph.weights))
+            graph = product_graph(time, with_weights(graph, balance * graph.weights))
         return graph if copies == 1 else product_graph(Graph([], n_nodes=copies), graph)

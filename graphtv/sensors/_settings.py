@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph
-from graphtv.tv._penalties import DCTV
+from graphtv.graph import Graph, with_weights
+from graphtv.tv import DCTV
 
 
 class Settings(NamedTuple):
@@ -29,4 +29,4 @@ class Fronts(NamedTuple):
 
     def weaken(self, graph: Graph, pilot: NDArray) -> Graph:
         steps = np.diff(pilot.ravel()[graph.edges])[:, 0] / self.noise
-        return graph._with_weights(graph.weights / (1 + np.nan_to_num(steps) ** 2) ** 2)
+        return with_weights(graph, graph.weights / (1 + np.nan_to_num(steps) ** 2) ** 2)

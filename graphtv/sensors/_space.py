@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks
-from graphtv.filters._signal import reaches
-from graphtv.graph import Graph, knn_graph
-from graphtv.graph._arrays import as_points
-from graphtv.graph._knn import in_unit_cube, on_unit_sphere
-from graphtv.graph._names import find_coordinates
+from graphtv._coordinates import find_coordinates
+from graphtv.graph import (
+    Graph,
+    as_points,
+    in_unit_cube,
+    knn_graph,
+    on_unit_sphere,
+    reaches,
+    with_weights,
+)
 from graphtv.sensors._frames import is_pandas, numbers_in
 
 Metric = Literal["euclidean", "haversine"]
@@ -94,8 +99,8 @@ def _by_distance(graph: Graph, on_globe: bool) -> Graph:
         return graph
     if on_globe:  # from chords to arcs
         lengths = np.arcsin(np.minimum(lengths / 2, 1))
-    return graph._with_weights(
-        (lengths / np.median(lengths[lengths > 0]) + 0.25).clip(max=10) ** -2
+    return with_weights(
+        graph, (lengths / np.median(lengths[lengths > 0]) + 0.25).clip(max=10) ** -2
     )
 
 

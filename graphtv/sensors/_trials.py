@@ -6,21 +6,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv import _progress, tv
+from graphtv._risk import NUDGE, random_signs, risk, trace
 from graphtv.graph import Graph
 from graphtv.sensors._baseline import baseline
 from graphtv.sensors._dynamics import corrections
 from graphtv.sensors._holdout import Holdout
 from graphtv.sensors._network import Network
 from graphtv.sensors._settings import Fronts, Settings
-from graphtv.tv._noise import estimate_noise
-from graphtv.tv._problem import pose
-from graphtv.tv._readings import Readings, read
-from graphtv.tv._solve import Solve
-from graphtv.tv._solvers._dual import Dual
 
 _TOL, _MAX_ITER = 2e-3, 60  # trial solves need only rank the settings
-_NUDGE = 0.2  # of the noise level
 
 
 Graphs = Callable[[float, int], Graph]  # of the sample, for a balance and a number of copies
@@ -80,9 +75,9 @@ class Risk:
         rng: np.random.Generator,
     ) -> None:
         context, rows, weights = holdout
-        signs = 2.0 * rng.integers(2, size=(len(weights) + 1, *context.values.shape)) - 1
+        signs = random_signs(rng, (len(weights) + 1, *context.values.shape))
         signs[0] = 0
-        copies = [context.holding(context.values + _NUDGE * noise * sign) for sign in signs]
+        copies = [context.holding(context.values + NUDGE * noise * sign) for sign in signs]
         residuals = np.array([(copy.values - baseline(copy, patterns))[rows] for copy in copies])
         self.patterns, self.noise = patterns, noise
         self._residuals, self._signs = residuals, signs[1:, rows]
@@ -90,8 +85,9 @@ class Risk:
 
     def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
         moves = (self._solve(settings, fronts) - self._residuals) / self.noise
-        freedom = 1 + np.nanmean((moves[1:] - moves[0]) * self._signs) / _NUDGE
-        return self.noise * math.sqrt(max(np.nanmean(moves[0] ** 2) + 2 * freedom, 0))
+        responses = moves[1:] - moves[0]
+        freedom = 1 + trace(self._signs, responses) / np.sum(~np.isnan(responses)) / NUDGE
+        return self.noise * math.sqrt(max(risk(np.nanmean(moves[0] ** 2), freedom), 0))
 
 
 def noise_level(sample: Network, rng: np.random.Generator) -> float:
@@ -101,7 +97,7 @@ def noise_level(sample: Network, rng: np.random.Generator) -> float:
         graph = sample.graph(balance)
         graph = Graph(graph.edges[graph.weights > 0], n_nodes=graph.n_nodes)
         if graph.n_edges:
-            levels.append(estimate_noise(graph, read(graph, values, None, None), rng))
+            levels.append(tv.noise_level(graph, values, rng))
     return min(levels, default=0.0)
 
 
@@ -110,7 +106,7 @@ class _Solver:
 
     def __init__(self, copies: NDArray, graphs: Graphs, unit: float) -> None:
         self._signal, self._graphs, self._unit = (copies / unit).astype(np.float32), graphs, unit
-        self._readings: Readings | None = None
+        self._trials: tv.Trials | None = None
         self._answers: dict[tuple[Settings, Fronts | None], NDArray] = {}
         self._weakened: dict[Fronts, Graph] = {}
 
@@ -122,21 +118,13 @@ class _Solver:
     def _solve(self, settings: Settings, fronts: Fronts | None) -> NDArray:
         _progress.report(f"strength {settings.strength:.3g}, Huber width {settings.huber:.3g}")
         graph = self._graphs(settings.balance, len(self._signal))
-        self._readings = self._readings or read(graph, self._signal.ravel(), None, None)
+        self._trials = self._trials or tv.Trials(graph, self._signal.ravel(), _TOL, _MAX_ITER)
         if fronts is not None:
             if fronts not in self._weakened:
                 self._weakened[fronts] = fronts.weaken(graph, self(fronts.first, None))
             graph = self._weakened[fronts]
-        readings, strength = self._readings, settings.strength / self._unit
-        if not strength:
-            if not readings.has_gaps:
-                return self._signal
-            readings, strength = readings.pinned(), 1.0
-        balls = settings.penalty(self._unit)._balls(graph)
-        solve = Solve(pose(graph, readings, strength, balls), Dual())
-        for _ in solve.checks(_TOL, _MAX_ITER):
-            pass
-        return solve.signal().reshape(self._signal.shape)
+        strength, penalty = settings.strength / self._unit, settings.penalty(self._unit)
+        return self._trials.solve(graph, strength, penalty).reshape(self._signal.shape)
 
 
 def _typical_difference(values: NDArray, space: Graph) -> float:

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv.operators._operator import as_operator, as_rows, identity
-from graphtv.operators._quadratic import Fit, Quadratic
-from graphtv.prox._function import Derived, Function, as_parameter, fitted, length
+from graphtv.operators import DataTerm, Quadratic, adjoint_of_rows, as_operator, as_rows, identity
+from graphtv.prox import Derived, Function, as_parameter, fitted, length
 
 
 class LeastSquares(Function):
@@ -51,13 +50,13 @@ class LeastSquares(Function):
         if weights.ndim:
             weights = fitted(weights, values, "confidence", "data")
             weights = as_rows(weights, operator.output_shape, "data")[0]
-        fit = Fit(operator, as_rows(values, operator.output_shape, "data")[0], weights)
+        fit = DataTerm(operator, as_rows(values, operator.output_shape, "data")[0], weights)
         self._set_up([fit], _checks.check_choice(linear_solver, "linear_solver", ("auto", "amg")))
 
     def __add__(self, other: "LeastSquares") -> "LeastSquares":
         if not isinstance(other, LeastSquares):
             return NotImplemented
-        if self._quadratic.pull.shape != other._quadratic.pull.shape:
+        if self._quadratic.rhs.shape != other._quadratic.rhs.shape:
             raise ValueError("the two take x of different sizes or channels; make them agree")
         return self._with([*self._quadratic.fits, *other._quadratic.fits])
 
@@ -65,13 +64,13 @@ class LeastSquares(Function):
         fits = self._quadratic.fits
         return self._with([fit._replace(weights=np.asarray(fit.weights * weight)) for fit in fits])
 
-    def _with(self, fits: list[Fit]) -> "LeastSquares":
+    def _with(self, fits: list[DataTerm]) -> "LeastSquares":
         function = object.__new__(LeastSquares)
         function._set_up(fits, self._linear_solver)
         return function
 
-    def _set_up(self, fits: list[Fit], linear_solver: str) -> None:
-        from graphtv.operators._normal_solves import QuadraticProx
+    def _set_up(self, fits: list[DataTerm], linear_solver: str) -> None:
+        from graphtv.operators import QuadraticProx
 
         self._shape = max((fit.operator.input_shape for fit in fits), key=len)
         self._quadratic, self._linear_solver = Quadratic(fits, self._shape), linear_solver
@@ -79,7 +78,7 @@ class LeastSquares(Function):
         self._solve = QuadraticProx(self._quadratic, reduction=1e-12, multigrid=multigrid)
 
     def _rows(self, x: NDArray) -> NDArray:
-        rows, channels = as_rows(x, self._shape, "x")[0], len(self._quadratic.pull)
+        rows, channels = as_rows(x, self._shape, "x")[0], len(self._quadratic.rhs)
         if len(rows) != channels:
             raise ValueError(f"x has {len(rows)} channels; pass {channels}, as data has")
         return rows
@@ -118,7 +117,7 @@ class Composition(Derived):
         super().__init__(function)
         self._frame = frame = as_operator(frame)
         probe = np.random.default_rng(0).standard_normal((1, frame.shape[0]))
-        image = frame.T._square(probe)
+        image = adjoint_of_rows(frame.T, adjoint_of_rows(frame, probe))
         self._gain = length(image) / (length(probe) or 1)
         if not length(image - self._gain * probe) < 1e-9 * length(image):
             raise ValueError(

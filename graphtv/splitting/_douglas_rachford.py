@@ -6,8 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
+from graphtv._result import Callback
 from graphtv.splitting._balance import Balance
-from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, check_step, run
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, check_step, run
 from graphtv.splitting._terms import Problem
 
 Prox = Callable[[NDArray, float], NDArray]
@@ -43,7 +44,7 @@ def douglas_rachford(
         )
     step = check_step(step, math.inf, "∞")
     first = step or problem.first_step
-    method = DouglasRachford(f._prox, others[0]._prox, x, 0 * x, first, 1.8, not step)
+    method = DouglasRachford(f.prox, others[0].prox, x, 0 * x, first, 1.8, not step)
     return run("douglas_rachford", problem, method, tol, max_iter, callback, progress)
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, run
+from graphtv._result import Callback
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, run
 from graphtv.splitting._primal_dual import activate, balances_at
 from graphtv.splitting._steps import Steps
 from graphtv.splitting._terms import Problem, total
@@ -68,7 +69,7 @@ class _ForwardBackwardForward:
         rule = "sqrt(step * dual_step * S) + step * β < 1"
         self._problem, self.x = problem, problem.start
         self._steps = Steps(problem, step, dual_step, lambda used: max(1 - used, 0) ** 2, rule)
-        self._point: Blocks = [self.x, *(0 * term._forward(self.x) for term in problem.proximal)]
+        self._point: Blocks = [self.x, *(0 * term.forward(self.x) for term in problem.proximal)]
 
     def advance(self) -> None:
         steps = list(map(np.array, [self._steps.primal, *self._steps.duals]))
@@ -83,11 +84,11 @@ class _ForwardBackwardForward:
 
     def _forces(self, point: Blocks) -> Blocks:
         x, *duals = point
-        pulls = [-term._forward(x) for term in self._problem.proximal]
-        return [total(self._problem.pushes(x, duals)), *pulls]
+        images = [-term.forward(x) for term in self._problem.proximal]
+        return [total(self._problem.pushes(x, duals)), *images]
 
     def _resolvent(self, point: Blocks, steps: Blocks) -> Blocks:
-        x = self._problem.main._prox(point[0], float(steps[0]))
+        x = self._problem.main.prox(point[0], float(steps[0]))
         self._slope = (point[0] - x) / steps[0]
         ascents = zip(self._problem.proximal, point[1:], steps[1:], strict=True)
         pairs = [activate(term, np.zeros(()), dual, float(step)) for term, dual, step in ascents]

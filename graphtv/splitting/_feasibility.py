@@ -7,10 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.prox._distances import Distance
-from graphtv.prox._function import as_set
-from graphtv.prox._losses import Power
-from graphtv.splitting._loop import MAX_ITER, TOL, Callback, Outcome
+from graphtv._result import Callback
+from graphtv.prox import Distance, Power, as_set
+from graphtv.splitting._loop import MAX_ITER, TOL, Outcome
 from graphtv.splitting._primal_dual import primal_dual
 from graphtv.splitting._terms import as_terms
 
@@ -86,7 +85,7 @@ def relax_feasibility(
     result = algorithm(
         terms, start, tol=tol, max_iter=max_iter, callback=callback, progress=progress
     )
-    distances = np.array([term.function.distance(term._forward(result.x)) for term in hard])
+    distances = np.array([term.function.distance(term.forward(result.x)) for term in hard])
     return Compromise(
         **{f.name: getattr(result, f.name) for f in fields(result)}, distances=distances
     )

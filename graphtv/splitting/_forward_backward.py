@@ -4,16 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.splitting._loop import (
-    MAX_ITER,
-    TOL,
-    Balances,
-    Callback,
-    Outcome,
-    check_step,
-    inverse,
-    run,
-)
+from graphtv._result import Callback
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, check_step, inverse, run
 from graphtv.splitting._terms import Problem, total
 
 
@@ -85,4 +77,4 @@ class ForwardBackward:
 
     def _descend_from(self, x: NDArray) -> None:
         self._point = x - self._step * total(self._problem.gradients(x))
-        self.x = self._problem.main._prox(self._point, self._step)
+        self.x = self._problem.main.prox(self._point, self._step)

@@ -4,9 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from graphtv.prox._function import inner_product
+from graphtv._result import Callback
+from graphtv.prox import inner_product
 from graphtv.splitting._forward_backward import ForwardBackward
-from graphtv.splitting._loop import MAX_ITER, TOL, Callback, Outcome, check_step, inverse, run
+from graphtv.splitting._loop import MAX_ITER, TOL, Outcome, check_step, inverse, run
 from graphtv.splitting._terms import Problem
 
 

@@ -1,20 +1,20 @@
 """Running any algorithm until the optimality conditions hold."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks, _progress
-from graphtv._errors import ConvergenceWarning, warn
-from graphtv._result import Result
-from graphtv.prox._function import length
+from graphtv._result import Callback, Result
+from graphtv._stopping import Status, run_until
+from graphtv.prox import length
 from graphtv.splitting._terms import Problem, total
 
-Callback = Callable[[Result], Any] | None
 TOL, MAX_ITER = 1e-6, 100_000
 _CHECK_EVERY = 10
 # Where the forces or the answer vanish, residuals are relative to this share of their largest.
@@ -98,9 +98,9 @@ def run(
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
     _checks.check_callback(callback)
-    measure, residual = Residual(problem.start), math.inf
+    measure = Residual(problem.start)
 
-    def outcome() -> Outcome:
+    def outcome(n_iter: int, residual: float) -> Outcome:
         return Outcome(
             x=method.x.astype(problem.dtype),
             strength=math.nan,
@@ -112,30 +112,15 @@ def run(
             residual=residual,
         )
 
-    with _progress.display(progress):
+    def statuses() -> Iterator[Status[Outcome]]:
         for n_iter in iterations(method, max_iter):
-            if n_iter % _CHECK_EVERY == 0 or n_iter in (1, max_iter):
+            if is_checked := n_iter % _CHECK_EVERY == 0 or n_iter in (1, max_iter):
                 residual = measure(method.balances())
-                report("residual", residual, tol)
-            if (callback is not None and _checks.is_stop(callback(outcome()))) or residual <= tol:
-                return outcome()
-    warn_stopped(n_iter, "residual", residual, tol)
-    return outcome()
+            if is_checked or callback is not None:
+                yield Status(n_iter, residual, partial(outcome, n_iter, residual), "residual")
 
-
-def report(measure: str, value: float, tol: float) -> None:
-    done = 1.0 if value <= tol else max(math.log(value) / math.log(min(max(tol, 1e-16), 0.5)), 0)
-    _progress.report(f"{measure} {value:.1e}", done)
-
-
-def warn_stopped(
-    n_iter: int, measure: str, value: float, tol: float, remedy: str = "raise max_iter or tol"
-) -> None:
-    warn(
-        f"stopped after {n_iter:,} iterations with a {measure} of {value:.2g}, above "
-        f"tol={tol:g}; {remedy}",
-        ConvergenceWarning,
-    )
+    with _progress.display(progress):
+        return run_until(statuses(), tol, callback)
 
 
 def check_step(step: float | None, limit: float, rule: str, *, strict: bool = True) -> float | None:

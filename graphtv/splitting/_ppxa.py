@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.operators._operator import as_rows, identity
-from graphtv.operators._quadratic import Fit, Quadratic
+from graphtv._result import Callback
+from graphtv.operators import DataTerm, Quadratic, as_rows, identity
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._douglas_rachford import DouglasRachford, Prox
-from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, check_step, run
-from graphtv.splitting._terms import Problem, Term, total
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, check_step, run
+from graphtv.splitting._terms import Part, Problem, total
 
 _RELAXATION = 1.8
 # How far a term's step may stray from the others'. It bounds the linear system's condition number.
@@ -78,11 +78,11 @@ class _PPXA:
         self._has_main, self._adapts = problem.has_main, step is None
         self._terms = [problem.main] * problem.has_main + problem.proximal
         self.x = self._fitted = problem.start
-        self._activated = [term._forward(self.x) for term in self._terms]
+        self._activated = [term.forward(self.x) for term in self._terms]
         self._slopes = [np.zeros_like(y) for y in self._activated]
         self._cuts = np.cumsum([y.size for y in self._activated[:-1]], dtype=int)
         self._balances = [Balance(y) for y in self._activated]
-        self._squares = np.array([term._norm**2 for term in self._terms])
+        self._squares = np.array([term.norm**2 for term in self._terms])
         self._start((step or problem.first_step) * self._squares)
 
     def advance(self) -> None:
@@ -91,13 +91,13 @@ class _PPXA:
 
     def balances(self) -> Balances:
         facts = list(zip(self._terms, self._activated, self._slopes, strict=True))
-        places = [(term._forward(self.x) / term._norm, y / term._norm) for term, y, _ in facts]
-        return Balances(places, [term._adjoint(slope, self.x) for term, _, slope in facts])
+        places = [(term.forward(self.x) / term.norm, y / term.norm) for term, y, _ in facts]
+        return Balances(places, [term.adjoint(slope, self.x) for term, _, slope in facts])
 
     def rebalance(self) -> None:
         if self._adapts:
             facts = zip(self._balances, self._roots, self._terms, self._slopes, strict=True)
-            steps = [b.update(r**2, t._forward(self._fitted), slope) for b, r, t, slope in facts]
+            steps = [b.update(r**2, t.forward(self._fitted), slope) for b, r, t, slope in facts]
             relative = steps / self._squares
             idle = np.array([not slope.any() for slope in self._slopes])
             if not idle.all():  # a constraint that is not active would only hold x back
@@ -115,26 +115,26 @@ class _PPXA:
 
     def _prox(self, copies: NDArray, _: float) -> NDArray:
         for index, (term, root, y) in enumerate(self._split(copies)):
-            self._activated[index] = term._prox(y, root**2)
+            self._activated[index] = term.prox(y, root**2)
             self._slopes[index] = (y - self._activated[index]) / root**2
         return self._join(self._activated)
 
     def _average(self, copies: NDArray) -> NDArray:
         x, parts = self._fitted, self._split(copies)
-        misses = [term._adjoint((y - term._forward(x)) / root**2, x) for term, root, y in parts]
+        misses = [term.adjoint((y - term.forward(x)) / root**2, x) for term, root, y in parts]
         self._fitted = x + self._solve(total(misses))
-        return self._join([term._forward(self._fitted) for term in self._terms])
+        return self._join([term.forward(self._fitted) for term in self._terms])
 
     def _join(self, parts: list[NDArray]) -> NDArray:
         return np.concatenate([y / root for root, y in zip(self._roots, parts, strict=True)], None)
 
-    def _split(self, joined: NDArray) -> list[tuple[Term, float, NDArray]]:
+    def _split(self, joined: NDArray) -> list[tuple[Part, float, NDArray]]:
         flat = np.split(joined, self._cuts)
         facts = zip(self._terms, self._roots, flat, self._activated, strict=True)
         return [(term, root, root * y.reshape(like.shape)) for term, root, y, like in facts]
 
 
-def _normal_solver(terms: list[Term], weights: NDArray, x: NDArray) -> Callable[[NDArray], NDArray]:
+def _normal_solver(terms: list[Part], weights: NDArray, x: NDArray) -> Callable[[NDArray], NDArray]:
     """Inverts the weighted sum of the operators' Gram matrices."""
     shapes = [term.operator.input_shape for term in terms if term.operator is not None]
     shape = max(shapes, key=len, default=x.shape)
@@ -143,7 +143,7 @@ def _normal_solver(terms: list[Term], weights: NDArray, x: NDArray) -> Callable[
         operator = identity(shape) if term.operator is None else term.operator
         if operator.shape[1] != math.prod(shape):
             raise ValueError("ppxa needs operators that all map channels alike; use primal_dual")
-        fits.append(Fit(operator, np.zeros((1, operator.shape[0])), np.array(weight)))
+        fits.append(DataTerm(operator, np.zeros((1, operator.shape[0])), np.array(weight)))
     quadratic = Quadratic(fits, x.shape if x.size == math.prod(shape) else shape)
     # The ridge guards against a singular sum. It acts on corrections, so leaves no bias.
     ridge = 1e-11 * float(quadratic.spectrum.values.max()) or 1.0

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Callback, Outcome, run
+from graphtv._result import Callback
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, run
 from graphtv.splitting._steps import Steps
-from graphtv.splitting._terms import Problem, Term, total
+from graphtv.splitting._terms import Part, Problem, total
 
 
 def primal_dual(
@@ -61,15 +62,15 @@ class PrimalDual:
         rule = "step * (dual_step * S + β / 2) < 1"
         self._problem, self.x, self._x = problem, problem.start, problem.start
         self._steps = Steps(problem, step, dual_step, lambda used: 1 - used * _share(step), rule)
-        self.duals = self._duals = [np.zeros_like(t._forward(self.x)) for t in problem.proximal]
+        self.duals = self._duals = [np.zeros_like(t.forward(self.x)) for t in problem.proximal]
 
     def advance(self) -> None:
         problem, steps, x = self._problem, self._steps, self._x
         self._point = x - steps.primal * total(problem.pushes(x, self._duals))
-        self.x = problem.main._prox(self._point, steps.primal)
+        self.x = problem.main.prox(self._point, steps.primal)
         ahead = 2 * self.x - x
         ascents = zip(problem.proximal, self._duals, steps.duals, strict=True)
-        pairs = [activate(term, term._forward(ahead), v, step) for term, v, step in ascents]
+        pairs = [activate(term, term.forward(ahead), v, step) for term, v, step in ascents]
         self._activated, self.duals = [y for y, _ in pairs], [v for _, v in pairs]
 
         limit = 2 - steps.primal * problem.lipschitz / 2 / (1 - steps.coupling)
@@ -86,11 +87,11 @@ class PrimalDual:
         self._steps.rebalance(self.x, self.duals)
 
 
-def activate(term: Term, y: NDArray, dual: NDArray, step: float) -> tuple[NDArray, NDArray]:
+def activate(term: Part, y: NDArray, dual: NDArray, step: float) -> tuple[NDArray, NDArray]:
     """Step a term's dual along `y`. The result is a subgradient: its place, and itself."""
     point = dual * (1 / step)
     point += y
-    place = term._prox(point, 1 / step)
+    place = term.prox(point, 1 / step)
     point -= place
     point *= step
     return place, point
@@ -100,7 +101,7 @@ def balances_at(
     problem: Problem, x: NDArray, slope: NDArray, activated: list[NDArray], duals: list[NDArray]
 ) -> Balances:
     pairs = zip(problem.proximal, activated, strict=True)
-    places = [(term._forward(x) / term._norm, y / term._norm) for term, y in pairs]
+    places = [(term.forward(x) / term.norm, y / term.norm) for term, y in pairs]
     return Balances(places, [slope, *problem.pushes(x, duals)])
 
 

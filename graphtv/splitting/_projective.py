@@ -5,20 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv.prox._function import inner_product
+from graphtv._result import Callback
+from graphtv.prox import inner_product
 from graphtv.splitting._balance import Balance
-from graphtv.splitting._loop import (
-    MAX_ITER,
-    TOL,
-    Balances,
-    Callback,
-    Outcome,
-    check_step,
-    inverse,
-    run,
-)
+from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, check_step, inverse, run
 from graphtv.splitting._primal_dual import activate
-from graphtv.splitting._terms import Problem, Term, total
+from graphtv.splitting._terms import Part, Problem, total
 
 _RELAXATION = 1.5
 
@@ -48,7 +40,7 @@ def projective_splitting(
     array([2., 2.])
     """
     problem = Problem(terms, start)
-    stiffest = max((term.function.lipschitz * term._norm**2 for term in problem.smooth), default=0)
+    stiffest = max((term.function.lipschitz * term.norm**2 for term in problem.smooth), default=0)
     step = check_step(step, inverse(stiffest), "1 / (lipschitz * norm²)")
     method = _Projective(problem, step or 0.7 * problem.first_step, adapts=step is None)
     return run("projective_splitting", problem, method, tol, max_iter, callback, progress)
@@ -61,22 +53,22 @@ class _Projective:
         self._problem, self._step, self._adapts = problem, step, adapts
         self._terms = [*problem.proximal, *problem.smooth]
         self.x = self._x = problem.start
-        self._duals = [np.zeros_like(term._forward(self.x)) for term in self._terms]
+        self._duals = [np.zeros_like(term.forward(self.x)) for term in self._terms]
         self._balance = Balance(self._x, self._joined_duals())
 
     def advance(self) -> None:
         x, step, terms = self._x, self._step, self._terms
-        push = total([t._adjoint(v, x) for t, v in zip(terms, self._duals, strict=True)])
-        self.x = self._problem.main._prox(x - step * push, step)
+        push = total([t.adjoint(v, x) for t, v in zip(terms, self._duals, strict=True)])
+        self.x = self._problem.main.prox(x - step * push, step)
         forces, places = [(x - self.x) / step - push], []
         # How far the current point lies beyond the plane, as a sum of terms that are not negative.
         height = inner_product(x - self.x, x - self.x) / step
         for term, dual in zip(terms, self._duals, strict=True):
-            y = term._forward(x)
+            y = term.forward(x)
             place, slope = self._activate(term, y, dual)
             height += inner_product(y - place, slope - dual)
-            forces.append(term._adjoint(slope, x))
-            places.append((term._forward(self.x) / term._norm, place / term._norm))
+            forces.append(term.adjoint(slope, x))
+            places.append((term.forward(self.x) / term.norm, place / term.norm))
         self._balances = Balances(places, forces)
 
         force, misses = total(forces), [place - y for y, place in places]
@@ -86,7 +78,7 @@ class _Projective:
         reach = _RELAXATION * max(height, 0) / square if square else 0.0
         self._x = x - reach * step * force
         moves = zip(terms, self._duals, misses, strict=True)
-        self._duals = [dual - reach / (step * term._norm) * miss for term, dual, miss in moves]
+        self._duals = [dual - reach / (step * term.norm) * miss for term, dual, miss in moves]
 
     def balances(self) -> Balances:
         return self._balances
@@ -95,15 +87,15 @@ class _Projective:
         if self._adapts:
             self._step = self._balance.update(self._step, self._x, self._joined_duals())
 
-    def _activate(self, term: Term, y: NDArray, dual: NDArray) -> tuple[NDArray, NDArray]:
-        step = self._step * term._norm**2
+    def _activate(self, term: Part, y: NDArray, dual: NDArray) -> tuple[NDArray, NDArray]:
+        step = self._step * term.norm**2
         if term in self._problem.proximal:
             return activate(term, y, dual, 1 / step)
         if self._adapts:
             step = min(step, 0.7 * inverse(term.function.lipschitz))
-        place = y - step * (term._gradient(y) - dual)
-        return place, term._gradient(place)
+        place = y - step * (term.gradient(y) - dual)
+        return place, term.gradient(place)
 
     def _joined_duals(self) -> NDArray:
-        scaled = [t._norm * dual for t, dual in zip(self._terms, self._duals, strict=True)]
+        scaled = [t.norm * dual for t, dual in zip(self._terms, self._duals, strict=True)]
         return np.concatenate([[], *scaled], None)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks
-from graphtv.prox._function import length
+from graphtv.prox import length
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._terms import Problem
 
@@ -30,7 +30,7 @@ class Steps:
         rule: str,
     ) -> None:
         self._room, self._beta = room, problem.lipschitz
-        self._norms = np.array([term._norm for term in problem.proximal])
+        self._norms = np.array([term.norm for term in problem.proximal])
         self._shares = np.ones_like(self._norms) / max(len(self._norms), 1)
         self._balance = Balance()
         self._last: list[Any] = [problem.start, *[0.0] * len(self._norms)]
@@ -62,11 +62,11 @@ class Steps:
             return
         now = [x, *duals]
         moves = np.array([length(new - old) for new, old in zip(now, self._last, strict=True)])
-        self._last, pulls = now, moves[1:] * self._norms
-        if pulls.any():
-            self._shares = np.sqrt(self._shares * (pulls / pulls.sum() + 0.01))
+        self._last, dual_moves = now, moves[1:] * self._norms
+        if dual_moves.any():
+            self._shares = np.sqrt(self._shares * (dual_moves / dual_moves.sum() + 0.01))
             self._shares /= self._shares.sum()
-        self._set(min(self._balance.follow(self.primal, moves[0], pulls.sum()), self._longest))
+        self._set(min(self._balance.follow(self.primal, moves[0], dual_moves.sum()), self._longest))
 
     def _set(self, primal: float) -> None:
         self.primal, room = primal, _SAFETY * self._room(primal * self._beta)

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks
-from graphtv.operators._operator import as_operator
-from graphtv.prox._balls import Box
-from graphtv.prox._function import ConvexSet, as_function, as_parameter
+from graphtv.operators import as_operator
+from graphtv.prox import Box, ConvexSet, as_function, as_parameter, has_prox, is_prox_costly
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +49,31 @@ class Term:
         _checks.check_choice(self.use, "use", ("auto", "prox", "gradient"))
         if function.lipschitz is not None:
             _checks.check_positive(function.lipschitz, "lipschitz", allow_zero=True)
-        elif not function._has_prox:
+        elif not has_prox(function):
             raise ValueError(f"{function!r} has no prox and no lipschitz; define one of them")
         elif self.use == "gradient":
             raise ValueError(f"{function!r} has no lipschitz, so is not smooth; use it by a prox")
-        if self.use == "prox" and not function._has_prox:
+        if self.use == "prox" and not has_prox(function):
             raise ValueError(f"{function!r} has no prox; pass use='gradient'")
 
     def __call__(self, x: ArrayLike) -> float:
         """The value at `x`."""
         return self.function(x if self.operator is None else self.operator @ x)
 
-    def _forward(self, x: NDArray) -> NDArray:
+
+class Part(Term):
+    """A term as the algorithms use it."""
+
+    def forward(self, x: NDArray) -> NDArray:
         return x if self.operator is None else self.operator @ x
 
-    def _adjoint(self, y: NDArray, like: NDArray) -> NDArray:
+    def adjoint(self, y: NDArray, like: NDArray) -> NDArray:
         return y if self.operator is None else (self.operator.T @ y).reshape(like.shape)
 
-    def _prox(self, y: NDArray, step: float) -> NDArray:
+    def prox(self, y: NDArray, step: float) -> NDArray:
         return self._checked(self.function.prox(y.copy(), step), y)
 
-    def _gradient(self, y: NDArray) -> NDArray:
+    def gradient(self, y: NDArray) -> NDArray:
         return self._checked(self.function.gradient(y.copy()), y)
 
     def _checked(self, answer: ArrayLike, y: NDArray) -> NDArray:
@@ -79,7 +82,7 @@ class Term:
         return np.asarray(answer, np.float64)
 
     @property
-    def _norm(self) -> float:
+    def norm(self) -> float:
         return 1.0 if self.operator is None else self.operator.norm or 1.0
 
 
@@ -101,44 +104,46 @@ class Problem:
         # The answer comes out of the main term's prox, so let that be a set or a sharp function.
         plain = [term for term in self.proximal if term.operator is None]
         plain.sort(key=lambda term: (not isinstance(term.function, ConvexSet), _is_smooth(term)))
-        self.has_main, self.main = bool(plain), plain[0] if plain else Term(Box())
+        self.has_main, self.main = bool(plain), plain[0] if plain else Part(Box())
         if plain:
             self.proximal.remove(self.main)
-        self.lipschitz = sum(term.function.lipschitz * term._norm**2 for term in self.smooth)
-        curvatures = [t.function.lipschitz * t._norm**2 for t in listed if t.function.lipschitz]
+        self.lipschitz = sum(term.function.lipschitz * term.norm**2 for term in self.smooth)
+        curvatures = [t.function.lipschitz * t.norm**2 for t in listed if t.function.lipschitz]
         self.first_step = 1 / sum(curvatures) if curvatures else 1.0
 
     def gradients(self, x: NDArray) -> list[NDArray]:
-        return [term._adjoint(term._gradient(term._forward(x)), x) for term in self.smooth]
+        return [term.adjoint(term.gradient(term.forward(x)), x) for term in self.smooth]
 
     def pushes(self, x: NDArray, duals: Iterable[NDArray]) -> list[NDArray]:
         """The forces on x: of each proximal term's dual variable, and of each smooth term."""
         pairs = zip(self.proximal, duals, strict=True)
-        return [term._adjoint(dual, x) for term, dual in pairs] + self.gradients(x)
+        return [term.adjoint(dual, x) for term, dual in pairs] + self.gradients(x)
 
 
-def as_terms(terms: Any) -> list[Term]:
+def as_terms(terms: Any) -> list[Part]:
     listed = list(terms) if isinstance(terms, Iterable) else [terms]
     if not listed:
         raise ValueError("terms is empty; pass the functions, sets and Terms to be added up")
-    return [term if isinstance(term, Term) else Term(term) for term in listed]
+    return [
+        Part(t.function, t.operator, use=t.use) if isinstance(t, Term) else Part(t) for t in listed
+    ]
 
 
 def total(arrays: list[NDArray]) -> Any:
     return reduce(np.add, arrays) if arrays else 0.0
 
 
-def _is_smooth(term: Term) -> bool:
+def _is_smooth(term: Part) -> bool:
     return term.function.lipschitz is not None
 
 
-def _use(term: Term, prefer: str) -> str:
+def _use(term: Part, prefer: str) -> str:
     if term.use != "auto":
         return term.use
     if not _is_smooth(term):
         return "prox"
-    if not term.function._has_prox:
+    if not has_prox(term.function):
         return "gradient"
     if prefer != "auto":
         return prefer
-    return "gradient" if term.function._is_prox_costly else "prox"
+    return "gradient" if is_prox_costly(term.function) else "prox"

@@ -1,5 +1,5 @@
 """Depth from a rectified pair of images."""
 
-from graphtv.stereo._disparity import disparity
+from graphtv.stereo._disparity import DEFAULT_COSTS, disparity, solve
 
 __all__ = ["disparity"]

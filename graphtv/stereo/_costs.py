@@ -7,8 +7,7 @@ import numpy as np
 from numpy import float32, uint32
 from numpy.typing import NDArray
 
-from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task, run_on_spans
+from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
 
 # Where each cost stops growing, so that an occlusion counts no more than any other mismatch: for
 # an image of unit range, and in bits. Each is then scaled to run from 0 to 1.

@@ -7,22 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv import _checks, _progress
-from graphtv.graph import Graph, grid_graph
+from graphtv._labeling import Partition, partition
+from graphtv.graph import Graph, grid_graph, with_weights
 from graphtv.stereo._costs import CAPS, Features, match
 from graphtv.stereo._inputs import read_pair
 from graphtv.stereo._occlusions import background, inconsistent
 from graphtv.stereo._support import aggregate, contrasts
-from graphtv.tv._denoise import denoise
-from graphtv.tv._noise import estimate_noise
-from graphtv.tv._partition import Partition, partition
-from graphtv.tv._penalties import AnisotropicTV, IsotropicTV
-from graphtv.tv._readings import read
+from graphtv.tv import AnisotropicTV, IsotropicTV, denoise, noise_level
 
 DEFAULT_COSTS = ("absolute", "gradient", "census")
 _STRENGTHS = {"lifted": 0.07, "partition": 0.05}
 # For an image of unit range: the smoothing that reveals its edges, beyond what its noise needs;
-# and the contrast that makes a jump in depth cheaper by a factor of e, down to `_LEAST_PULL`.
-_GUIDE_STRENGTH, _EDGE_CONTRAST, _LEAST_PULL = 0.03, 0.06, 0.15
+# and the contrast that makes a jump in depth cheaper by a factor of e, down to `_LEAST_JUMP_COST`.
+_GUIDE_STRENGTH, _EDGE_CONTRAST, _LEAST_JUMP_COST = 0.03, 0.06, 0.15
 # An occluded pixel pays this for each step away from its background, up to `_GUESS_STEPS`.
 _GUESS_COST, _GUESS_STEPS = 0.005, 3
 
@@ -119,10 +116,10 @@ def solve(
         volume = np.empty((*left.shape[:2], max_disparity + 1), np.float32)
         occluded = _fill_volume(volume, own, other, names, occlusions != "ignore")
     changes = np.concatenate([change.ravel() for change in own.changes])
-    pulls = np.maximum(np.exp(-changes / _EDGE_CONTRAST), _LEAST_PULL)
+    costs = np.maximum(np.exp(-changes / _EDGE_CONTRAST), _LEAST_JUMP_COST)
     ordered = method == "lifted"
     result = partition(
-        grid._with_weights(pulls**2),
+        with_weights(grid, costs**2),
         volume,
         smoothness * _STRENGTHS[method],
         ordered=ordered,
@@ -150,7 +147,7 @@ def _views(grid: Graph, left: NDArray, right: NDArray) -> list[_View]:
     images = [np.atleast_3d((image - low) / scale).astype(np.float32) for image in (left, right)]
     noise = 0.0
     if grid.n_edges:
-        noise = estimate_noise(grid, read(grid, images[0], None, None), np.random.default_rng(0))
+        noise = noise_level(grid, images[0], np.random.default_rng(0))
     strength, views = _GUIDE_STRENGTH + 1.5 * noise, []
     for image in images:
         guide = denoise(grid, image, strength, penalty=IsotropicTV("out"), tol=0.01).x

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task, run_on_spans
+from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
 
 _REACH = 8.0  # in pixels, over which support falls by a factor of e
 _CONTRAST = 0.08  # the change of colour, in an image of unit range, that does the same

@@ -1,4 +1,33 @@
-"""Total variation on a graph: penalties, the problem, its certificate and its solvers.
+"""Denoising by total variation on a graph. Users import its names from `graphtv` itself.
 
-Import the public names from `graphtv` itself.
+A task asks here for a solve (`denoise`), a series of solves (`Rounds`, `Trials`, or `Dual` on a
+`Schedule`), or an estimate (`noise_level`, `best_strength`, `equivalent_strength`).
 """
+
+from typing import TYPE_CHECKING
+
+from graphtv._doors import keep_loadable, open_door
+from graphtv.tv._denoise import denoise
+from graphtv.tv._model._contrast import contrast_weights
+from graphtv.tv._model._penalties import DCTV, AnisotropicTV, IsotropicTV, MaxTV, Penalty, SquaresTV
+from graphtv.tv._rounds import Accuracy, Rounds, prepare_rounds
+from graphtv.tv._solvers._dual import Dual, Schedule
+from graphtv.tv._tuning._trials import Trials, best_strength, equivalent_strength, noise_level
+
+if TYPE_CHECKING:
+    from graphtv.tv._solvers._chains import Chains
+    from graphtv.tv._solvers._msfbf import MSFBF
+    from graphtv.tv._solvers._ppxa import PPXA
+    from graphtv.tv._solvers._squares import Squares
+    from graphtv.tv._terms import TotalVariation
+else:
+    __getattr__ = open_door(
+        __name__,
+        Chains="_solvers._chains",
+        MSFBF="_solvers._msfbf",
+        PPXA="_solvers._ppxa",
+        Squares="_solvers._squares",
+        TotalVariation="_terms",
+    )
+
+keep_loadable("graphtv.tv._observation", "graphtv.tv._partition", "graphtv.tv._penalties")

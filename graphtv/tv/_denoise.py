@@ -10,17 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv import _checks, _progress
 from graphtv._errors import warn
 from graphtv._result import Result
-from graphtv.graph import Graph
-from graphtv.graph._argument import check_graph
-from graphtv.tv._answer import Answer
-from graphtv.tv._balls import Balls
-from graphtv.tv._penalties import DCTV, Penalty
-from graphtv.tv._problem import Problem, pose
-from graphtv.tv._readings import Readings, read
-from graphtv.tv._solve import Solve
-from graphtv.tv._solvers._base import Solver
+from graphtv.graph import Graph, as_columns, check_graph
+from graphtv.tv._model._balls import Balls
+from graphtv.tv._model._penalties import DCTV, Penalty, balls_of
+from graphtv.tv._model._problem import Problem, pose
+from graphtv.tv._model._readings import Readings, read
+from graphtv.tv._solvers._answer import Answer
+from graphtv.tv._solvers._base import Solver, method_of
 from graphtv.tv._solvers._choice import fastest, solver_named
-from graphtv.tv._strength import choose_strength
+from graphtv.tv._solvers._solve import Solve
+from graphtv.tv._tuning._strength import choose_strength
 
 DEFAULT_PENALTY = DCTV()
 
@@ -105,7 +104,10 @@ def denoise(
     tol = _checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = _checks.check_integer(max_iter, "max_iter")
     signal = _checks.as_real_array(signal, "signal")
-    readings, balls = read(graph, signal, confidence, bounds, l1), penalty._denoising_balls(graph)
+    readings, balls = (
+        read(graph, signal, confidence, bounds, l1),
+        balls_of(penalty, graph, denoising=True),
+    )
     start = None if warm_start is None else _read_warm_start(graph, warm_start, readings)
     if readings.unreachable is not None:
         warn(
@@ -118,14 +120,14 @@ def denoise(
             given = choose_strength(graph, readings, balls, np.random.default_rng(rng))
         strength = given
         if not graph.n_nodes or not (strength or readings.has_gaps or balls.imposes_order):
-            name = chosen._name if chosen else "dual"
+            name = method_of(chosen).name if chosen else "dual"
             return Answer(graph, signal, readings, strength, name, tol).unsmoothed()
         if strength:
             problem = pose(graph, readings, strength, balls)
         else:
             problem = _pose_without_smoothing(graph, readings, balls, tol, max_iter)
         chosen = chosen or fastest(problem, tol)
-        answer = Answer(graph, signal, readings, strength, chosen._name, tol)
+        answer = Answer(graph, signal, readings, strength, method_of(chosen).name, tol)
         solve = Solve(problem, chosen)
         if start is not None:
             solve.warm_start(*start)
@@ -145,8 +147,7 @@ def _pose_without_smoothing(
             return ordering
         # The finite costs then choose among the ways to fill the gaps.
         solve = Solve(ordering, fastest(ordering, tol))
-        *_, last = solve.checks(tol, max_iter)
-        if last.certificate.gap > tol:
+        if solve.run(tol, max_iter).certificate.gap > tol:
             return ordering  # which will say how far it got
         readings = replace(readings, values=solve.signal().astype(readings.values.dtype))
     return pose(graph, readings.pinned(), readings.spread or 1.0, balls)
@@ -163,13 +164,13 @@ def _read_warm_start(
     graph: Graph, start: Any, readings: Readings
 ) -> tuple[NDArray, NDArray | None]:
     x, flow = (start.x, start.flow) if isinstance(start, Result) else (start, None)
-    x = graph._as_columns(x, "warm_start").T
+    x = as_columns(graph, x, "warm_start").T
     if len(x) != len(readings.values) or (flow is not None and len(flow) != graph.n_edges):
         raise ValueError(
             "warm_start has other channels or edges than this problem; pass the answer to a "
             "problem of the same shape on the same graph"
         )
     x = np.where(np.isfinite(x), x, readings.values).clip(
-        readings.hull[:, :1], readings.hull[:, 1:]
+        readings.value_range[:, :1], readings.value_range[:, 1:]
     )
     return x, None if flow is None else flow.reshape(graph.n_edges, len(x)).T

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._result import Result
-from graphtv.graph import Graph
-from graphtv.tv._answer import Answer
+from graphtv.graph import Graph, with_weights
 from graphtv.tv._layout import layout_of
-from graphtv.tv._penalties import DCTV
-from graphtv.tv._problem import pose
-from graphtv.tv._readings import Readings, read
-from graphtv.tv._solve import Solve
+from graphtv.tv._model._penalties import DCTV, balls_of
+from graphtv.tv._model._problem import pose
+from graphtv.tv._model._readings import Readings, read
+from graphtv.tv._solvers._answer import Answer
 from graphtv.tv._solvers._dual import Dual
+from graphtv.tv._solvers._solve import Solve
 
 _MAX_ITER = 100_000
 
@@ -26,7 +26,7 @@ class Accuracy(NamedTuple):
     callback: Callable[[Result], Any] | None = None
 
 
-def lay_out(graph: Graph) -> None:
+def prepare_rounds(graph: Graph) -> None:
     """Do ahead of time the set-up that `Rounds` will need on this graph."""
     layout_of(graph, two_flows=False)
 
@@ -55,15 +55,15 @@ class Rounds:
     ) -> Result:
         """As `graphtv.denoise`."""
         solve, readings = self._resume(signal, weights, strength)
-        answer = Answer(solve.problem.graph, signal, readings, strength, Dual._name, accuracy.tol)
+        answer = Answer(solve.problem.graph, signal, readings, strength, "dual", accuracy.tol)
         return answer.found_by(solve, _MAX_ITER, accuracy.callback)
 
     def _resume(
         self, signal: NDArray, weights: NDArray | None, strength: float
     ) -> tuple[Solve, Readings]:
-        graph = self._graph if weights is None else self._graph._with_weights(weights)
+        graph = self._graph if weights is None else with_weights(self._graph, weights)
         readings = read(graph, signal, self._confidence, None)
-        problem = pose(graph, readings, strength, DCTV()._denoising_balls(graph))
+        problem = pose(graph, readings, strength, balls_of(DCTV(), graph, denoising=True))
         state = self._last.state_for(problem) if self._last else None
         self._last = None  # so that its model's memory serves the next
         self._last = Solve(problem, Dual(), state)

@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 from graphtv import _checks
 from graphtv._result import Result
 from graphtv.graph import Graph
-from graphtv.prox._function import Function
+from graphtv.prox import Function
 from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, denoise
-from graphtv.tv._penalties import Penalty
-from graphtv.tv._problem import pose
-from graphtv.tv._readings import read
-from graphtv.tv._solve import Solve
+from graphtv.tv._model._penalties import Penalty, balls_of
+from graphtv.tv._model._problem import pose
+from graphtv.tv._model._readings import read
 from graphtv.tv._solvers._dual import Dual
+from graphtv.tv._solvers._solve import Solve
 
 
 class TotalVariation(Function):
@@ -48,9 +48,9 @@ class TotalVariation(Function):
         if not (self._graph.n_edges and readings.spread):
             return 0.0
         problem = pose(
-            self._graph, readings, readings.spread / 10, self._penalty._balls(self._graph)
+            self._graph, readings, readings.spread / 10, balls_of(self._penalty, self._graph)
         )
-        *_, last = Solve(problem, Dual()).checks(self._tol, 100_000)
+        last = Solve(problem, Dual()).run(self._tol, 100_000)
         return last.certificate.upper * problem.unit * problem.layout.root_unit * problem.flow_unit
 
     def _prox(self, x: NDArray, step: float) -> NDArray:

@@ -28,6 +28,6 @@ def test_only_warnings_for_users_are_shown(tmp_path, capsys, monkeypatch):
         warnings.warn("for users", UserWarning, stacklevel=1)
         raise ValueError("enough")
 
-    monkeypatch.setattr("graphtv.mesh._sample.nut", warn_and_stop)
+    monkeypatch.setattr("graphtv.mesh.nut", warn_and_stop)
     assert main(["demo", "-o", str(tmp_path / "new")]) == 1
     assert capsys.readouterr().err == "graphtv: warning: for users\ngraphtv: error: enough\n"

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import graphtv as gt
-from graphtv._threads import thread_count
+from graphtv._runtime._threads import thread_count
 from graphtv.cli import main
 from graphtv.distributed import _cluster
 from graphtv.image import _large, _settings

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphtv as gt
-from graphtv._threads import thread_count
+from graphtv._runtime._threads import thread_count
 from graphtv.distributed._overlap import map_tiles
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 

@@ -6,7 +6,7 @@ import trimesh
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
-from graphtv.graph import Graph, grid_graph, mesh_graph, product_graph
+from graphtv.graph import Graph, grid_graph, grid_of, mesh_graph, product_graph
 from tests.graph.strategies import graphs
 
 SHAPES = [(1,), (2,), (5,), (3, 4), (1, 4), (4, 1), (2, 1, 3), (2, 3, 2, 2)]
@@ -34,7 +34,7 @@ def test_the_fft_diagonalises_a_periodic_grid(shape):
 def test_a_grid_is_only_its_shape():
     side = 10**6
     graph = pickle.loads(pickle.dumps(grid_graph(np.array([side, side]))))
-    assert graph._grid == ((side, side), False)
+    assert grid_of(graph) == ((side, side), False)
     assert graph.n_edges == len(graph.weights) == 2 * side * (side - 1)
 
 
@@ -104,7 +104,7 @@ def test_product_is_the_kronecker_sum(a, b):
 def test_product_of_grids(periodic):
     a, b = grid_graph(3), grid_graph((2, 4), periodic=periodic)
     product = product_graph(a, b)
-    assert product._grid == (None if periodic else ((3, 2, 4), False))
+    assert grid_of(product) == (None if periodic else ((3, 2, 4), False))
     assert_allclose(product.laplacian().toarray(), kronecker_sum(a.laplacian(), b.laplacian()))
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial import Delaunay, KDTree
 
 import graphtv as gt
+from graphtv.graph import components_of
 
 
 @given(st.integers(1, 20), st.integers(1, 20), st.floats(0, 1), st.floats(-10, 30), st.booleans())
@@ -14,7 +15,7 @@ def test_cells_are_connected_and_nearest(rows, columns, share, place, smooth):
     count = max(round(share * rows * columns), 1)
     graph = gt.foveated_graph((rows, columns), count, fovea=(place, 3))
     assert graph.n_nodes == len(np.unique(graph.coords, axis=0)) == count
-    assert not graph._components().any()
+    assert not components_of(graph).any()
 
     numbers = np.arange(count)
     cells = graph.render(numbers, smooth=False).astype(int)

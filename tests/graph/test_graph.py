@@ -12,7 +12,17 @@ import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
-from graphtv.graph import Graph, _builders, _graph, _knn, grid_graph
+from graphtv.graph import (
+    Graph,
+    _builders,
+    _graph,
+    _knn,
+    cached,
+    components_of,
+    grid_graph,
+    grid_of,
+    with_weights,
+)
 from tests.graph.strategies import dense_incidence, graphs
 
 
@@ -64,7 +74,7 @@ def test_self_loops_and_zero_weights_do_not_carry_nan():
 def test_components_follow_positive_weights(graph):
     peer = nx.empty_graph(graph.n_nodes)
     peer.add_edges_from(graph.edges[graph.weights > 0].tolist())
-    labels = graph._components()
+    labels = components_of(graph)
     found = [np.flatnonzero(labels == label).tolist() for label in range(len(set(labels)))]
     assert sorted(found) == sorted(map(sorted, nx.connected_components(peer)))
 
@@ -106,7 +116,7 @@ def test_inputs_are_copied_and_left_writable():
 @pytest.mark.parametrize("protocol", [4, 5])
 def test_graphs_and_their_pickles_are_read_only(protocol):
     original = Graph([(1, 0)], [2], directed=True, coords=[5, 6], labels="ab")
-    original._cached("unpicklable", threading.Lock)
+    cached(original, "unpicklable", threading.Lock)
     for graph in (original, pickle.loads(pickle.dumps(original, protocol))):
         assert (graph.edges.tolist(), graph.labels) == ([[1, 0]], ("a", "b"))
         assert repr(graph) == repr(original)
@@ -140,21 +150,21 @@ def test_racing_and_nested_builds_agree():
 
     def build():
         barrier.wait()  # passes only if no lock is held
-        return [graph._cached("inner", object)]
+        return [cached(graph, "inner", object)]
 
     with ThreadPoolExecutor(4) as pool:
-        values = list(pool.map(lambda _: graph._cached("outer", build), range(4)))
+        values = list(pool.map(lambda _: cached(graph, "outer", build), range(4)))
     assert all(value is values[0] for value in values)
-    assert graph._cached("inner", pytest.fail) is values[0][0]
+    assert cached(graph, "inner", pytest.fail) is values[0][0]
 
 
 def test_reweighting_shares_edges_but_not_caches_or_the_grid():
     grid = grid_graph((1, 3))
-    assert grid._components().tolist() == [0, 0, 0]
-    graph = grid._with_weights([4, 0])
+    assert components_of(grid).tolist() == [0, 0, 0]
+    graph = with_weights(grid, [4, 0])
     assert graph.edges is grid.edges
-    assert graph._grid is None
-    assert graph._components().tolist() == [0, 0, 1]
+    assert grid_of(graph) is None
+    assert components_of(graph).tolist() == [0, 0, 1]
     assert graph.gradient([[0, 1, 5]]).tolist() == [2, 0]
     assert grid.weights.tolist() == [1, 1]
 

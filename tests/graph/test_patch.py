@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import graphtv as gt
-from graphtv import _threads
+from graphtv._runtime import _threads
 
 
 def slow_distances(image, patch_size, window_size, distance):

@@ -7,7 +7,7 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import graphtv as gt
-from graphtv import _threads
+from graphtv._runtime import _threads
 from graphtv.image._nonlocal import match_graph
 from graphtv.image._settle import settle
 from tests.image.scenes import colour_scene, rms, scene, with_noise

@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from graphtv.mesh._fit import VertexFit, _separate_blocks
-from graphtv.mesh._surface import Surface
+from graphtv.mesh._filters._vertex_fit import VertexFit, _separate_blocks
+from graphtv.mesh._shapes._surface import Surface
 from tests.mesh import shapes
 
 

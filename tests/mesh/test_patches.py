@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from mesh_peers import averaging
 from scipy.sparse.csgraph import shortest_path
 
-from graphtv.mesh._patches import grow, planes, polynomials
+from graphtv.mesh._shapes._patches import grow, planes, polynomials
 from tests.mesh import shapes
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphtv.mesh._surface import Surface
+from graphtv.mesh._shapes._surface import Surface
 from tests.mesh import shapes
 
 

@@ -13,7 +13,7 @@ from graphtv import prox
 from graphtv.operators import DCT, Convolution, Mask
 from graphtv.splitting import Composition, LeastSquares
 from graphtv.tv._terms import TotalVariation
-from tests.tv.inverse.problems import solve, variation
+from tests.inverse.problems import solve, variation
 
 SHAPE, RNG = (3, 4), np.random.default_rng(0)
 A, B = RNG.normal(size=(2, *SHAPE))

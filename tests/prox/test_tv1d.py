@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphtv import _threads
+from graphtv._runtime import _threads
 from graphtv.prox import tv1d
 
 

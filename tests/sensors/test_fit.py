@@ -246,7 +246,9 @@ def test_the_short_forms_pass_every_keyword_on(function, monkeypatch):
     defaults = dict(gt.sensors.fit.__kwdefaults__)
     del defaults["fill_only"]
     assert list(function.__kwdefaults__.items()) == list(defaults.items())
-    monkeypatch.setattr(_fit, "fit", lambda *_, **options: SimpleNamespace(values=options))
+    monkeypatch.setattr(
+        _fit, "fit", lambda readings, stations, **options: SimpleNamespace(values=options)
+    )
     given = {name: object() for name in defaults}
     assert function([1], [0], **given) == given | {"fill_only": function is gt.sensors.fill}
 

@@ -13,7 +13,7 @@ from graphtv import prox, splitting
 from graphtv.operators import Convolution, Gradient
 from graphtv.splitting import LeastSquares, Term
 from graphtv.tv._terms import TotalVariation
-from tests.tv.inverse.problems import solve
+from tests.inverse.problems import solve
 
 RNG = np.random.default_rng(0)
 TALL, DATA, MIX = RNG.normal(size=(15, 12)), 3 * RNG.normal(size=15), RNG.normal(size=(4, 12))

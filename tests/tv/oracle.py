@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import graphtv as gt
-from graphtv.tv._penalties import SquaresTV
+from graphtv.tv._model._penalties import SquaresTV
 
 
 def gradient_matrix(graph):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import special_ortho_group
 
 import graphtv as gt
+from graphtv.graph import with_weights
 from tests.graph.strategies import graphs
 from tests.tv.cases import SOLVERS, irregular, noisy_step
 
@@ -183,7 +184,7 @@ def test_a_reweighted_graph_shares_its_set_up_but_not_its_weights(graph, least):
     weights = np.linspace(least, 900, graph.n_edges)
     plain = gt.denoise(graph, SIGNAL, 0.01, tol=1e-9).x
     expected = gt.denoise(gt.Graph(graph.edges, weights), SIGNAL, 0.01, tol=1e-9).x
-    result = gt.denoise(graph._with_weights(weights), SIGNAL, 0.01, tol=1e-9).x
+    result = gt.denoise(with_weights(graph, weights), SIGNAL, 0.01, tol=1e-9).x
     assert result == pytest.approx(expected, abs=1e-4)
     assert np.array_equal(gt.denoise(graph, SIGNAL, 0.01, tol=1e-9).x, plain)
 

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import graphtv as gt
-from graphtv import _threads
+from graphtv._runtime import _threads
+from graphtv.graph import components_of
 from graphtv.prox._tv1d import tv1d
-from graphtv.tv._penalties import SquaresTV
+from graphtv.tv._model._penalties import SquaresTV
 from graphtv.tv._solvers._chains import Chains
 from graphtv.tv._solvers._squares import Squares
 from tests.tv import oracle
@@ -76,7 +77,7 @@ def test_cuts_are_exact_with_ties_confidences_and_gaps(seed, strength, has_gaps)
     graph, rng = irregular(40, seed), np.random.default_rng(seed)
     signal = rng.integers(4, size=40).astype(float)
     confidence = rng.choice([0.01, 1, 1, 30], 40) * (rng.random(40) > 0.3 * has_gaps)
-    confidence[np.unique(graph._components(), return_index=True)[1]] = 1
+    confidence[np.unique(components_of(graph), return_index=True)[1]] = 1
     options = {"penalty": TV, "confidence": confidence}
     result = gt.denoise(graph, signal, strength, solver="cuts", tol=1e-11, **options)
     _, least = oracle.minimize(graph, signal, strength, **options)

@@ -122,4 +122,4 @@ def test_costs_are_checked_and_never_ignored():
     with pytest.raises(ValueError, match="fall is nan"):
         gt.AnisotropicTV(fall=np.nan)
     with pytest.raises(ValueError, match="for denoise alone"):
-        NEVER_FALLS._balls(GRID)
+        gt.TotalVariation(GRID, NEVER_FALLS)(np.arange(GRID.n_nodes))

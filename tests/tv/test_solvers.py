@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import graphtv as gt
+from graphtv.tv.engine import Flows, balls_of
 from tests.tv import oracle
 from tests.tv.cases import PENALTIES, SOLVERS, irregular, noisy_step
 
@@ -57,15 +58,40 @@ def test_confidences_gaps_and_bounds(graph, penalty):
     assert_optimal(graph, signal, 0.3, penalty)
     lower, upper = np.full(20, 0.1), np.full(20, 0.8)
     lower[3] = upper[3] = 5
-    assert_optimal(graph, signal, 0.3, penalty, ["dual", "msfbf"], bounds=(lower, upper))
+    assert_optimal(
+        graph, signal, 0.3, penalty, ["dual", "msfbf", gt.MSFBF("colors")], bounds=(lower, upper)
+    )
 
 
+@pytest.mark.parametrize("penalty", [*list(PENALTIES)[:6], "anisotropic-huber", "isotropic"])
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_one_set_for_each_colour(setting, penalty):
+    graph, channels = SETTINGS[setting]
+    solvers = [gt.PPXA(split="colors"), gt.MSFBF("colors")]
+    assert_optimal(graph, noisy_step(graph, channels), 0.3, PENALTIES[penalty](graph), solvers)
+
+
+def test_a_colour_s_set_holds_the_balls_of_its_nodes_and_no_others():
+    graph, rng = irregular(), np.random.default_rng(0)
+    colors, flow = graph.coloring(), 5 * rng.standard_normal(graph.n_edges)
+    flow[(graph.weights == 0) | (np.diff(graph.edges)[:, 0] == 0)] = 0
+    sets = Flows(graph, balls_of(gt.DCTV(), graph), split="colors")
+    assert sets.n_copies == colors.max() + 1 > 2
+    for color, (found,) in enumerate(sets.prox_sets(np.tile(flow, (sets.n_copies, 1, 1)), 1)):
+        expected = flow.copy()
+        for node in np.flatnonzero(colors == color):
+            own = (graph.edges == node).any(axis=1)
+            expected[own] /= max(1, np.linalg.norm(flow[own]))
+        assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("split", ["ends", "colors"])
 @pytest.mark.parametrize("linear_solver", ["fft", "cg", "amg"])
-def test_ppxa_linear_solvers(linear_solver):
-    graph = gt.grid_graph((7, 6))
+def test_ppxa_linear_solvers(linear_solver, split):
+    graph = gt.grid_graph((7, 5), periodic=split == "colors")  # odd cycles need a third colour
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     for penalty in gt.DCTV(), gt.IsotropicTV(huber=0.1):
-        assert_optimal(graph, noisy_step(graph), 0.3, penalty, [gt.PPXA(linear_solver)])
+        assert_optimal(graph, noisy_step(graph), 0.3, penalty, [gt.PPXA(linear_solver, split)])
     assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
@@ -75,6 +101,9 @@ def test_unsupported_pairings_name_the_remedy():
         gt.denoise(graph, noisy_step(graph), 1, solver=gt.PPXA("fft"))
     with pytest.raises(ValueError, match="cannot hold bounds"):
         gt.denoise(graph, noisy_step(graph), 1, solver="ppxa", bounds=(0, 1))
+    for solver in gt.PPXA, gt.MSFBF:
+        with pytest.raises(ValueError, match=r"split.*colors"):
+            solver(split="colours")
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

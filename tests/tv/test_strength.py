@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import graphtv as gt
-from graphtv.tv._noise import estimate_noise
-from graphtv.tv._readings import read
+from graphtv.tv._model._readings import read
+from graphtv.tv._tuning._noise import estimate_noise
 from tests.tv.cases import rms
 
 POINTS = np.random.default_rng(0).random((2500, 2))

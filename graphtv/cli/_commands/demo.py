@@ -19,9 +19,8 @@ def demo(output: Folder = Path("graphtv-demo")) -> None:
     from PIL import Image
 
     from graphtv.io.mesh import new_mesh, write_mesh
-    from graphtv.mesh import compare, denoise
-    from graphtv.mesh._sample import nut
-    from graphtv.plot._mesh import shaded_views
+    from graphtv.mesh import compare, denoise, nut
+    from graphtv.plot import shaded_views
 
     noisy_path, denoised_path, picture_path = paths = [output / name for name in _NAMES]
     if taken := next(filter(Path.exists, paths), None):

@@ -31,10 +31,9 @@ def graph(
     encoding: Encoding = None,
 ) -> None:
     """Denoise a signal on any graph, and fill its gaps."""
-    from graphtv.io.graph._edges import EdgeColumns, read_graph
-    from graphtv.io.graph._signal import read_signal
-    from graphtv.io.table._table import Dialect
-    from graphtv.tv._denoise import denoise
+    from graphtv.io.graph import EdgeColumns, read_graph, read_signal
+    from graphtv.io.table import Dialect
+    from graphtv.tv import denoise
 
     chosen, dialect = parse_strength(strength), Dialect(missing or (), decimal, None, encoding)
     with job([signal, edges], output, plot) as run:
@@ -47,7 +46,7 @@ def graph(
         result = denoise(network, file.values, chosen)
         notes += file.notes + file.write(output, result.x)
         if plot:
-            from graphtv.plot._graph import graph_before_after
+            from graphtv.plot import graph_before_after
 
             run.draw(graph_before_after(network, file.values, result.x, file.coordinates()))
     size = f"{network.n_nodes:,} nodes, {network.n_edges:,} edges"

@@ -11,7 +11,7 @@ from graphtv.cli._common import Job, Plot, accuracy, parse_strength
 from graphtv.cli._images import ChannelAxis, MaxPixels, Strength, channel_axis_of, draw_if_asked
 
 if TYPE_CHECKING:
-    from graphtv.image._settings import Settings
+    from graphtv.image import Settings
 
 
 def image(
@@ -39,8 +39,7 @@ def image(
     scheduler: Scheduler = None,
 ) -> None:
     """Denoise an image or a volume."""
-    from graphtv.io.image._files import MAX_PIXELS, SUFFIXES
-    from graphtv.io.image._zarr import is_zarr
+    from graphtv.io.image import MAX_PIXELS, SUFFIXES, is_zarr
 
     options: dict[str, Any] = {"method": method, "sigma": sigma, "finish": finish}
     options["strength"] = parse_strength(strength)
@@ -58,9 +57,16 @@ def _process(
     client: Any,
     **options: Any,
 ) -> Summary:
-    from graphtv.image._denoise import solve
-    from graphtv.io.image import check_writable_as, read_image, write_image
-    from graphtv.io.image._zarr import ZarrArray, check_replaceable, is_zarr, write_zarr
+    from graphtv.image import solve
+    from graphtv.io.image import (
+        ZarrArray,
+        check_replaceable,
+        check_writable_as,
+        is_zarr,
+        read_image,
+        write_image,
+        write_zarr,
+    )
 
     if is_zarr(output):
         check_replaceable(output)
@@ -87,8 +93,8 @@ def _process(
 def _process_in_tiles(
     source: Any, output: Path, axis: int | None, client: Any, options: dict[str, Any]
 ) -> Summary:
-    from graphtv.image._large import TileDenoiser, denoise_into
-    from graphtv.io.image._zarr import create_like
+    from graphtv.image import TileDenoiser, denoise_into
+    from graphtv.io.image import create_like
 
     denoiser = TileDenoiser.settled(source, axis, partial(map, source.__getitem__), **options)
     sides = source.aligned(denoiser.longest(client))

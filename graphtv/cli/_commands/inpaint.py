@@ -29,7 +29,7 @@ def inpaint(
     """Fill in the pixels that a mask marks, and any that are NaN."""
     import numpy as np
 
-    from graphtv.image._inpaint import TOL, fill
+    from graphtv.image import INPAINTING_TOL, fill
 
     chosen = parse_strength(strength)
     with job([source, mask or source], output, plot) as run:
@@ -37,7 +37,7 @@ def inpaint(
         marks, notes = (None, []) if mask is None else _white(files.read(mask))
         if not (np.any(marks) or np.isnan(files.first.pixels).any()):
             raise ValueError("no pixel is missing; pass a --mask that is white where to fill")
-        pixels, result = fill(files.first.pixels, marks, chosen, files.axis, TOL)
+        pixels, result = fill(files.first.pixels, marks, chosen, files.axis, INPAINTING_TOL)
         notes += files.write(run, pixels)
     facts = ["filled NaN" if marks is None else f"filled {np.count_nonzero(marks):,} pixels"]
     if result is not None:

@@ -57,7 +57,7 @@ def mesh(
     scheduler: Scheduler = None,
 ) -> None:
     """Denoise a mesh or a point cloud, keeping its sharp edges."""
-    from graphtv.io.mesh._files import SUFFIXES
+    from graphtv.io.mesh import SUFFIXES
 
     # A worker has its own current folder.
     truth = reference.absolute() if reference and scheduler else reference
@@ -98,7 +98,7 @@ def _process(
         facts.insert(0, "unchanged")
     facts += _errors(file, vertices, truth) if truth else []
     if job.plot:
-        from graphtv.plot._mesh import mesh_before_after
+        from graphtv.plot import mesh_before_after
 
         job.draw(mesh_before_after(file.vertices, vertices, file.faces))
     return Summary(facts, notes)

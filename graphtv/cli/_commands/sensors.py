@@ -58,9 +58,7 @@ def sensors(
     stations_sheet: StationsSheet = None,
 ) -> None:
     """Denoise the readings of a sensor network, and fill their gaps."""
-    from graphtv.io.table._sensors import SensorTable, write_spikes
-    from graphtv.io.table._stations import Columns
-    from graphtv.io.table._table import Dialect, check_table_suffix
+    from graphtv.io.table import Columns, Dialect, SensorTable, check_table_suffix, write_spikes
     from graphtv.sensors import fit
 
     chosen = parse_strength(strength)
@@ -93,7 +91,7 @@ def sensors(
             write_spikes(distrusted, spikes)
         notes = table.write(output, found.values)
         if plot:
-            from graphtv.plot._sensors import sensors_before_after
+            from graphtv.plot import sensors_before_after
 
             places = table.ids, table.points, table.on_globe
             run.draw(sensors_before_after(table.values, found.values, table.times, *places))

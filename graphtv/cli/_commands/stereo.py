@@ -47,8 +47,8 @@ def stereo(
     plot: Plot = None,
 ) -> None:
     """Compute a disparity map from a rectified stereo pair."""
-    from graphtv.io._disparity_map import check_disparity_path, write_disparity
-    from graphtv.stereo._disparity import DEFAULT_COSTS, solve
+    from graphtv.io.image import check_disparity_path, write_disparity
+    from graphtv.stereo import DEFAULT_COSTS, solve
 
     if output.resolve() in (left.resolve(), right.resolve()):
         raise ValueError(f"--output would overwrite {output}; give the map a name of its own")
@@ -65,7 +65,7 @@ def stereo(
         depth = solve(first, second, largest, method, costs, smoothness, occlusions, tol=tol)
         write_disparity(output, depth.disparities)
         if plot:
-            from graphtv.plot._disparity import view_and_disparities
+            from graphtv.plot import view_and_disparities
 
             run.draw(view_and_disparities(first, depth.disparities))
 

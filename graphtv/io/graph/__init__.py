@@ -1,1 +1,4 @@
-"""Graphs, and signals on them, in files. Not part of the public interface."""
+"""Graphs, and signals on them, in files."""
+
+from graphtv.io.graph._edges import EdgeColumns, read_graph
+from graphtv.io.graph._signal import read_signal

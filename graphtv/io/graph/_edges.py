@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._coordinates import find_named
 from graphtv._errors import FileFormatError
 from graphtv.graph import Graph
-from graphtv.graph._names import find_named
 from graphtv.io.table._decode import decode
 from graphtv.io.table._ids import Directory, loosen
 from graphtv.io.table._names import ROW_NUMBERS, as_usual

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from graphtv import _checks
 from graphtv._atomic import atomic_write
+from graphtv._coordinates import COORDINATES, find_coordinates, find_named, has_coordinates
 from graphtv._errors import FileFormatError
-from graphtv.graph._names import COORDINATES, find_coordinates, find_named, has_coordinates
 from graphtv.io.table._names import ANY_ID, ROW_NUMBERS, STATIONS, VALUES, as_usual
 from graphtv.io.table._numbers import is_number
 from graphtv.io.table._stations import Columns, read_places

@@ -1,6 +1,6 @@
-"""Image files: PNG, TIFF, JPEG and .npy, with the metadata that has to survive denoising."""
+"""Image files: PNG, TIFF, JPEG, .npy and Zarr, with the metadata that has to survive denoising."""
 
-from graphtv.io.image._files import MAX_PIXELS, check_writable_as, read_image, write_image
+from graphtv.io.image._disparity import check_disparity_path, write_disparity
+from graphtv.io.image._files import MAX_PIXELS, SUFFIXES, check_writable_as, read_image, write_image
 from graphtv.io.image._image_file import ImageFile
-
-__all__ = ["MAX_PIXELS", "ImageFile", "check_writable_as", "read_image", "write_image"]
+from graphtv.io.image._zarr import ZarrArray, check_replaceable, create_like, is_zarr, write_zarr

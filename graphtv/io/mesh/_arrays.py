@@ -34,15 +34,3 @@ def stored_as(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
             f"the coordinate {values[outside][0]:g} does not fit in {kind.name}; save as OBJ"
         )
     return values.astype(kind)
-
-
-def first_equal_row(rows: np.ndarray) -> np.ndarray:
-    """For each row of floats, the index of the first row that equals it."""
-    # Sorting one hash is several times faster than sorting the rows themselves.
-    hashes = np.zeros(len(rows), np.uint64)
-    for column in (rows + 0.0).T:  # adding zero turns -0.0 into 0.0
-        hashes = (hashes ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
-    _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
-    match = first[group]
-    return np.where((rows == rows[match]).all(axis=1), match, np.arange(len(rows)))

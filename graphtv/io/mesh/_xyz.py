@@ -7,6 +7,7 @@ import numpy as np
 
 from graphtv._errors import FileFormatError
 from graphtv.io import _totals
+from graphtv.io._delimiter import find_delimiter
 from graphtv.io.mesh._arrays import XYZ
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._polygons import Polygons
@@ -18,7 +19,6 @@ _SLASH_COMMENT = re.compile(rb"//(?<!\S//)[^\r\n]*")
 _NUMBER = re.compile(rb"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _AXIS = re.compile(rb"(?:(?:pos|position|point|points|coord)[ _.:]?)?([xyz])(?:_m)?")
 _QUOTED = re.compile(rb'"[^"\r\n]*"')
-_DELIMITERS = (b";", b",", b"|", None)  # None is any run of white space
 _LONGEST_HEADER = 200
 
 
@@ -26,7 +26,7 @@ class _Dialect(NamedTuple):
     """What the first lines reveal about the table."""
 
     offset: int  # the byte at which the points start
-    delimiter: bytes | None
+    delimiter: bytes | None  # None is any run of white space
     axes: list[int]  # the columns of x, y and z
     is_named: bool
     n_numbers: int  # the columns up to the end of the run of numbers that holds the axes
@@ -135,21 +135,22 @@ def _numeric(fields: list[bytes]) -> str:
     return "".join("n" if _NUMBER.fullmatch(field) else "-" for field in fields)
 
 
-def _first_point(text: Text) -> tuple[int, bytes | None]:
-    """The first row that holds a point, and the delimiter that finds the most numbers in it."""
+def _first_point(text: Text, delimiter: bytes | None) -> int:
+    """The first row that holds a point."""
     for row in range(min(len(text.rows), _LONGEST_HEADER)):
-        line = text.line(row)
-        delimiter = max(_DELIMITERS, key=lambda d: _numeric(_fields(line, d)).count("n"))
-        marks = _numeric(_fields(line, delimiter))
+        marks = _numeric(_fields(text.line(row), delimiter))
         # A line that is mostly numbers is a point, if a damaged one: never skip it as a title.
         if "nnn" in marks or marks.count("n") > max(marks.count("-"), 1):
-            return row, delimiter
-    raise FileFormatError("no line near the top holds three numbers, x, y and z")
+            return row
+    raise text.error_at(0, "no line from here on holds three numbers, x, y and z, like 1234.5")
 
 
 def _sniff(text: Text) -> _Dialect:
     """Learn the columns from the first point and from the header above it."""
-    row, delimiter = _first_point(text)
+    last = [_QUOTED.sub(b"_", text.line(row)) for row in range(len(text.rows))[-20:]]
+    points = b"\n".join(line for line in last if len(_NUMBER.findall(line)) > 1)  # and no title
+    delimiter = find_delimiter(points.decode("latin-1")).encode().strip() or None
+    row = _first_point(text, delimiter)
     start = text.starts[text.rows[row]]
     offset = max(text.data.rfind(b"\n", 0, start), text.data.rfind(b"\r", 0, start)) + 1
     line = text.visible[offset:start] + text.line(row)

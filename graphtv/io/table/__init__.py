@@ -1,1 +1,5 @@
-"""Tables as people save them. Not part of the public interface."""
+"""Tables as people save them."""
+
+from graphtv.io.table._sensors import SensorTable, write_spikes
+from graphtv.io.table._stations import Columns
+from graphtv.io.table._table import Dialect, check_table_suffix

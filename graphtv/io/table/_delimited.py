@@ -1,28 +1,16 @@
 """CSV, TSV and space-separated text. Whatever is not edited is written back byte for byte."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from functools import cache
-from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
 from graphtv._errors import FileFormatError
+from graphtv.io._delimiter import find_delimiter, records
 from graphtv.io.table._decode import decode
 from graphtv.io.table._sheet import Edits, Number, Sheet, looks_like_formula
 
-_LINE = re.compile(r"([^\r\n]*)(\r*\n|\r|$)")
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
-_QUOTED = r'"(?:[^"]|"")*+"'
-# Between spaces, a date and its time are one cell, and so are their two names in a header.
-_STAMP = r"\d+[-/.]\w+[-/.]\d+ +\d+:\d\d\S*(?: [ap]m\b)?|date\s+(?:time|hour)(?!\S)"
-_ATTRIBUTES = r"\{'[^\r\n]*\}"  # of an edge, as NetworkX writes them: {'weight': 2, 'kind': 1}
-_WORD = re.compile(
-    rf"[ \t]*(?:#[ \t]*)?(?:{_QUOTED}(?!\S)|{_STAMP}|{_ATTRIBUTES}|[^ \t\r\n]+)", re.IGNORECASE
-)
 _ESCAPED = re.compile(r"""="([\w .-]*)"$|'([=+@-].+)""", re.DOTALL)
-_SAMPLE_ROWS = 300
 
 
 class Delimited(Sheet):
@@ -32,11 +20,9 @@ class Delimited(Sheet):
         body = text.lstrip("\ufeff")
         self._start, stripped = text[: len(text) - len(body)], body.rstrip("\x1a")
         declared = _DECLARED.match(body)
-        self.delimiter = (
-            declared[1] if declared else _find_delimiter(re.sub(_ATTRIBUTES, "{}", stripped))
-        )
+        self.delimiter = declared[1] if declared else find_delimiter(stripped)
         self._raw, self._ends, self.rows = [], [], []
-        for cells, end in _records(stripped, self.delimiter):
+        for cells, end in records(stripped, self.delimiter):
             self._raw.append(cells)
             self._ends.append(end)
             self.rows.append([_content(cell) for cell in cells])
@@ -111,74 +97,3 @@ def _content(raw: str) -> str:
         text = text[1:-1].replace('""', '"').strip()
     escaped = _ESCAPED.match(text)
     return escaped[1] or escaped[2] or "" if escaped else text
-
-
-@cache
-def _field(delimiter: str) -> re.Pattern[str]:
-    if delimiter == " ":
-        return _WORD
-    mark = re.escape(delimiter)
-    return re.compile(rf" *{_QUOTED} *(?=[{mark}\r\n]|$)|[^{mark}\r\n]*")
-
-
-def _records(text: str, delimiter: str) -> Iterator[tuple[list[str], str]]:
-    """Each row's cells exactly as written, and what ends the row."""
-    position, field = 0, _field(delimiter)
-    while position < len(text):
-        line = _LINE.match(text, position)
-        assert line is not None
-        if delimiter != " " and '"' not in line[1]:
-            yield line[1].split(delimiter), line[2]
-        else:
-            cells = []
-            while match := field.match(text, position):
-                cells.append(match[0])
-                position = match.end()
-                if delimiter != " ":
-                    if not text.startswith(delimiter, position):
-                        break
-                    position += 1
-            line = _LINE.match(text, position)
-            assert line is not None
-            yield cells, line[0]
-        position = line.end()
-
-
-def _find_delimiter(text: str) -> str:
-    """The mark that cuts the most rows into the same number of cells."""
-    samples = {
-        mark: [
-            cells
-            for cells, _ in islice(_records(text, mark), _SAMPLE_ROWS)
-            if any(map(str.strip, cells)) and not cells[0].lstrip().startswith(("# ", "%"))
-        ]
-        for mark in "\t;|, "
-    }
-
-    def agreement(mark: str) -> int:
-        widths = Counter(len(cells) for cells in samples[mark] if len(cells) > 1)
-        return max(widths.values(), default=0)
-
-    best = max("\t;|,", key=agreement)
-    if best == ",":
-        # Decimal commas cut rows evenly too, but leave the true delimiter inside the cells.
-        for mark in "\t;|":
-            if _cut(samples[mark]) >= _cut(samples[","]) > 0 and all(
-                _has_only_decimal_commas(cells) for cells in samples[mark][-3:]
-            ):
-                return mark
-        decimals = all(_has_only_decimal_commas(cells) for cells in samples[" "][-3:])
-        is_one_column = all(len(cells) == 1 for cells in (*samples[" "], *samples[","][:1]))
-        if decimals and (is_one_column or agreement(" ") >= agreement(",")):
-            return " "
-    return (
-        best if _cut(samples[best]) >= max(_cut(samples[" "]) / 2, 1) or not agreement(" ") else " "
-    )
-
-
-def _cut(rows: list[list[str]]) -> int:
-    return sum(len(cells) > 1 for cells in rows)
-
-
-def _has_only_decimal_commas(cells: list[str]) -> bool:
-    return all(re.fullmatch(r"\s*[-+]?[\d.]+,\d+\s*", cell) for cell in cells if "," in cell)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._atomic import atomic_write
+from graphtv._coordinates import find_named, has_coordinates
 from graphtv._errors import FileFormatError
-from graphtv.graph._names import find_named, has_coordinates
 from graphtv.io.table._delimited import write_delimited
 from graphtv.io.table._names import ANY_ID, ROW_NUMBERS, STATIONS, VALUES
 from graphtv.io.table._sheet import Edits

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._coordinates import COORDINATES, find_coordinates, find_named
 from graphtv._errors import FileFormatError
-from graphtv.graph._names import COORDINATES, find_coordinates, find_named
 from graphtv.io.table._ids import Directory
 from graphtv.io.table._names import IDS, as_usual
 from graphtv.io.table._table import Table

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._atomic import atomic_write
+from graphtv._coordinates import find_named
 from graphtv._errors import FileFormatError
-from graphtv.graph._names import find_named
 from graphtv.io import _totals
 from graphtv.io.table import _numbers, _times
 from graphtv.io.table._delimited import Delimited, write_delimited

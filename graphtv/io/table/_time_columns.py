@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
+from graphtv._coordinates import find_named, has_coordinates
 from graphtv._errors import FileFormatError
-from graphtv.graph._names import find_named, has_coordinates
 from graphtv.io.table._table import Table
 from graphtv.io.table._times import is_date
 

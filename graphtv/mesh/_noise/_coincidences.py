@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel
-from graphtv.mesh._geometry import area_vector, inner, offset
-from graphtv.mesh._surface import Surface
+from graphtv._runtime import bare_kernel
+from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._shapes._triangles import area_vector, inner, offset
 
 
 def coincidences(

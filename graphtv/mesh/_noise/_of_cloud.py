@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.mesh._cloud import PATCH, Cloud
 from graphtv.mesh._noise._model import Measurement, Noise, resized
 from graphtv.mesh._noise._profile import PATCHES, Survey, explain, finest
 from graphtv.mesh._noise._rounding import VOXEL_NOISE, find_depth_steps
 from graphtv.mesh._noise._strays import high_points
-from graphtv.mesh._patches import is_sheet, planes, sample
+from graphtv.mesh._shapes._cloud import PATCH, Cloud
+from graphtv.mesh._shapes._patches import is_sheet, planes, sample
 
 _LARGEST_PATCH = 512
 _PROBES = 300

@@ -12,9 +12,9 @@ from graphtv.mesh._noise._model import Measurement, Noise, resized
 from graphtv.mesh._noise._profile import PATCHES, Finest, Survey, explain, finest
 from graphtv.mesh._noise._rounding import VOXEL_NOISE, Rounding, find_rounding
 from graphtv.mesh._noise._spikes import find_spikes, mend
-from graphtv.mesh._patches import grow, sample
-from graphtv.mesh._surface import Surface
-from graphtv.mesh._vectors import distances, dot, unit
+from graphtv.mesh._shapes._patches import grow, sample
+from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._shapes._vectors import distances, dot, unit
 
 _EXACT_SHARE = 0.05  # of the vertices; chance makes fewer coincidences than this
 

@@ -13,8 +13,8 @@ from scipy.special import gammainc, gammaincinv
 
 from graphtv.mesh._noise._model import Noise
 from graphtv.mesh._noise._rounding import Rounding, with_steps
-from graphtv.mesh._patches import QUADRIC, QUARTIC, planes, polynomials
-from graphtv.mesh._vectors import dot
+from graphtv.mesh._shapes._patches import QUADRIC, QUARTIC, planes, polynomials
+from graphtv.mesh._shapes._vectors import dot
 
 PATCHES = 4000
 FEWEST_PATCHES = 24

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.mesh._geometry import unit_normals
 from graphtv.mesh._noise._model import Noise
-from graphtv.mesh._patches import sample
-from graphtv.mesh._surface import Surface
-from graphtv.mesh._vectors import dot, unit
+from graphtv.mesh._shapes._patches import sample
+from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._shapes._triangles import unit_normals
+from graphtv.mesh._shapes._vectors import dot, unit
 
 # Where voxels are cubes, this suits the staircase of any mask. The wide part is that of terraces.
 VOXEL_NOISE = Noise(kind="voxels", white=0.24, correlated=0.155, width=3)

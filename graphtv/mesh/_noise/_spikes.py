@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel
-from graphtv.mesh._geometry import area_vector, inner, offset
-from graphtv.mesh._surface import Surface
-from graphtv.mesh._vectors import along, for_kernel, length
+from graphtv._runtime import bare_kernel
+from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._shapes._triangles import area_vector, inner, offset
+from graphtv.mesh._shapes._vectors import along, for_kernel, length
 
 _VOTES = 8
 # Heights as multiples of the usual height nearby. If over `_COMMON` of the vertices pass the

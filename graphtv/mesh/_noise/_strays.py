@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.mesh._cloud import PATCH, Cloud
-from graphtv.mesh._patches import planes
-from graphtv.mesh._vectors import dot
+from graphtv.mesh._shapes._cloud import PATCH, Cloud
+from graphtv.mesh._shapes._patches import planes
+from graphtv.mesh._shapes._vectors import dot
 
 _LONELY = 3.0  # a point's spacing, over that of its denser neighbours
 _HIGH, _LEAST_HEIGHT = 4.5, 0.4  # in standard deviations, and in spacings

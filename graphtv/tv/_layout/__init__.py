@@ -6,7 +6,7 @@ and a slot's flow has a *place* in the flow array. `_access` is what kernels see
 """
 
 from graphtv._progress import interruptibly
-from graphtv.graph import Graph
+from graphtv.graph import Graph, cached, grid_of, unweighted
 from graphtv.tv._layout._base import Layout
 from graphtv.tv._layout._checkerboard import Checkerboard
 from graphtv.tv._layout._sliced import Sliced
@@ -20,17 +20,17 @@ def layout_of(graph: Graph, *, two_flows: bool, colored: bool = True) -> Layout:
     If no node waits for its neighbours, one colour will do. That spares the colouring, and keeps
     neighbours closer in memory.
     """
-    grid = graph._grid
+    grid = grid_of(graph)
     if grid is not None and not grid.periodic and grid.n_edges and not two_flows:
-        return graph._cached("checkerboard", lambda: Checkerboard(grid.shape))
+        return cached(graph, "checkerboard", lambda: Checkerboard(grid.shape))
     return _sliced(graph, colored)
 
 
 def _sliced(graph: Graph, colored: bool) -> Sliced:
     def build() -> Sliced:
-        unweighted = graph._cache.get("unweighted")
-        if unweighted is not None and graph.weights.all():
-            return _sliced(unweighted, colored).reweighted(graph.weights)
+        source = unweighted(graph)
+        if source is not None and graph.weights.all():
+            return _sliced(source, colored).reweighted(graph.weights)
         return interruptibly(Sliced, graph, colored, size=graph.n_edges)
 
-    return graph._cached(("sliced", colored), build)
+    return cached(graph, ("sliced", colored), build)

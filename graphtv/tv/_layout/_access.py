@@ -8,8 +8,18 @@ from typing import Any
 
 from numba.extending import overload
 
-from graphtv._jit import INLINE_OPTIONS, Function, inline
-from graphtv._simd import WIDTH, Lanes, lane_max, lane_sum, like, load, where
+from graphtv._runtime import (
+    INLINE_OPTIONS,
+    WIDTH,
+    Function,
+    Lanes,
+    inline,
+    lane_max,
+    lane_sum,
+    like,
+    load,
+    where,
+)
 from graphtv.tv._layout._checkerboard import GridLinks
 from graphtv.tv._layout._sliced import SlicedLinks
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from graphtv._threads import task_table
+from graphtv._runtime import task_table
 
 # Slots in one task: enough to hide the cost of drawing it, few enough to share out evenly.
 TASK_SLOTS = 16_384

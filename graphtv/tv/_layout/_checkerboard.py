@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import DTypeLike, NDArray
 
-from graphtv._simd import WIDTH
+from graphtv._runtime import WIDTH
 from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned
 
 

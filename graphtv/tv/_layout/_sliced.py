@@ -14,10 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from graphtv._jit import bare_kernel
-from graphtv._simd import WIDTH
-from graphtv.graph import Graph
-from graphtv.graph._coloring import neighbor_lists
+from graphtv._runtime import WIDTH, bare_kernel
+from graphtv.graph import Graph, neighbor_lists
 from graphtv.tv._layout._base import TASK_SLOTS, Layout, aligned
 
 _HUB_DEGREE = 128
@@ -63,7 +61,7 @@ class Sliced(Layout):
         pairs.flags.writeable = False
         _assign_places(pairs, live, self._positions, is_hub, cursors, self._places, neighbors[0])
 
-        self.links = SlicedLinks(first_slots, hubs, neighbors, self._place_roots(weights, live))
+        self.links = SlicedLinks(first_slots, hubs, neighbors, self.place_roots(weights, live))
         color_starts = np.append(0, np.cumsum(np.bincount(colors)))[:-1]
         self._cut_tasks(np.append(slices[order[color_starts]], n_slices), heights)
 
@@ -71,7 +69,7 @@ class Sliced(Layout):
         """The same arrangement, for other weights that are all above zero."""
         layout = copy.copy(self)
         live = self._places[0] != self.n_slots
-        layout.links = self.links._replace(roots=layout._place_roots(weights, live))
+        layout.links = self.links._replace(roots=layout.place_roots(weights, live))
         return layout
 
     def pack(self, values: NDArray, dtype: DTypeLike, fill: Any) -> NDArray:
@@ -101,7 +99,7 @@ class Sliced(Layout):
         twins[0, self._places[1]] = self._places[0]
         return twins
 
-    def _place_roots(self, weights: NDArray, live: NDArray) -> NDArray[np.float64]:
+    def place_roots(self, weights: NDArray, live: NDArray) -> NDArray[np.float64]:
         largest = weights.max(where=live, initial=0.0) or 1.0
         self.root_unit = 2.0 ** round(math.log2(largest) / 2)
         if weights.min(where=live, initial=largest) == largest:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks
-from graphtv.tv._certificate import Certificate
+from graphtv.tv._certify._certificate import Certificate
 from graphtv.tv._solvers._base import Solver
 
 Scheme = Literal["restarted", "accelerated", "plain"]

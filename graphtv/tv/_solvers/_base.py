@@ -1,11 +1,12 @@
 """What a solver must do."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Protocol
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Protocol
 
-from graphtv.tv._certificate import Certificate
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._problem import Problem
 
 
 class Run(Protocol):
@@ -21,6 +22,20 @@ class Run(Protocol):
         """Tune the steps, knowing how good the published answer is."""
 
 
+class Method(NamedTuple):
+    """A `Solver` as the package sees it. Solvers are public, so their own members are private."""
+
+    name: str
+    cost: int
+    first_check: int
+    start: Callable[..., Run]
+    objection: Callable[[Problem], str | None]
+
+
+def method_of(solver: "Solver") -> Method:
+    return solver._method()  # noqa: SLF001
+
+
 class Solver(ABC):
     _name: ClassVar[str]
     # The time of an iteration, relative to the dual solver's.
@@ -30,6 +45,9 @@ class Solver(ABC):
     @abstractmethod
     def _start(self, problem: Problem, model: Model, state: State) -> Run:
         """Begin from `state`, or raise a ValueError if the problem is not one for this solver."""
+
+    def _method(self) -> Method:
+        return Method(self._name, self._cost, self._first_check, self._start, self._objection)
 
     def _objection(self, problem: Problem) -> str | None:
         """What this solver cannot do that the problem needs, to follow "cannot"."""

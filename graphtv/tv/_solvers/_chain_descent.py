@@ -12,10 +12,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task, run_on_spans
-from graphtv.prox._isotonic import pool_within
-from graphtv.prox._taut_string import pull_taut
+from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
+from graphtv.prox import pool_within, taut_string
 
 _TILE = 16  # neighbouring lines that are gathered together, to use whole cache lines
 
@@ -71,7 +69,7 @@ def _solve_line(
     y: NDArray, costs: NDArray, which: int, out: NDArray, row: int, scratch: NDArray
 ) -> None:
     tube = costs[0, which], costs[1, which]
-    pull_taut(y, tube, (0, 0.0), (len(y), 0.0), out, row, scratch)
+    taut_string(y, tube, (0, 0.0), (len(y), 0.0), out, row, scratch)
 
 
 @kernel

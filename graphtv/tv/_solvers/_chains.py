@@ -7,10 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph
-from graphtv.graph._grid import Grid
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.graph import Graph, Grid, cached, grid_of
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._alternating import Alternating, AlternatingRun, Scheme
 from graphtv.tv._solvers._base import Run
 from graphtv.tv._solvers._chain_descent import ChainDescent
@@ -59,11 +58,9 @@ class Chains(Alternating):
 
 def lattice_shape(graph: Graph) -> tuple[int, ...] | None:
     """The lengths above 1 of the open grid that has this graph's edges, if there is one."""
-    if graph._grid is not None:
-        return (
-            None if graph._grid.periodic else tuple(n for n in graph._grid.shape if n > 1) or (1,)
-        )
-    return graph._cached("lattice", lambda: _infer_shape(graph))
+    if grid := grid_of(graph):
+        return None if grid.periodic else tuple(n for n in grid.shape if n > 1) or (1,)
+    return cached(graph, "lattice", lambda: _infer_shape(graph))
 
 
 def _infer_shape(graph: Graph) -> tuple[int, ...] | None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from graphtv import _checks
-from graphtv.tv._problem import Problem
-from graphtv.tv._solvers._base import Solver
+from graphtv.graph import grid_of
+from graphtv.tv._model._problem import Problem
+from graphtv.tv._solvers._base import Solver, method_of
 from graphtv.tv._solvers._composed import composition_objection
 
 # Each is imported only when asked for, since some load much of SciPy.
@@ -35,7 +36,7 @@ def fastest(problem: Problem, tol: float) -> Solver:
         return _make("squares")
     if composition_objection(problem) is None:
         for solver in map(_make, _ranking(problem, tol)):
-            if solver._objection(problem) is None:
+            if method_of(solver).objection(problem) is None:
                 return solver
     return _make("dual")
 
@@ -50,7 +51,7 @@ def _ranking(problem: Problem, tol: float) -> list[str]:
         "squares": 20 + count / 4,
         "dual": count,
         "chains": 60 + 15 * math.sqrt(count),
-        "cuts": 200 if graph._grid is None else 900,
+        "cuts": 200 if grid_of(graph) is None else 900,
     }
     return sorted(times, key=times.__getitem__)
 
@@ -61,7 +62,7 @@ def _smoothing(problem: Problem) -> float:
     if not graph.n_edges:
         return 0.0
     rng, root = np.random.default_rng(0), 1.0
-    if graph._grid is None:
+    if grid_of(graph) is None:
         sample = rng.integers(graph.n_edges, size=_SAMPLED_EDGES)
         firsts, seconds = graph.edges[sample].T
         root = np.sqrt(graph.weights[sample]).mean() / problem.layout.root_unit

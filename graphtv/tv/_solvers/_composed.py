@@ -10,9 +10,10 @@ or channels, for a quadratic zone, or for node terms that differ.
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.tv._exchange import export_flow, import_flow, import_signal
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.graph import is_weighted
+from graphtv.tv._kernels._exchange import export_flow, import_flow, import_signal
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._problem import Problem
 
 
 def composition_objection(problem: Problem) -> str | None:
@@ -46,7 +47,7 @@ class EdgeProblem:
         if confidence is not None and self.masses is None:
             self.strength /= float(confidence.flat[0])
         self._scale = np.array([self.strength / problem.layout.root_unit])
-        if graph._weights is not None:
+        if is_weighted(graph):
             self._scale = self._scale * np.sqrt(graph.weights)
 
     def costs(self) -> NDArray[np.float64]:

@@ -13,14 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel
-from graphtv._threads import run_together, task_table
-from graphtv.graph import Graph
-from graphtv.graph._coloring import neighbor_lists
-from graphtv.tv._certificate import Certificate
+from graphtv._runtime import bare_kernel, run_together, task_table
+from graphtv.graph import Graph, cached, neighbor_lists
+from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._layout._sliced import breadth_first_order
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
 from graphtv.tv._solvers._composed import EdgeProblem, composition_objection
 from graphtv.tv._solvers._cuts_kernel import FRESH, FUSED, IN, OUT, Groups, Network, split_groups
@@ -78,8 +76,8 @@ def _place_arcs(
 class _CutsRun:
     def __init__(self, problem: Problem, edges: EdgeProblem) -> None:
         graph, count = problem.graph, problem.graph.n_nodes
-        self._edges, self._hull = edges, problem.hull[0]
-        self._arcs = arcs = graph._cached("arcs", lambda: _Arcs.of(graph))
+        self._edges, self._hull = edges, problem.value_range[0]
+        self._arcs = arcs = cached(graph, "arcs", lambda: _Arcs.of(graph))
         masses = np.ones(count) if edges.masses is None else edges.masses
         excess = masses * problem.data[0]
 

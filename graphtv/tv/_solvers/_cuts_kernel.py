@@ -6,8 +6,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from graphtv._jit import inline, kernel
-from graphtv._threads import Worker, finish_task, next_task
+from graphtv._runtime import Worker, finish_task, inline, kernel, next_task
 
 # The ways in which an arc has room. An arc between groups has none.
 OUT, IN = 1, 2

@@ -1,9 +1,9 @@
 """The default solver: accelerated projected ascent on the flow.
 
-Each iteration moves the flow along ``D x``, projects it, and moves x part of the way to the signal
-that the flow implies. That part, the *pace*, shrinks like 1/k while the flow's step grows like k:
-Algorithm 2 of Chambolle and Pock (2011). It converges like momentum on the flow alone, but keeps
-one flow in memory, and its x is an average whose gap closes sooner.
+This is Algorithm 2 of Chambolle and Pock (2011). Each iteration moves the flow along ``D x`` by the
+step σ, projects it, moves x by the step τ towards the signal that the flow implies, and
+extrapolates x by θ. τ shrinks like 1/k while σ grows like k. It converges like momentum on the
+flow alone, but keeps one flow in memory, and its x is an average whose gap closes sooner.
 
 Projecting onto balls that overlap has no closed form, but has one multiplier a node, and those
 barely move between iterations. One Gauss-Seidel sweep, a colour at a time, keeps up with them.
@@ -12,66 +12,87 @@ convergence is proven.
 """
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._threads import run_together
-from graphtv.tv._certificate import Certificate
+from graphtv._runtime import run_together
+from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._packed import DISJOINT, PER_EDGE, Model, State, diagonal_metric
+from graphtv.tv._kernels._variants import Variant
 from graphtv.tv._layout import Layout
-from graphtv.tv._packed import DISJOINT, PER_EDGE, Model, State
-from graphtv.tv._problem import Problem
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
 from graphtv.tv._solvers._dual_kernel import ASCEND, DESCEND, PROJECT, SWEEP, iteration_kernel
-from graphtv.tv._variants import Variant
 
 # The share of the misfit's strong convexity that is spent on acceleration. Any share up to 1
 # converges; about a third is fastest, as Chambolle and Pock also found.
 _ACCELERATION = 0.35
-# The method tolerates steps up to 4/3 of the classic limit. After a stall it keeps to that limit.
-_BOLDNESS = 1.3
-_FIRST_PACE = 0.5
+# τ σ |D|². The method tolerates up to 4/3, and after a stall keeps to the classic limit of 1.
+_STEP_PRODUCT = 1.3
+_FIRST_TAU = 0.5
 _MOST_SWEEPS = 64
 
 
+@dataclass
+class Schedule:
+    """The choices that the solver made on one problem, for others to repeat.
+
+    Tiles of an image agree where they overlap, long before they converge, if each pixel goes
+    through the same arithmetic in all of them. So the steps are chosen once, on a sample.
+    """
+
+    has_gaps: bool = False
+    spread: float = 0.0  # of the data, which sizes the steps where readings are missing
+    first_steps: tuple[bool, float, float] | None = None  # None until it has been recorded
+    checks: dict[int, tuple[Certificate, bool]] = field(default_factory=dict)  # by iteration
+
+
 class Dual(Solver):
+    """Given a `schedule`, it records its choices there; or repeats them, if they are recorded."""
+
     _name = "dual"
     _cost = 1
 
+    def __init__(self, schedule: Schedule | None = None) -> None:
+        self._schedule = schedule
+
     def _start(self, problem: Problem, model: Model, state: State) -> Run:
-        return DualRun(problem, model, state)
+        if self._schedule is None:
+            return _DualRun(problem, model, state)
+        return _ScheduledRun(problem, model, state, self._schedule)
 
     def _objection(self, problem: Problem) -> str | None:
         return "take SquaresTV" if problem.balls.owners == "squares" else None
 
 
-class DualRun:
+class _DualRun:
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
         self._layout, self._model, self._state = problem.layout, model, state
-        self._sweeps, self._boldness = 1, _BOLDNESS
+        self._sweeps, self._step_product = 1, _STEP_PRODUCT
         self._tasks = schedule_iteration(self._layout, model.kind, self._sweeps)
-        self._pace = _FIRST_PACE
+        self._tau = _FIRST_TAU
         self._gap_at_restart = math.inf
         self._converges_linearly = problem.balls.is_polyhedral
-        # With a quadratic zone the dual is strongly concave too, and this pace balances the two.
+        # With a quadratic zone the dual is strongly concave too, and this τ balances the two.
         steps = model.steps if model.steps.size and model.huber else np.array(model.grid_step)
         least_step = float(steps.min(where=steps > 0, initial=1e8))
-        self._huber_pace = min(math.sqrt(model.huber * least_step / model.strength), 1.0)
+        self._huber_tau = min(math.sqrt(model.huber * least_step / model.strength), 1.0)
         self._is_loose = bool((model.confidence < model.inertia * (1 - 1e-6)).any())
-        self._least_pace = max(self._huber_pace, 0.03 * self._is_loose)
-        if self._is_loose or model.huber:  # these may need a longer stride than the usual first
-            self._pace = 1.0
+        self._least_tau = max(self._huber_tau, 0.03 * self._is_loose)
+        if self._is_loose or model.huber:  # these may need a larger τ than the usual first
+            self._tau = 1.0
 
     def advance(self, count: int) -> None:
-        paces = [self._pace]
+        taus = [self._tau]
         for _ in range(count):
-            pace = paces[-1] / math.sqrt(1 + 2 * _ACCELERATION * paces[-1])
-            paces.append(max(pace, min(self._least_pace, paces[-1])))
-        self._pace = paces[-1]
-        now, following = np.array(paces[:-1]), np.array(paces[1:])
-        steps = np.column_stack(
-            [self._boldness / (self._model.strength * now), now, following / now]
-        )
+            tau = taus[-1] / math.sqrt(1 + 2 * _ACCELERATION * taus[-1])
+            taus.append(max(tau, min(self._least_tau, taus[-1])))
+        self._tau = taus[-1]
+        now = np.array(taus[:-1])
+        sigmas, thetas = self._step_product / (self._model.strength * now), np.array(taus[1:]) / now
+        steps = np.column_stack([sigmas, now, thetas])
         run_tasks(self._layout, self._tasks, steps, self._model, self._state)
 
     def publish(self) -> None:
@@ -81,7 +102,7 @@ class DualRun:
         if self._is_loose:
             self._balance(certificate)
         if stalled and self._sweeps < _MOST_SWEEPS:
-            self._sweeps, self._boldness = 2 * self._sweeps, 1.0
+            self._sweeps, self._step_product = 2 * self._sweeps, 1.0
             self._tasks = schedule_iteration(self._layout, self._model.kind, self._sweeps)
         gap = certificate.absolute_gap
         if math.isinf(self._gap_at_restart):
@@ -90,14 +111,41 @@ class DualRun:
         # smoothing so strong that no ball is full. Elsewhere they only lose momentum.
         pays = self._converges_linearly or certificate.gap > 0.05
         if pays and gap < 0.01 * self._gap_at_restart and not self._is_loose:
-            self._pace, self._gap_at_restart = 1.0, gap
+            self._tau, self._gap_at_restart = 1.0, gap
 
     def _balance(self, certificate: Certificate) -> None:
-        """Without strong convexity the pace must level off, where neither part of the gap lags."""
+        """Without strong convexity τ must level off, where neither part of the gap lags."""
         if certificate.edge_gap > 2 * certificate.node_gap:
-            self._least_pace = max(min(self._least_pace, self._pace) / 2, self._huber_pace)
-        elif certificate.node_gap > 20 * certificate.edge_gap and self._pace <= self._least_pace:
-            self._pace = self._least_pace = min(1.5 * self._pace, 1.0)
+            self._least_tau = max(min(self._least_tau, self._tau) / 2, self._huber_tau)
+        elif certificate.node_gap > 20 * certificate.edge_gap and self._tau <= self._least_tau:
+            self._tau = self._least_tau = min(1.5 * self._tau, 1.0)
+
+
+class _ScheduledRun(_DualRun):
+    def __init__(self, problem: Problem, model: Model, state: State, schedule: Schedule) -> None:
+        self._checks, self._n_iter, self._records = schedule.checks, 0, not schedule.first_steps
+        if self._records:
+            schedule.has_gaps = problem.confidence is not None
+            schedule.spread = float(np.sqrt(problem.data.var(axis=1).sum()))
+        elif problem.confidence is not None:
+            metric = diagonal_metric(problem, model.confidence, model.kind, schedule.spread)
+            model.inertia[:], model.steps[:] = metric
+        super().__init__(problem, model, state)
+        schedule.first_steps = schedule.first_steps or (self._is_loose, self._least_tau, self._tau)
+        self._is_loose, self._least_tau, self._tau = schedule.first_steps
+
+    def advance(self, count: int) -> None:
+        end = self._n_iter + count
+        for stop in [*(n for n in self._checks if self._n_iter < n < end), end]:
+            super().advance(stop - self._n_iter)
+            self._n_iter = stop
+            if stop in self._checks:
+                super().adapt(*self._checks[stop])
+
+    def adapt(self, certificate: Certificate, stalled: bool) -> None:
+        if self._records:
+            self._checks[self._n_iter] = certificate, stalled
+            super().adapt(certificate, stalled)
 
 
 def recover_multipliers(layout: Layout, model: Model, state: State) -> None:

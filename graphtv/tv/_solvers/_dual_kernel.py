@@ -1,27 +1,29 @@
 """One iteration of the dual solver, for every penalty and every layout. See `_dual`.
 
-`gain` turns the model's steps into this iteration's, `pace` is the primal step, and `momentum`
-extrapolates x.
+`sigma` scales the model's dual steps, `tau` is the primal step, and `theta` extrapolates x.
 """
 
 from functools import cache
 
 from numpy.typing import NDArray
 
-from graphtv._jit import Function, inline
-from graphtv._simd import WIDTH, lane_max, like, load, maximum, minimum, sqrt, store, where
-from graphtv._threads import Worker, finish_task, next_task
-from graphtv.tv._layout._access import (
-    Links,
-    link,
-    node_max,
-    node_sum,
-    slots,
-    weigh,
-    weigh_flow,
-    writes_flows,
+from graphtv._runtime import (
+    WIDTH,
+    Function,
+    Worker,
+    finish_task,
+    inline,
+    lane_max,
+    like,
+    load,
+    maximum,
+    minimum,
+    next_task,
+    sqrt,
+    store,
+    where,
 )
-from graphtv.tv._packed import (
+from graphtv.tv._kernels._packed import (
     DISJOINT,
     DISJOINT_1,
     DISJOINT_2,
@@ -37,7 +39,17 @@ from graphtv.tv._packed import (
     step_at,
     within_limits,
 )
-from graphtv.tv._variants import Variant, require
+from graphtv.tv._kernels._variants import Variant, require
+from graphtv.tv._layout._access import (
+    Links,
+    link,
+    node_max,
+    node_sum,
+    slots,
+    weigh,
+    weigh_flow,
+    writes_flows,
+)
 
 # A task's job is any sum of these, which are done in this order.
 ASCEND, SWEEP, PROJECT, DESCEND = 1, 2, 4, 8
@@ -73,60 +85,60 @@ def iteration_kernel(variant: Variant) -> Function:
 def _do_job(
     links: Links, model: Model, state: State, job: int, block: range, steps: NDArray
 ) -> None:
-    gain, pace, momentum = steps[0], steps[1], steps[2]
+    sigma, tau, theta = steps[0], steps[1], steps[2]
     if model.kind == DISJOINT_2 and job == ASCEND + PROJECT:
         # Projecting one slice while the next ascends keeps the divider and the memory both busy.
-        _ascend(links, model, state, block.start, gain)
+        _ascend(links, model, state, block.start, sigma)
         for i in block:
             if i + WIDTH < block.stop:
-                _ascend(links, model, state, i + WIDTH, gain)
-            _project_euclidean(links, model, state, i, gain)
+                _ascend(links, model, state, i + WIDTH, sigma)
+            _project_euclidean(links, model, state, i, sigma)
         return
     if job & ASCEND:
         for i in block:
-            _ascend(links, model, state, i, gain)
+            _ascend(links, model, state, i, sigma)
     if job & SWEEP:
         for i in block:
             if model.kind == OVERLAPPING_2:
-                _refresh_euclidean(links, model, state, i, gain)
+                _refresh_euclidean(links, model, state, i, sigma)
             elif model.kind == OVERLAPPING_1:
-                _refresh_absolute(links, model, state, i, gain)
+                _refresh_absolute(links, model, state, i, sigma)
     if job & PROJECT:
         for i in block:
             if model.kind == DISJOINT_2:
-                _project_euclidean(links, model, state, i, gain)
+                _project_euclidean(links, model, state, i, sigma)
             elif model.kind == DISJOINT_1:
                 _project_absolute(links, state, i)
             elif writes_flows(links, i):
-                _project_edges(links, model, state, i, gain)
+                _project_edges(links, model, state, i, sigma)
     if job & DESCEND:
         for i in block:
-            _descend(links, model, state, i, pace, momentum)
+            _descend(links, model, state, i, tau, theta)
 
 
 @inline
-def _ascend(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+def _ascend(links: Links, model: Model, state: State, i: int, sigma: float) -> None:
     """F += step * D x."""
     first, own, last = slots(links, i)
     if model.kind < DISJOINT and not writes_flows(links, i):
         return
     for k in range(first, own if model.kind >= DISJOINT else last):
         j, place, sign = link(links, i, k)
-        rate = weigh(links, place, step_at(model, place) * (gain * sign))
+        rate = weigh(links, place, step_at(model, place) * (sigma * sign))
         for c in range(len(state.x)):
             rise = load(state.ahead, c, j) - load(state.ahead, c, i)
             store(state.flow, c, place, load(state.flow, c, place) + rate * rise)
 
 
 @inline
-def _refresh_euclidean(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+def _refresh_euclidean(links: Links, model: Model, state: State, i: int, sigma: float) -> None:
     """A Newton step on ``1 / |F at i| = 1 / radius``, which is nearly linear in the multiplier."""
     first, _, last = slots(links, i)
     own = load(state.multipliers, 0, i)
     square = slope = like(own, 0)
     for k in range(first, last):
         j, place, _ = link(links, i, k)
-        step = step_at(model, place) * gain
+        step = step_at(model, place) * sigma
         ratio = 1 / (1 + step * (own + load(state.multipliers, 0, j) + model.huber))
         term = squared_length(state.flow, place) * ratio * ratio
         square += term
@@ -138,7 +150,7 @@ def _refresh_euclidean(links: Links, model: Model, state: State, i: int, gain: f
 
 
 @inline
-def _refresh_absolute(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+def _refresh_absolute(links: Links, model: Model, state: State, i: int, sigma: float) -> None:
     """Newton's method on the 1-norm at i, which is convex and piecewise linear: it ends exactly."""
     first, _, last = slots(links, i)
     own = load(state.multipliers, 0, i)
@@ -146,7 +158,7 @@ def _refresh_absolute(links: Links, model: Model, state: State, i: int, gain: fl
         total = slope = like(own, 0)
         for k in range(first, last):
             j, place, _ = link(links, i, k)
-            step = step_at(model, place) * gain
+            step = step_at(model, place) * sigma
             length = sqrt(squared_length(state.flow, place))
             excess = length - step * (own + load(state.multipliers, 0, j))
             ratio = where(excess > 0, 1 / (1 + step * model.huber), 0)
@@ -161,12 +173,12 @@ def _refresh_absolute(links: Links, model: Model, state: State, i: int, gain: fl
 
 
 @inline
-def _project_edges(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+def _project_edges(links: Links, model: Model, state: State, i: int, sigma: float) -> None:
     """Shrink each flow as its two nodes ask. Both must round alike, so their terms add first."""
     first, _, last = slots(links, i)
     for k in range(first, last):
         j, place, _ = link(links, i, k)
-        step = step_at(model, place) * gain
+        step = step_at(model, place) * sigma
         if model.limits.size:
             flow = load(state.flow, 0, place) / (1 + step * model.huber)
             store(state.flow, 0, place, within_limits(model, place, flow))
@@ -181,24 +193,26 @@ def _project_edges(links: Links, model: Model, state: State, i: int, gain: float
                 length = length / like(length, radius)
             ratio = 1 / maximum(length, 1 + step * model.huber)
         else:
-            pull = load(state.multipliers, 0, i) + load(state.multipliers, 0, j)
+            multiplier = load(state.multipliers, 0, i) + load(state.multipliers, 0, j)
             if model.kind == OVERLAPPING_1:
                 length = sqrt(squared_length(state.flow, place))
-                ratio = maximum((length - step * pull) / (length * (1 + step * model.huber)), 0)
+                ratio = maximum(
+                    (length - step * multiplier) / (length * (1 + step * model.huber)), 0
+                )
             else:
-                ratio = 1 / (1 + step * (pull + model.huber))
+                ratio = 1 / (1 + step * (multiplier + model.huber))
         for c in range(len(state.x)):
             store(state.flow, c, place, load(state.flow, c, place) * ratio)
 
 
 @inline
-def _project_euclidean(links: Links, model: Model, state: State, i: int, gain: float) -> None:
+def _project_euclidean(links: Links, model: Model, state: State, i: int, sigma: float) -> None:
     first, own, _ = slots(links, i)
     square = step = like(state.x, 0)
     for k in range(first, own):
         place = link(links, i, k)[1]
         square += squared_length(state.flow, place)
-        step = maximum(step_at(model, place) * gain, step)
+        step = maximum(step_at(model, place) * sigma, step)
     length, step = sqrt(node_sum(links, i, square)), node_max(links, i, step)
     ratio = 1 / maximum(length, 1 + step * model.huber)
     for k in range(first, own):
@@ -230,9 +244,7 @@ def _project_absolute(links: Links, state: State, i: int) -> None:
 
 
 @inline
-def _descend(
-    links: Links, model: Model, state: State, i: int, pace: float, momentum: float
-) -> None:
+def _descend(links: Links, model: Model, state: State, i: int, tau: float, theta: float) -> None:
     """A proximal step of x towards ``data - strength * DᵀF / confidence``."""
     first, _, last = slots(links, i)
     for c in range(len(state.x)):
@@ -247,15 +259,15 @@ def _descend(
         before = load(state.x, c, i)
         misfit = load(model.data, c, i) - before
         if model.confidence.size:
-            trust = like(before, confidence_at(model, c, i))
-            step = pace / (load(model.inertia, 0, i) + trust * pace)
-            misfit *= trust
+            confidence = like(before, confidence_at(model, c, i))
+            step = tau / (load(model.inertia, 0, i) + confidence * tau)
+            misfit *= confidence
         else:
-            step = like(before, pace / (1 + pace))
+            step = like(before, tau / (1 + tau))
         x = before + (misfit + push) * step
         if model.l1.size:
             x = soft_threshold(x, like(x, load(model.l1, c, i) * model.strength) * step)
         if model.lower.size:
             x = minimum(maximum(x, load(model.lower, c, i)), load(model.upper, c, i))
         store(state.x, c, i, x)
-        store(state.ahead, c, i, x + (x - before) * momentum)
+        store(state.ahead, c, i, x + (x - before) * theta)

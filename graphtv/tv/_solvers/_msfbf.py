@@ -4,30 +4,55 @@ It finds the saddle point of ``misfit(x) + sum_r support_r(a_r) + F·(D x - sum_
 each set takes a share ``a_r`` of the gradient. To denoise, it solves no linear system.
 """
 
+from dataclasses import dataclass
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.operators._normal_solves import QuadraticProx
-from graphtv.operators._quadratic import Quadratic
-from graphtv.splitting._balance import Balance
-from graphtv.splitting._fbf import Blocks, tseng_step
-from graphtv.tv._certificate import Certificate
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv import _checks
+from graphtv.operators import Quadratic, QuadraticProx
+from graphtv.splitting import Balance, Blocks, tseng_step
+from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
-from graphtv.tv._solvers._split import Split
+from graphtv.tv._solvers._split import SPLITS, Split
 
 _SAFETY = 0.95  # the norm of the skew part, in the metric of the steps, is at most this
 
 
+@dataclass(frozen=True)
 class MSFBF(Solver):
+    """Monotone + skew forward-backward-forward, as a `solver` for `denoise` and `restore`.
+
+    To denoise it solves no linear system. It takes confidences, missing values and `bounds`, but
+    not `l1`, `rise`, `fall` or `SquaresTV`.
+
+    Parameters
+    ----------
+    split : {"ends", "colors"}
+        As in `PPXA`. "colors" is the paper's.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.denoise(gt.grid_graph((2,)), [0, 5], 1, solver=gt.MSFBF("colors"), tol=1e-9).x.round(2)
+    array([1., 4.])
+    """
+
+    split: Literal["ends", "colors"] = "ends"
+
     _name = "msfbf"
     _cost = 30
+
+    def __post_init__(self) -> None:
+        _checks.check_choice(self.split, "split", SPLITS)
 
     def _start(
         self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
     ) -> Run:
-        return _MSFBFRun(problem, Split(problem, model, state), misfit)
+        return _MSFBFRun(problem, Split(problem, model, state, self.split), misfit)
 
 
 class _MSFBFRun:
@@ -78,7 +103,7 @@ class _MSFBFRun:
     def _resolvent(self, point: Blocks, steps: Blocks) -> Blocks:
         (x, shares, flow), split, step = point, self._split, float(steps[1])
         if self._misfit is None:
-            x = (x + steps[0] * split.pull) / (1 + steps[0] * split.stiffness)
+            x = (x + steps[0] * split.rhs) / (1 + steps[0] * split.stiffness)
         elif self._bounds is None:
             x = self._prox_misfit(x, float(steps[0]), self._estimate[0])
         x = x if self._bounds is None else x.clip(*self._bounds)

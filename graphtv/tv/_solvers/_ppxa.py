@@ -7,21 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import _checks
-from graphtv.operators._laplacian_solves import (
+from graphtv.graph import grid_of
+from graphtv.operators import (
     ConjugateGradient,
+    Dense,
+    Diagonalized,
     Factorized,
+    Fourier,
+    Iterative,
     LaplacianSolver,
+    Quadratic,
     Spectral,
 )
-from graphtv.operators._normal_solves import Dense, Diagonalized, Iterative
-from graphtv.operators._quadratic import Quadratic
-from graphtv.operators._spectrum import Waves
-from graphtv.splitting._ppxa import parallel_proximal
-from graphtv.tv._certificate import Certificate
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.splitting import parallel_proximal
+from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
-from graphtv.tv._solvers._split import Split
+from graphtv.tv._solvers._split import SPLITS, Split
 
 _LARGEST_FACTORIZED = 5000  # nodes; the factors of any such graph fit in memory
 _LARGEST_DENSE = 400
@@ -32,7 +35,7 @@ class PPXA(Solver):
     """The parallel proximal algorithm, as a `solver` for `denoise` and `restore`.
 
     Each iteration solves a Laplacian system, which carries information across the whole graph.
-    It takes every penalty, confidences and missing values, but not `bounds`.
+    It takes confidences and missing values, but not `bounds`, `l1`, `rise`, `fall` or `SquaresTV`.
 
     Parameters
     ----------
@@ -41,6 +44,11 @@ class PPXA(Solver):
         grid's kind of border; it uses the DCT unless the grid is periodic. "cg" is conjugate
         gradients, and "amg" the same with algebraic multigrid. "auto" is "fft" where that applies,
         a factorisation on small graphs, and otherwise "cg".
+    split : {"ends", "colors"}
+        How the balls of `DCTV`, which overlap, are parted into sets that each have a copy of the
+        flow. "colors" is the paper's: one set for each colour of `Graph.coloring`. "ends" needs
+        only two copies, one for each end of an edge, and is faster. The balls of `IsotropicTV` and
+        `MaxTV` do not overlap, and make one set either way.
 
     Examples
     --------
@@ -50,12 +58,14 @@ class PPXA(Solver):
     """
 
     linear_solver: Literal["auto", "fft", "cg", "amg"] = "auto"
+    split: Literal["ends", "colors"] = "ends"
 
     _name = "ppxa"
     _cost = 50
 
     def __post_init__(self) -> None:
         _checks.check_choice(self.linear_solver, "linear_solver", ("auto", "fft", "cg", "amg"))
+        _checks.check_choice(self.split, "split", SPLITS)
 
     def _start(
         self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
@@ -65,19 +75,20 @@ class PPXA(Solver):
                 "PPXA cannot hold bounds, nor readings fixed by strength 0; "
                 'pass solver="auto" or "msfbf"'
             )
-        split, name, step = Split(problem, model, state), self.linear_solver, 1 / problem.strength
+        split, name = Split(problem, model, state, self.split), self.linear_solver
+        step = 1 / problem.strength
         if misfit is None:
             solves = [_linear_solver(name, problem, split, d) for d in split.stiffness]
-            return _PPXARun(split, split.pull, solves, step)
-        return _PPXARun(split, misfit.pull, [_normal_solver(name, split, misfit)], step)
+            return _PPXARun(split, split.rhs, solves, step)
+        return _PPXARun(split, misfit.rhs, [_normal_solver(name, split, misfit)], step)
 
 
 class _PPXARun:
     def __init__(
-        self, split: Split, pull: NDArray, solves: list[LaplacianSolver], step: float
+        self, split: Split, rhs: NDArray, solves: list[LaplacianSolver], step: float
     ) -> None:
         """There is one of `solves` for all channels, or one for each."""
-        self._split, self._pull, self._solves = split, pull, solves
+        self._split, self._rhs, self._solves = split, rhs, solves
         self._x, flow = split.start()
         # At the optimum the sets' normals add up to D x, and the misfit's gradient is its opposite.
         lead = split.gradient(self._x) * flow.any()
@@ -97,7 +108,7 @@ class _PPXARun:
     def _prox(self, copies: NDArray, step: float) -> NDArray:
         """Equation 2.23. By the Woodbury identity its system moves to the nodes, and yields x."""
         split = self._split
-        sides = np.split(self._pull - split.adjoint(copies[-1]), len(self._solves))
+        sides = np.split(self._rhs - split.adjoint(copies[-1]), len(self._solves))
         systems = zip(self._solves, sides, np.split(self._x, len(self._solves)), strict=True)
         self._x = np.vstack([solve(step, b, guess) for solve, b, guess in systems])
         fitted = copies[-1] + step * split.gradient(self._x)
@@ -105,7 +116,7 @@ class _PPXARun:
 
 
 def _linear_solver(name: str, problem: Problem, split: Split, diagonal: NDArray) -> LaplacianSolver:
-    grid = problem.graph._grid
+    grid = grid_of(problem.graph)
     if name in ("auto", "fft") and grid is not None and np.ptp(diagonal) == 0:
         return Spectral(grid.shape, grid.periodic, diagonal[0], weight=split.flows_per_edge)
     if name == "fft":
@@ -119,11 +130,11 @@ def _linear_solver(name: str, problem: Problem, split: Split, diagonal: NDArray)
 
 
 def _normal_solver(name: str, split: Split, misfit: Quadratic) -> LaplacianSolver:
-    grid = split.graph._grid
+    grid = grid_of(split.graph)
     if name in ("auto", "fft") and grid is not None:
-        waves, (basis, values, exact) = Waves(*grid), misfit.spectrum
-        if exact and (basis == waves or not values.ndim):
-            return Diagonalized(waves, values, split.flows_per_edge * waves.laplacian())
+        fourier, (basis, values, exact) = Fourier(*grid), misfit.spectrum
+        if exact and (basis == fourier or not values.ndim):
+            return Diagonalized(fourier, values, split.flows_per_edge * fourier.laplacian())
     if name == "fft":
         raise ValueError(
             'linear_solver is "fft", which needs even noise and no missing data, and either a '

@@ -3,21 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.tv._exchange import export_flow, import_flow, import_signal
-from graphtv.tv._flows import Flows
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.tv._kernels._exchange import export_flow, import_flow, import_signal
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._flows import Flows
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._dual import recover_multipliers
+
+SPLITS = "ends", "colors"
 
 
 class Split(Flows):
-    def __init__(self, problem: Problem, model: Model, state: State) -> None:
-        super().__init__(problem.graph, problem.balls, problem.layout.root_unit)
+    def __init__(self, problem: Problem, model: Model, state: State, split: str = "ends") -> None:
+        super().__init__(problem.graph, problem.balls, problem.layout.root_unit, split)
         self._problem, self._model, self._state = problem, model, state
-        # The misfit of denoising is x·(stiffness * x) / 2 - pull·x, up to a constant.
-        trust = 1.0 if problem.confidence is None else problem.confidence
-        self.stiffness = np.atleast_2d(trust * np.ones(self.graph.n_nodes) / problem.strength)
-        self.pull = self.stiffness * problem.data
+        # The misfit of denoising is x·(stiffness * x) / 2 - rhs·x, up to a constant.
+        confidence = 1.0 if problem.confidence is None else problem.confidence
+        self.stiffness = np.atleast_2d(confidence * np.ones(self.graph.n_nodes) / problem.strength)
+        self.rhs = self.stiffness * problem.data
 
     def start(self) -> tuple[NDArray, NDArray]:
         """The signal and the flow that the state holds."""

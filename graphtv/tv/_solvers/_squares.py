@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._simd import WIDTH
-from graphtv._threads import run_together, task_table
-from graphtv.tv._certificate import Certificate
+from graphtv._runtime import WIDTH, run_together, task_table
+from graphtv.graph import grid_of, signal_shape
+from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._layout._base import aligned
-from graphtv.tv._packed import Model, State
-from graphtv.tv._problem import Problem
+from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._alternating import Alternating, AlternatingRun, Scheme
 from graphtv.tv._solvers._base import Run
 from graphtv.tv._solvers._composed import EdgeProblem, composition_objection, is_uniform
@@ -53,7 +53,7 @@ class Squares(Alternating):
         return _SquaresRun(problem, EdgeProblem(problem, model, state), self.scheme)
 
     def _objection(self, problem: Problem) -> str | None:
-        grid, balls = problem.graph._grid, problem.balls
+        grid, balls = grid_of(problem.graph), problem.balls
         if grid is None or grid.periodic or len(grid.shape) != 2:
             return "take a graph other than a 2-D grid_graph, nor a periodic one"
         if not is_uniform(problem.confidence):
@@ -72,7 +72,7 @@ class _SquaresRun(AlternatingRun):
     def __init__(self, problem: Problem, edges: EdgeProblem, scheme: Scheme) -> None:
         super().__init__(scheme)
         self._edges, self._n_edges = edges, problem.graph.n_edges
-        self._shape = rows, columns = problem.graph._signal_shape
+        self._shape = rows, columns = signal_shape(problem.graph)
         self._plane_shape = rows // 2 + 1, columns // 2 + 1
         count = -(-self._plane_shape[0] * self._plane_shape[1] // WIDTH) * WIDTH
         size = count + (self._plane_shape[1] // WIDTH + 1) * WIDTH

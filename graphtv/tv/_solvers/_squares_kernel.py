@@ -10,9 +10,22 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from graphtv._jit import bare_kernel, inline
-from graphtv._simd import WIDTH, Lanes, like, load, maximum, minimum, sqrt, store, where
-from graphtv._threads import Worker, finish_task, next_task
+from graphtv._runtime import (
+    WIDTH,
+    Lanes,
+    Worker,
+    bare_kernel,
+    finish_task,
+    inline,
+    like,
+    load,
+    maximum,
+    minimum,
+    next_task,
+    sqrt,
+    store,
+    where,
+)
 
 # A task's job is the parity of its squares, plus this to write x without moving the flow.
 IMPLY = 2

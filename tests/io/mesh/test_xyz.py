@@ -57,7 +57,7 @@ def test_decimal_commas_are_kept(separator, read, write):
         (b"id,x,y,z\n7,1,2,3\n9,4,5,6\nTotal,5,7,9\n", "line 4: this looks like a row of totals"),
         (b"P1 1 2 3\nP2 4 5 6\nMean 2.5 3.5 4.5\n", "line 3: this looks like a row of totals"),
         (b"0,1,2\n1.5,2.0,3.0\n", "line 1: this row could be a header"),
-        (b"x y z\n", "no line near the top holds three numbers"),
+        (b"x y z\n", "no line from here on holds three numbers"),
     ],
 )
 def test_refusals(data, message, refusal):

@@ -1,0 +1,12 @@
+"""Restoring a signal that was seen through linear operators."""
+
+from typing import TYPE_CHECKING
+
+from graphtv._doors import open_door
+from graphtv._inverse._observation import Observation
+
+if TYPE_CHECKING:
+    from graphtv._inverse._constrained import restore_constrained
+    from graphtv._inverse._restore import restore
+else:
+    __getattr__ = open_door(__name__, restore_constrained="_constrained", restore="_restore")

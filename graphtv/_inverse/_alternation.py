@@ -1,0 +1,85 @@
+"""The default solver of `restore`: Douglas-Rachford steps on the misfit and on the penalty.
+
+The penalty's step is a few iterations of the compiled denoising kernel. The misfit's is exact
+wherever a basis diagonalises it, or does once its masks are split off, so that the conditioning of
+a blur does not slow the solver. Elsewhere it is a few steps of conjugate gradients.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._inverse._certificate import unexplained
+from graphtv.operators import Lifted, Quadratic
+from graphtv.splitting import DouglasRachford
+from graphtv.tv.engine import Certificate, Model, PenaltyProx, Problem, Run, Solver, Split, State
+
+_RELAXATION = 1.75  # with more, the inexact steps can feed an oscillation
+_FIRST_CG_STEPS, _MOST_CG_STEPS = 10, 320
+
+
+class Alternation(Solver):
+    _name = "auto"
+    _cost = 30
+
+    def _start(
+        self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None
+    ) -> Run:
+        assert misfit is not None
+        return _AlternationRun(problem, model, state, misfit.rescaled(state.x.dtype))
+
+
+class _AlternationRun:
+    def __init__(self, problem: Problem, model: Model, state: State, misfit: Quadratic) -> None:
+        self._misfit, self._cg_steps, step = misfit, _FIRST_CG_STEPS, problem.strength
+        self._n_iter = self._last_tuned = 0
+        self._smooth = PenaltyProx(problem, model, state)
+        self._fitted = x = problem.layout.unpack(state.x)
+        is_warm = bool(state.flow.any())
+        slope = _penalty_slope(problem, model, state, misfit, x) if is_warm else np.zeros_like(x)
+        if misfit.spectrum.exact or not (lifted := Lifted(misfit, step)).is_exact:
+            self._method = DouglasRachford(self._smooth, self._fit, x, slope, step, _RELAXATION)
+            return
+
+        # Each operator's output becomes a variable too, so that both steps are exact.
+        def separate(point: NDArray, step: float) -> NDArray:
+            x, *outputs = lifted.prox_misfit(point, step)
+            return np.hstack([self._smooth(x, step), *outputs])
+
+        x = lifted.lift(x)
+        slope = np.hstack([slope, *lifted.slopes(x)]) if is_warm else np.zeros_like(x)
+        self._method = DouglasRachford(
+            separate, lambda point, _: lifted.project(point), x, slope, step, _RELAXATION
+        )
+
+    def advance(self, count: int) -> None:
+        for _ in range(count):
+            self._method.advance()
+        self._n_iter += count
+
+    def publish(self) -> None:
+        """The state is this solver's own."""
+
+    def adapt(self, certificate: Certificate, stalled: bool) -> None:
+        if self._n_iter < 1.4 * self._last_tuned:  # too soon to tell what the last change did
+            return
+        self._last_tuned = self._n_iter
+        if stalled:
+            self._smooth.steady()
+            self._cg_steps = min(2 * self._cg_steps, _MOST_CG_STEPS)
+        elif certificate.edge_gap > 2 * certificate.node_gap:
+            self._smooth.sharpen()
+        self._method.rebalance()
+
+    def _fit(self, point: NDArray, step: float) -> NDArray:
+        self._fitted = self._misfit.approach_prox(point, step, self._fitted, self._cg_steps)
+        return self._fitted
+
+
+def _penalty_slope(
+    problem: Problem, model: Model, state: State, misfit: Quadratic, x: NDArray
+) -> NDArray:
+    """The subgradient of the penalty and the bounds that a warm start implies."""
+    split = Split(problem, model, state)
+    gradient = misfit.gradient(x)
+    free = unexplained(gradient + split.adjoint(split.start()[1]), x, problem.bounds)
+    return (free - gradient).astype(x.dtype)

@@ -1,0 +1,115 @@
+"""The constrained problem as terms of the primal-dual algorithm, and its certificate.
+
+The variable is flat: the signal channel by channel, and with epigraphs one height a block.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from graphtv._inverse._budget import Budget
+from graphtv._inverse._certificate import unexplained
+from graphtv._inverse._dual_bound import DualBound
+from graphtv._inverse._measurements import Measurements
+from graphtv._result import Result
+from graphtv._stopping import Status
+from graphtv.operators import Matrix, Operator, Quadratic, sparse_matrix
+from graphtv.prox import BlockSum, Box, Function, HalfSpace
+from graphtv.splitting import PrimalDual, Problem, Residual, Term
+
+
+class BudgetedRun:
+    """The caller advances `method`, which starts from `x`, and calls `assess` now and then."""
+
+    def __init__(self, measured: Measurements, budget: Budget, x: NDArray, solver: str) -> None:
+        self._measured, self._budget, self._solver, self._shape = measured, budget, solver, x.shape
+        self._misfit = misfit = measured.misfit.rescaled(np.float64)
+        self._dual = DualBound(budget.flows, misfit, is_bounded=budget.bounds is not None)
+        self.has_gap = self._dual.exists
+        self._misfit_of_mean = misfit.value(np.broadcast_to(x.mean(axis=1, keepdims=True), x.shape))
+
+        signal, start = slice(x.size), x.ravel()
+        gradient: Operator = Matrix(sparse.block_diag([budget.flows.matrix] * len(x), "csr"))
+        box = Box(*(np.broadcast_to(side, x.shape).ravel() for side in budget.bounds or ()))
+        fit = Term(BlockSum([(signal, _Misfit(misfit))]))
+        sides: list[tuple[slice, Function]] = [(signal, box)]
+        if solver == "direct":
+            within_budget = Term(budget.ball(len(x)), gradient)
+        else:
+            # Heights are held over the gradient's norm, so that one step suits both parts.
+            count, scale = budget.n_blocks, gradient.norm or 1.0
+            lifted = Matrix(
+                sparse.block_diag([sparse_matrix(gradient), scale * sparse.eye_array(count)])
+            )
+            lifted.norm = scale
+            within_budget = Term(budget.epigraph(len(x)), lifted)
+            sides.append((slice(x.size, None), HalfSpace(1, budget.amount / scale)))
+            start = np.append(start, np.full(count, budget.amount / scale / count))
+        if budget.bounds is None and misfit.spectrum.exact:
+            # The misfit's prox takes the box's place.
+            terms = [Term(BlockSum([(signal, _Misfit(misfit)), *sides[1:]])), within_budget]
+        else:
+            terms = [Term(BlockSum(sides)), within_budget, fit]
+        self._residual = Residual(start)
+        self.method = PrimalDual(Problem(terms, start))
+
+    def assess(self, n_iter: int, tol: float) -> Status[Result]:
+        """The current answer, within the budget, and the error to which `tol` applies."""
+        budget, flows, measured = self._budget, self._budget.flows, self._measured
+        x = self.method.x[: math.prod(self._shape)].reshape(self._shape)
+        size = flows.matrix.shape[0]
+        flow = self.method.duals[0][: len(x) * size].reshape(len(x), size)
+        answer, strength = budget.enforce(x), flows.gauge(flow)
+        upper, gap, bound = self._misfit.value(answer), None, None
+        error = self._residual(self.method.balances())
+        if upper <= tol**2 * self._misfit_of_mean:
+            # An exact fit leaves no relative gap to close.
+            gap = None if upper else 0.0
+            error = math.sqrt(upper / self._misfit_of_mean) if upper else 0.0
+        elif self.has_gap:
+            slack = max(upper - self._lower_bound(x, flow, strength), 0) + 1e-14 * upper
+            gap = error = min(slack / upper, 1.0)
+            if curvature := self._dual.least_curvature:
+                bound = math.sqrt(2 * slack / (curvature * x.size))
+        total = flow.reshape(len(x), flows.flows_per_edge, -1).sum(axis=1) / (strength or 1)
+        result = Result(
+            x=measured.present(answer),
+            strength=strength,
+            converged=error <= tol,
+            n_iter=n_iter,
+            solver=self._solver,
+            gap=gap,
+            error_bound=bound,
+            _flow=np.ascontiguousarray(total.T, measured.dtype).reshape(-1, *measured.channels),
+        )
+        return Status(n_iter, error, lambda: result, "gap" if self.has_gap else "residual")
+
+    def _lower_bound(self, x: NDArray, flow: NDArray, multiplier: float) -> float:
+        misfit, budget = self._misfit, self._budget
+        residuals, push = misfit.residuals(x), budget.flows.adjoint(flow)
+        value, slope = float(misfit.dot(residuals, residuals).sum()) / 2, misfit.adjoint(residuals)
+        remainder = unexplained(slope + push, x, budget.bounds)
+        lagrangian = value - multiplier * budget.amount
+        lagrangian += np.sum(flow * budget.flows.gradient(x))
+        repaired = self._dual.repaired(x, value, slope, flow, remainder, budget.amount)
+        return max(float(lagrangian) - self._dual.cost_of(remainder), repaired)
+
+
+class _Misfit(Function):
+    """On flat rows. It has a prox where that is exact."""
+
+    def __init__(self, misfit: Quadratic) -> None:
+        self._misfit, self.lipschitz = misfit, misfit.lipschitz
+
+    def _prox(self, x: NDArray, step: float) -> NDArray:
+        rows = x.reshape(self._misfit.rhs.shape)
+        return self._misfit.approach_prox(rows, step, rows, 0).ravel()
+
+    def _gradient(self, x: NDArray) -> NDArray:
+        return self._misfit.gradient(x.reshape(self._misfit.rhs.shape)).ravel()
+
+    @property
+    def _has_prox(self) -> bool:
+        return self._misfit.spectrum.exact

@@ -1,0 +1,112 @@
+"""`restore_constrained`: the best fit whose total variation is within a budget."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks, _progress
+from graphtv._inverse._budget import Budget
+from graphtv._inverse._budgeted_run import BudgetedRun
+from graphtv._inverse._measurements import read_observations, read_start
+from graphtv._inverse._observation import Observation
+from graphtv._result import Result
+from graphtv._stopping import Status, run_until
+from graphtv.graph import Graph, as_columns
+from graphtv.splitting import iterations
+from graphtv.tv import IsotropicTV, Penalty
+from graphtv.tv.engine import check_objects, read_bounds
+
+_DEFAULT_PENALTY = IsotropicTV()
+
+
+def restore_constrained(
+    graph: Graph,
+    observations: Observation | Iterable[Observation],
+    budget: float,
+    *,
+    penalty: Penalty = _DEFAULT_PENALTY,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    reference: ArrayLike | None = None,
+    solver: Literal["auto", "direct", "epigraphical"] = "auto",
+    tol: float = 1e-3,
+    max_iter: int = 50_000,
+    warm_start: Result | ArrayLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+) -> Result:
+    """DataTerm the observations as well as a bound on the total variation allows.
+
+    Minimises ``sum_k |H_k x - data_k|² / (2 * variance_k)`` subject to ``penalty(D x) <= budget``
+    (Chierchia et al., 2012). Wherever the solver stops, the answer is within the budget.
+
+    Parameters
+    ----------
+    graph : Graph
+    observations : Observation, or several
+    budget : float
+        0 or more; less is smoother.
+    penalty : IsotropicTV, MaxTV or AnisotropicTV
+        Without a Huber zone.
+    bounds : (lower, upper), optional
+        As in `denoise`, but some constant signal must lie between them.
+    reference : array_like, optional
+        A signal with the answer's channels. The budget is then a share of its variation, such
+        as 0.7.
+    solver : {"auto", "direct", "epigraphical"}
+        Project onto the whole ℓ1,2 or ℓ1,∞ ball, or onto one epigraph a node and a half-space.
+        "auto" is the faster of the two for the penalty.
+    tol, max_iter, warm_start, callback, progress
+        As in `restore`.
+
+    Returns
+    -------
+    Result
+        Its `strength` estimates the one at which `restore` gives the same answer.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> seen, path = gt.Observation([0, 0, 9]), gt.grid_graph((3,))
+    >>> gt.restore_constrained(path, seen, 3, penalty=gt.IsotropicTV("out"), tol=1e-9).x.round(2)
+    array([2., 2., 5.])
+    """
+    check_objects(graph, penalty, callback)
+    amount = _checks.check_positive(budget, "budget", allow_zero=True)
+    _checks.check_choice(solver, "solver", ("auto", "direct", "epigraphical"))
+    tol = _checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
+    measured = read_observations(graph, observations)
+    x, _ = read_start(graph, measured, warm_start)
+    limits = None if bounds is None else read_bounds(graph, bounds, x)
+    whole = None if reference is None else _read_reference(graph, reference, channels=len(x))
+    allowance = Budget(graph, penalty, amount, whole, limits, measured.dtype)
+    if solver == "auto":
+        solver = "direct" if allowance.norm == 2 else "epigraphical"
+    measured.warn_if_unreachable()
+
+    with _progress.display(progress):
+        run = BudgetedRun(measured, allowance, x.astype(np.float64), solver)
+        return run_until(_statuses(run, tol, max_iter), tol, callback)
+
+
+def _statuses(run: BudgetedRun, tol: float, max_iter: int) -> Iterator[Status[Result]]:
+    next_check = 10
+    for n_iter in iterations(run.method, max_iter):
+        if n_iter >= min(next_check, max_iter):
+            next_check = n_iter + min(math.ceil(n_iter / 8) + 10, 100)
+            yield run.assess(n_iter, tol)
+
+
+def _read_reference(graph: Graph, reference: ArrayLike, channels: int) -> NDArray[np.float64]:
+    """One row a channel."""
+    rows = as_columns(graph, reference, "reference").astype(np.float64).T
+    _checks.check_finite(rows.T.reshape(np.shape(reference)), "reference")
+    if len(rows) != channels:
+        raise ValueError(
+            f"reference has {len(rows)} channels but the observations have {channels}; "
+            "pass a signal with the answer's shape"
+        )
+    return rows

@@ -1,0 +1,142 @@
+"""Observations, checked against a graph and against each other."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import _checks
+from graphtv._errors import warn
+from graphtv._inverse._observation import Observation
+from graphtv._result import Result
+from graphtv.graph import Graph, as_columns, components_of, signal_shape
+from graphtv.operators import DataTerm, Quadratic, Shape, adjoint_of_rows, as_rows, identity
+
+
+@dataclass(frozen=True)
+class Measurements:
+    misfit: Quadratic  # weighted by the inverse variances
+    shape: tuple[int, ...]  # of the answer
+    channels: tuple[int, ...]  # its last axis, if that holds channels
+    dtype: np.dtype
+    unreachable: NDArray[np.bool_]  # for each channel and node: no observation sees its component
+
+    def first_guess(self) -> NDArray:
+        """The best constant, and from there one exact step down the misfit."""
+        misfit = self.misfit
+        response = misfit.gram(np.ones_like(misfit.rhs))
+        energy = response.sum(axis=1, dtype=float)
+        energy[energy < 1e-6 * misfit.size * misfit.spectrum.values.max()] = 0
+        level = _ratio(misfit.rhs.sum(axis=1, dtype=float), energy).astype(self.dtype)
+        slope = level * response - misfit.rhs
+        way = slope / (np.abs(slope).max() or 1)
+        sums = (np.sum(way * other, axis=1, dtype=float) for other in (slope, misfit.gram(way)))
+        return level - way * _ratio(*sums).astype(self.dtype)
+
+    def present(self, x: NDArray) -> NDArray:
+        """Put rows into the user's shape and dtype."""
+        x = np.where(self.unreachable, np.nan, x) if self.unreachable.any() else x
+        return np.ascontiguousarray(x.T, self.dtype).reshape(self.shape)
+
+    def warn_if_unreachable(self) -> None:
+        if lost := self.unreachable.any(axis=0).sum():
+            warn(
+                f"{lost:,} of {self.misfit.size:,} nodes have no path to a node that is observed, "
+                "and stay NaN; connect them to the rest of the graph to fill them"
+            )
+
+
+def read_observations(graph: Graph, observations: Any) -> Measurements:
+    listed = list(observations) if isinstance(observations, Iterable) else [observations]
+    if not listed or not all(isinstance(item, Observation) for item in listed):
+        raise TypeError(
+            "observations must be an Observation or a list of them; wrap each array, as in "
+            "graphtv.Observation(data, operator)"
+        )
+    if not graph.n_nodes:
+        raise ValueError("graph has no nodes; pass one with a node for each unknown")
+    dtype = np.result_type(*(item.data for item in listed))
+    fits, shapes = zip(*(_read(graph, item, dtype) for item in listed), strict=True)
+    if len(counts := sorted({len(fit.data) for fit in fits})) > 1:
+        raise ValueError(f"observations have {counts} channels; give them all the same number")
+    nodes, channels = (max(parts, key=len) for parts in zip(*shapes, strict=True))
+    misfit = Quadratic(fits, max(signal_shape(graph), nodes, key=len))
+    return Measurements(misfit, (*nodes, *channels), channels, dtype, _unreachable(graph, misfit))
+
+
+def read_start(graph: Graph, measured: Measurements, start: Any) -> tuple[NDArray, NDArray | None]:
+    """The signal and the flow of a warm start; without one, a first guess."""
+    if start is None:
+        return measured.first_guess(), None
+    x, flow = (start.x, start.flow) if isinstance(start, Result) else (start, None)
+    x = _checks.as_real_array(x, "warm_start")
+    if x.size != measured.misfit.rhs.size or (flow is not None and len(flow) != graph.n_edges):
+        raise ValueError(
+            f"warm_start has shape {x.shape} or other edges; pass the answer, of shape "
+            f"{measured.shape}, to a problem on the same graph"
+        )
+    x = np.ascontiguousarray(x.reshape(graph.n_nodes, -1).T, measured.dtype)
+    if not np.isfinite(x).all():
+        x = np.where(np.isfinite(x), x, measured.first_guess())
+    return x, None if flow is None else flow.reshape(graph.n_edges, len(x)).T
+
+
+def _read(
+    graph: Graph, observation: Observation, dtype: np.dtype
+) -> tuple[DataTerm, tuple[Shape, Shape]]:
+    """The fit, and the shapes that it suggests for the nodes and the channels of the answer."""
+    data, operator, nodes = observation.data, observation.operator, signal_shape(graph)
+    operator = identity(nodes) if operator is None else operator
+    own_shape = operator.input_shape
+    is_misshapen = min(len(nodes), len(own_shape)) > 1 and own_shape != nodes
+    if operator.shape[1] != graph.n_nodes or is_misshapen:
+        raise ValueError(
+            f"operator takes shape {own_shape} but the graph's signals have shape {nodes}; "
+            "build both for the same shape"
+        )
+    is_square = operator.shape[0] == graph.n_nodes
+    if observation.operator is None:
+        as_columns(graph, data, "data")
+    rows, channels = as_rows(data, operator.output_shape, "data")
+    if is_square and data.shape == (graph.n_nodes, *channels):
+        nodes = (graph.n_nodes,)  # flat in, flat out
+    elif len(nodes) == 1:
+        nodes = own_shape
+
+    weights = 1 / np.asarray(observation.variance)
+    if weights.ndim:  # one row a channel, like the data
+        weights = np.broadcast_to(weights.T, data.T.shape).T.reshape(rows.T.shape).T
+    missing = np.isnan(rows)
+    if missing.any():
+        rows, weights = np.where(missing, 0, rows), weights * ~missing
+    # Weights that channels or entries share are kept once, which allows the fast solves.
+    if weights.ndim and (weights == weights[:1]).all():
+        weights = weights[:1]
+    if weights.ndim and weights.size and not np.ptp(weights):
+        weights = weights[0, 0]
+    fit = DataTerm(operator, np.ascontiguousarray(rows, dtype), np.asarray(weights))
+    return fit, (nodes, channels)
+
+
+def _unreachable(graph: Graph, misfit: Quadratic) -> NDArray[np.bool_]:
+    """A node that is observed at all is touched by the adjoint of random data."""
+    components, rng = components_of(graph), np.random.default_rng(0)
+    seen = np.zeros(misfit.rhs.shape, bool)
+    for fit in misfit.fits:
+        is_read = np.broadcast_to(fit.weights > 0, fit.data.shape)
+        if components.any():
+            touch = np.abs(
+                adjoint_of_rows(fit.operator, is_read * rng.uniform(1, 2, is_read.shape))
+            )
+            seen |= touch > 1e-14 * touch.max(axis=1, keepdims=True)
+        else:
+            seen |= is_read.any(axis=1, keepdims=True)
+    if not components.any():
+        return ~seen
+    return np.array([np.bincount(components, row)[components] == 0 for row in seen])
+
+
+def _ratio(above: NDArray, below: NDArray) -> NDArray:
+    return np.divide(above, below, np.zeros(len(above)), where=below > 0)[:, None]

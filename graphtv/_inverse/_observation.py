@@ -1,0 +1,58 @@
+"""What was measured, through what, and how well."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.operators import as_operator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observation:
+    """One measurement of a signal: ``data = operator @ x + noise``.
+
+    Parameters
+    ----------
+    data : array_like
+        In the operator's output shape or flat, with or without a last axis of channels, each of
+        which passed through the same operator. NaN is missing.
+    operator : graphtv.operators.Operator, sparse array, LinearOperator or matrix, optional
+        With one column a node. By default the signal itself was measured.
+    variance : float or array_like
+        Of the noise: one number, or one for each entry of `data`, or of one of its channels.
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> gt.Observation([3.0, 7.0], [[1, 1, 0], [0, 1, 1]], variance=0.25)
+    <Observation: data of shape (2,), through <Matrix: (3,) to (2,)>, variance 0.25>
+    """
+
+    data: Any
+    operator: Any = None
+    variance: ArrayLike = 1.0
+
+    def __post_init__(self) -> None:
+        data = _checks.as_real_array(self.data, "data")
+        _checks.check_finite(data, "data", allow_nan=True)
+        variance: NDArray = _checks.as_real_array(self.variance, "variance").astype(np.float64)
+        valid = np.isfinite(variance) & (variance > 0)
+        _checks.refuse_entries(variance, ~valid, "variance", "pass a finite number above 0")
+        if variance.shape not in ((), data.shape, data.shape[:-1]):
+            raise ValueError(
+                f"variance has shape {variance.shape}; pass one number, or data's {data.shape}"
+            )
+        object.__setattr__(self, "data", data if data.ndim else data[None])
+        object.__setattr__(self, "variance", variance if variance.ndim else float(variance))
+        if self.operator is not None:
+            object.__setattr__(self, "operator", as_operator(self.operator))
+
+    def __repr__(self) -> str:
+        facts = [f"data of shape {self.data.shape}"]
+        if self.operator is not None:
+            facts.append(f"through {self.operator!r}")
+        extremes = dict.fromkeys(f"{f(self.variance):g}" for f in (np.min, np.max))
+        return f"<Observation: {', '.join(facts)}, variance {' to '.join(extremes)}>"

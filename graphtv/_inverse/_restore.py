@@ -1,0 +1,173 @@
+"""`restore`: total variation under any linear observations."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import starmap
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks, _progress
+from graphtv._inverse._alternation import Alternation
+from graphtv._inverse._measurements import Measurements, read_observations, read_start
+from graphtv._inverse._observation import Observation
+from graphtv._inverse._solve import InverseSolve, InverseSolver, solve_in_stages
+from graphtv._result import Result
+from graphtv._stopping import Status, run_until
+from graphtv.graph import Graph
+from graphtv.operators import Entries
+from graphtv.tv import MSFBF, PPXA, Penalty, denoise
+from graphtv.tv.engine import (
+    DEFAULT_PENALTY,
+    Check,
+    balls_of,
+    check_objects,
+    method_of,
+    read_bounds,
+    remedy_for,
+)
+
+_SOLVERS: dict[str, InverseSolver] = {"auto": Alternation(), "ppxa": PPXA(), "msfbf": MSFBF()}
+
+
+def restore(
+    graph: Graph,
+    observations: Observation | Iterable[Observation],
+    strength: float,
+    *,
+    penalty: Penalty = DEFAULT_PENALTY,
+    solver: Literal["auto", "ppxa", "msfbf"] | PPXA | MSFBF = "auto",
+    tol: float = 1e-3,
+    max_iter: int = 50_000,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    null_space_weight: float = 0.0,
+    warm_start: Result | ArrayLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Recover a signal on a graph from blurred, partial or mixed observations.
+
+    Minimises ``penalty(D x) + sum_k |H_k x - data_k|² / (2 * strength * variance_k)``: problem 2.7
+    of Couprie et al. (2013).
+
+    Parameters
+    ----------
+    graph : Graph
+    observations : Observation, or several
+    strength : float
+        Above 0; more is smoother. If the variances are the true ones, start from 1 over the
+        signal's typical difference along an edge.
+    penalty : DCTV, IsotropicTV, AnisotropicTV or MaxTV
+    solver : {"auto", "ppxa", "msfbf"}, PPXA or MSFBF
+        All solve the same problem. "auto" is the fastest. PPXA takes no `bounds`.
+    tol : float
+        The relative duality gap at which to stop. There is one on a `grid_graph`, on a graph of
+        up to 5,000 nodes and 32 components, and where the operators only pick entries or are
+        well-conditioned convolutions. Elsewhere ``result.gap`` is None, and `tol` applies to the
+        relative residual of the optimality conditions.
+    max_iter : int
+        Stopping here, short of `tol`, gives a `ConvergenceWarning`.
+    bounds : (lower, upper), optional
+        As in `denoise`.
+    null_space_weight : float
+        Adds ``null_space_weight * |K x|² / 2``, where ``K`` projects onto the signals that no
+        observation sees (the paper's η). That pulls them towards 0, and makes the minimiser
+        unique. It is slow for large operators that are neither convolutions nor masks.
+    warm_start, callback, progress
+        As in `denoise`.
+
+    Returns
+    -------
+    Result
+        `x` has the shape of the graph's signals, or is flat if data of that size were. It is
+        float32 if all the data are.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import graphtv as gt
+    >>> steps = np.repeat([0.0, 4.0, 1.0], 4)
+    >>> blur = gt.operators.Convolution([1 / 3] * 3, (12,))
+    >>> result = gt.restore(gt.grid_graph((12,)), gt.Observation(blur @ steps, blur), 0.001)
+    >>> np.abs(result.x).round(1)
+    array([0., 0., 0., 0., 4., 4., 4., 4., 1., 1., 1., 1.])
+    """
+    check_objects(graph, penalty, callback)
+    if not isinstance(solver, PPXA | MSFBF):
+        _checks.check_choice(solver, "solver", _SOLVERS)
+    strength = _checks.check_positive(strength, "strength")
+    tol = _checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = _checks.check_integer(max_iter, "max_iter")
+    ridge = _checks.check_positive(null_space_weight, "null_space_weight", allow_zero=True)
+    measured, balls = read_observations(graph, observations), balls_of(penalty, graph)
+    if ridge:
+        misfit = measured.misfit.with_null_space(ridge * strength)
+        measured = replace(measured, misfit=misfit, unreachable=np.zeros(1, bool))
+
+    basis, values, exact = measured.misfit.spectrum
+    if exact and basis == Entries():  # each observation reads single nodes
+        signal, confidence = _as_readings(measured, values)
+        return denoise(
+            graph,
+            signal,
+            strength,
+            penalty=penalty,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            confidence=confidence,
+            bounds=bounds,
+            warm_start=warm_start,
+            callback=callback,
+            progress=progress,
+        )
+
+    x, flow = read_start(graph, measured, warm_start)
+    limits = None if bounds is None else read_bounds(graph, bounds, x)
+    x = x if limits is None else x.clip(*limits)
+    measured.warn_if_unreachable()
+    method = solver if isinstance(solver, PPXA | MSFBF) else _SOLVERS[solver]
+
+    def status(solve: InverseSolve, check: Check) -> Status[Result]:
+        answer = partial(_result, measured, strength, method_of(method).name, tol, solve, check)
+        measure = "gap" if solve.certifier.dual.exists else "residual"
+        remedy = remedy_for(check, measured.dtype, "float64 data")
+        return Status(check.n_iter, check.certificate.gap, answer, measure, remedy)
+
+    problem = graph, balls, measured.misfit, strength, method, (x, flow), limits
+    with _progress.display(progress):
+        return run_until(starmap(status, solve_in_stages(*problem, tol, max_iter)), tol, callback)
+
+
+def _as_readings(measured: Measurements, curvatures: NDArray) -> tuple[NDArray, NDArray | None]:
+    """Observations of single nodes add up to one reading a node, with a confidence."""
+    rhs = measured.misfit.rhs
+    signal = np.divide(rhs, curvatures, np.full_like(rhs, np.nan), where=curvatures > 0)
+    confidence = curvatures.T if curvatures.ndim or curvatures != 1 else None
+    return signal.T.reshape(measured.shape), confidence
+
+
+def _result(
+    measured: Measurements,
+    strength: float,
+    solver: str,
+    tol: float,
+    solve: InverseSolve,
+    check: Check,
+) -> Result:
+    x, flow, gap = solve.signal(), solve.flow_getter(snapshot=True), check.certificate.gap
+    bound = solve.error_bound(check.certificate)
+    rounding = 16 * np.finfo(measured.dtype).eps * float(np.abs(x).max())
+    dtype, channels = measured.dtype, measured.channels
+    return Result(
+        x=measured.present(x),
+        strength=strength,
+        converged=gap <= tol,
+        n_iter=check.n_iter,
+        solver=solver,
+        gap=gap if solve.certifier.dual.exists else None,
+        error_bound=None if bound is None else float(bound + rounding),
+        _flow=lambda: np.ascontiguousarray(flow().T, dtype).reshape(-1, *channels),
+    )

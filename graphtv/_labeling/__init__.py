@@ -1,0 +1,6 @@
+"""A label for each node, from costs and the length of the boundaries."""
+
+from graphtv._doors import open_door
+from graphtv._labeling._partition import Partition, partition
+
+open_door(__name__)

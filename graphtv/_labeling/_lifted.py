@@ -1,0 +1,107 @@
+"""Ordered labels by Ishikawa's lifting, as in section 4.3 of Chambolle and Pock (2015).
+
+Give each node a level for each step between labels, which is 1 below its label and 0 above. The
+energy is then linear in the levels, plus their total variation, under the constraint that they
+never rise. Its minimiser is where the solution of the matching ROF problem is positive. The
+paper's costs along the label axis, and its large constant at both ends, appear here as that
+problem's data and its order constraint: the same cut, without a constant to choose.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._runtime import Worker, bare_kernel, finish_task, next_task, run_on_spans
+from graphtv.graph import Graph, edge_scale
+from graphtv.tv.engine import ChainDescent, Momentum, lattice_shape, line_costs
+
+# Only the solution's sign matters, and a box leaves that alone (Pustelnik and Condat, 2017). With
+# one this share of the dearest jump, most of the solution is flat, and its lines solve faster.
+_BOUND = 0.1
+
+
+class Lifted:
+    period = 2  # iterations between certificates, at first
+
+    def __init__(self, graph: Graph, costs: NDArray, strength: float) -> None:
+        shape = lattice_shape(graph)
+        if shape is None:
+            raise ValueError(
+                "ordered labels need the edges of a grid_graph that is not periodic; "
+                "pass such a graph, with any weights, or ordered=False"
+            )
+        self._costs, self._edges = costs, graph.edges
+        self._jumps = strength * edge_scale(graph)
+        self._capped = capped = _cap(costs, 2 * len(shape) * float(self._jumps.max(initial=0)))
+        savings = capped[:, :-1] - capped[:, 1:]
+        tubes = line_costs(np.array([self._jumps] * 2), shape)
+        bound = _BOUND * float(self._jumps.max(initial=0))
+        self._descent = ChainDescent(savings.reshape(*shape, -1), [*tubes, bound])
+        self._momentum = Momentum()
+        # Where labels tie, the solution is 0 but for rounding: cut a little above it.
+        self._level = 100 * float(np.finfo(costs.dtype).eps) * bound
+        self._labels = costs.argmin(axis=1)
+        self._floor = self._paid(self._labels)
+        self._first_costs = capped[:, 0] - capped.min(axis=1).astype(np.float64)
+        self._upper = self._energy(self._labels)
+
+    def advance(self) -> None:
+        self._descent.iterate(self._momentum.take(1)[0])
+
+    def bounds(self) -> tuple[float, float]:
+        """On the least energy, counted from each node's cheapest label."""
+        count, n_labels = self._costs.shape
+        labels, gains = np.empty(count, np.intp), np.empty(count)
+        absorbed = self._descent.absorbed.reshape(-1, count, n_labels - 1)
+        arguments = self._capped, absorbed, self._level, labels, gains
+        run_on_spans(_best_cuts, count, n_labels, *arguments)
+        if (upper := self._energy(labels)) < self._upper:
+            self._upper, self._labels = upper, labels
+        return float(np.sum(self._first_costs - gains)), self._upper
+
+    def answer(self) -> tuple[NDArray[np.intp], NDArray | None]:
+        return self._labels.copy(), None
+
+    def _paid(self, labels: NDArray) -> NDArray[np.float64]:
+        return self._costs[np.arange(len(labels)), labels].astype(np.float64)
+
+    def _energy(self, labels: NDArray) -> float:
+        steps = np.abs(labels[self._edges[:, 0]] - labels[self._edges[:, 1]])
+        return float(np.sum(self._paid(labels) - self._floor) + np.sum(self._jumps * steps))
+
+
+def _cap(costs: NDArray, load: float) -> NDArray:
+    """Lower the costs that rule a label out, which would drown the others in rounding.
+
+    A node's edges pay at most `load` for each step that it takes, so those labels stay out.
+    """
+    ceiling = 2 * load * costs.shape[1]
+    if float(costs.max()) - float(costs.min()) <= ceiling:
+        return costs
+    capped = costs - costs.min(axis=1, keepdims=True)
+    np.minimum(capped, min(ceiling, float(capped.max())), out=capped)
+    capped.flags.writeable = False  # like `costs`, so that the kernel compiles once
+    return capped
+
+
+@bare_kernel
+def _best_cuts(
+    worker: Worker, costs: NDArray, absorbed: NDArray, level: float, labels: NDArray, gains: NDArray
+) -> None:
+    """With the flow in place of the penalty, each node picks its label alone."""
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        for node in range(worker[0][task, 0], worker[0][task, 1]):
+            total = most = best = 0.0
+            label = 0
+            for k in range(costs.shape[1] - 1):
+                saving = np.float64(costs[node, k]) - costs[node, k + 1]
+                for axis in range(len(absorbed)):
+                    saving -= absorbed[axis, node, k]
+                total += saving
+                score = total - level * (k + 1)
+                label = k + 1 if score > best else label
+                best, most = max(best, score), max(most, total)
+            labels[node], gains[node] = label, most
+        finish_task(worker)

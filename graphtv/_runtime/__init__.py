@@ -1,0 +1,31 @@
+"""How kernels are compiled, use vector instructions, and share work among threads."""
+
+from graphtv._runtime._jit import INLINE_OPTIONS, Function, bare_kernel, inline, kernel
+from graphtv._runtime._simd import (
+    WIDTH,
+    Lanes,
+    as_float64,
+    lane_max,
+    lane_sum,
+    like,
+    load,
+    load_row,
+    maximum,
+    minimum,
+    row_sum,
+    sqrt,
+    store,
+    store_row,
+    where,
+)
+from graphtv._runtime._threads import (
+    Worker,
+    alongside,
+    finish_task,
+    next_task,
+    run_on_spans,
+    run_together,
+    span_table,
+    task_table,
+    thread_count,
+)

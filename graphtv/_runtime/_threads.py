@@ -1,0 +1,206 @@
+"""Threads that are safe to use from several Python threads at once, and after a fork.
+
+There is no pool and no shared state. Each call starts its own helpers, which end with the work.
+The work is a table of tasks in phases. In each phase a thread first claims the tasks of its own
+region, whose data is in its cache, and then any that are left. It waits only for tasks that running
+threads hold. So any number of threads finishes the work, and the tasks alone decide the result.
+"""
+
+import _thread
+import ctypes
+import inspect
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from llvmlite import binding
+from numba.core import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from graphtv import _progress
+from graphtv._runtime._jit import Function, inline
+
+# One thread's view of the work: the tasks, the counters that all threads share, and its own.
+Worker = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]
+_FINISHED, _CLAIMS = 0, 16  # shared, on separate cache lines; a claim is a count of rounds
+_CURSOR, _RANK, _COUNT, _ROUNDS = range(4)
+_ABANDONED = 1 << 60
+_SPINS_BEFORE_YIELD = 2000
+# Starting a thread takes about as long as visiting this many array entries.
+_THREAD_COST = 150_000
+_TASK_ENTRIES = 16_384
+_CALL_TASKS = 512  # between returns to Python, where Ctrl-C is noticed
+_ENTRY_COST = 8  # in visits to an array entry
+
+if sys.platform == "win32":
+    _system_yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _system_yield = ctypes.CDLL(None).sched_yield
+# Called by name, since code that holds an address cannot be cached.
+binding.add_symbol("graphtv_yield", ctypes.cast(_system_yield, ctypes.c_void_p).value)
+_yield_processor = types.ExternalFunction("graphtv_yield", types.int32())
+
+
+def thread_count() -> int:
+    """The most threads that one solve uses: $GRAPHTV_THREADS, within the processors allowed."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    asked = os.environ.get("GRAPHTV_THREADS", "").strip()
+    if not asked:
+        return 1 if _is_dask_task() else allowed
+    if not asked.isdecimal() or int(asked) < 1:
+        raise ValueError(f"GRAPHTV_THREADS is {asked!r}; set it to 1 or more, or unset it")
+    return min(int(asked), allowed)
+
+
+def _is_dask_task() -> bool:
+    """Whether Dask runs other tasks beside this one. Its local schedulers leave no other sign."""
+    frame, is_task = inspect.currentframe() if "dask" in sys.modules else None, False
+    while frame:
+        module = frame.f_globals.get("__name__")
+        if module == "dask.local":
+            is_task = frame.f_code.co_name != "get_sync"  # the outermost frame decides
+        elif module == "distributed.worker":
+            return True
+        frame = frame.f_back
+    return is_task
+
+
+def task_table(phases: Iterable[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """Join phases, each with a row a task, in which nearby rows touch nearby data.
+
+    A kernel gives the columns their meaning. Two are added: where the task's phase begins and ends.
+    """
+    phases = list(phases)
+    sizes = np.array([len(phase) for phase in phases])
+    ends = np.repeat(np.cumsum(sizes), sizes)
+    return np.column_stack([np.vstack(phases), ends - np.repeat(sizes, sizes), ends]).astype(
+        np.int64
+    )
+
+
+def span_table(count: int, size: int) -> NDArray[np.int64]:
+    """Cut `count` items of `size` entries each into tasks, each a first item and a stop."""
+    cuts = np.append(np.arange(0, count, max(_TASK_ENTRIES // max(size, 1), 1)), count)
+    return np.column_stack([cuts[:-1], cuts[1:]])
+
+
+def run_together(
+    kernel: Callable[..., None], tasks: NDArray, *arguments: Any, work: float, rounds: int = 1
+) -> None:
+    """Run ``kernel(worker, *arguments)`` on as many threads as repay their start.
+
+    The kernel calls `next_task` until there is none. `work` is about the number of array entries
+    that it visits in one round through `tasks`.
+    """
+    widest = int((tasks[:, -1] - tasks[:, -2]).max(initial=1))
+    count = max(min(thread_count(), widest, int(math.sqrt(work * rounds / _THREAD_COST))), 1)
+    shared = np.zeros(_CLAIMS + len(tasks), np.int64)
+    failures: list[BaseException] = []
+
+    def join_in(rank: int, rounds: int) -> None:
+        try:
+            kernel((tasks, shared, np.array([0, rank, count, rounds], np.int64)), *arguments)
+        except BaseException as error:
+            failures.append(error)
+            shared[:] = _ABANDONED  # release the threads that wait for this one's task
+
+    if count > 1:
+        join_in(0, 0)  # compiling belongs on the caller's thread, where Ctrl-C reaches it
+    if not failures:
+        # `threading.Thread.start` sleeps until the thread runs, and the system then tends to wake
+        # the caller on that thread's processor, where the two take turns.
+        with suppress(RuntimeError):  # the system allows no more threads
+            for rank in range(1, count):
+                _thread.start_new_thread(join_in, (rank, rounds))
+        join_in(0, rounds)
+    if failures:
+        raise failures[0]
+
+
+def run_on_spans(kernel: Function, count: int, size: int, *arguments: Any) -> None:
+    """Share out `count` items of `size` entries each. A task's row starts with its span of them."""
+    spans = span_table(count, size)
+    per_call = max(_CALL_TASKS * _TASK_ENTRIES // max(size, _TASK_ENTRIES), 8)
+    for start in range(0, len(spans), per_call):
+        part = spans[start : start + per_call]
+        work = _ENTRY_COST * size * int(part[-1, 1] - part[0, 0])
+        run_together(kernel, task_table([part]), *arguments, work=work)
+
+
+@contextmanager
+def alongside(function: Callable[..., Any], *arguments: Any, size: int) -> Iterator[None]:
+    """Do optional work while the block runs, if a thread is free and the work repays it.
+
+    The call and `size` are as for `_progress.interruptibly`.
+    """
+    is_worthwhile = size >= _THREAD_COST and thread_count() > 1
+    outcome = _progress.in_background(function, *arguments) if is_worthwhile else None
+    yield
+    if outcome:
+        outcome()
+
+
+@inline
+def next_task(worker: Worker) -> tuple[int, int]:
+    """Claim a task whose turn has come: its round and its row, or row -1 when all is done."""
+    tasks, shared, own = worker
+    total = own[_ROUNDS] * len(tasks)
+    while own[_CURSOR] < total:
+        passes, row = divmod(own[_CURSOR], len(tasks))
+        own[_CURSOR] += 1
+        begin, size = tasks[row, -2], tasks[row, -1] - tasks[row, -2]
+        if row == begin:
+            _await(shared, passes * len(tasks) + begin)
+        row = begin + (row - begin + size * own[_RANK] // own[_COUNT]) % size
+        claim = _CLAIMS + row
+        if _read(shared, claim) <= passes and _raise_to(shared, claim, passes + 1) <= passes:
+            return passes, row
+    _await(shared, total)
+    return 0, -1
+
+
+@inline
+def finish_task(worker: Worker) -> None:
+    _add(worker[1], _FINISHED, 1)
+
+
+@inline
+def _await(shared: NDArray[np.int64], count: int) -> None:
+    spins = 0
+    while _read(shared, _FINISHED) < count:
+        spins += 1
+        if spins > _SPINS_BEFORE_YIELD:
+            _yield_processor()
+
+
+def _counter(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    return builder.gep(context.make_array(sig.args[0])(context, builder, args[0]).data, [args[1]])
+
+
+def _atomic(operation: str) -> Any:
+    """An update of one counter that returns its earlier value."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        pointer = _counter(context, builder, sig, args)
+        return builder.atomic_rmw(operation, pointer, args[2], "acq_rel")
+
+    def update(_: Any, counters: Any, index: Any, value: Any) -> Any:
+        return types.int64(counters, types.intp, types.int64), generate
+
+    return intrinsic(update)
+
+
+_add, _raise_to = _atomic("add"), _atomic("max")
+
+
+@intrinsic
+def _read(_: Any, counters: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.load_atomic(_counter(context, builder, sig, args), "acquire", 8)
+
+    return types.int64(counters, types.intp), generate

@@ -1,0 +1,43 @@
+"""The loop around every solver: report, call back, and stop at `tol` or say why not."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from graphtv import _checks, _progress
+from graphtv._errors import ConvergenceWarning, warn
+
+T = TypeVar("T")
+
+
+class Status(NamedTuple, Generic[T]):
+    """Where a solver stands. It is valid until the solver goes on."""
+
+    n_iter: int
+    error: float
+    answer: Callable[[], T]
+    measure: str = "gap"
+    remedy: str = "raise max_iter or tol"
+
+
+def run_until(statuses: Iterable[Status[T]], tol: float, callback: Callable[[T], Any] | None) -> T:
+    """The answer that reaches `tol`, or that `callback` accepts; or the last, with a warning."""
+    for status in statuses:
+        report(status.error, tol, status.measure)
+        if callback is not None:
+            answer = status.answer()
+            if _checks.is_stop(callback(answer)) or status.error <= tol:
+                return answer
+        elif status.error <= tol:
+            return status.answer()
+    warn(
+        f"stopped after {status.n_iter:,} iterations with a {status.measure} of "
+        f"{status.error:.2g}, above tol={tol:g}; {status.remedy}",
+        ConvergenceWarning,
+    )
+    return status.answer()
+
+
+def report(error: float, tol: float, measure: str = "gap") -> None:
+    done = 1.0 if error <= tol else max(math.log(error) / math.log(min(max(tol, 1e-16), 0.5)), 0)
+    _progress.report(f"{measure} {error:.1e}", done)

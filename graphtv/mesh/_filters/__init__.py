@@ -1,0 +1,1 @@
+"""Removing noise that is known. Lengths are in mean edge lengths."""

@@ -1,0 +1,159 @@
+"""Moving vertices so that the faces take given normals.
+
+This is least squares on the corners' heights above their faces, by conjugate gradients in the form
+of Chronopoulos and Gear (1989). That needs its two sums at one point only, so all the iterations
+run in one call, on threads that never stop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._runtime import (
+    Worker,
+    bare_kernel,
+    finish_task,
+    inline,
+    next_task,
+    row_sum,
+    run_together,
+    span_table,
+    store_row,
+    task_table,
+)
+from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._shapes._vectors import add_at, for_kernel, vector_at
+
+_MULTIPLY, _CHOOSE_STEP, _MOVE = range(3)
+_LEAST_TASK_FACES = 8192
+
+
+class _Search(NamedTuple):
+    moves: NDArray
+    slope: NDArray  # of the cost, at the moved points
+    direction: NDArray
+    slope_image: NDArray  # under the cost's Hessian
+    direction_image: NDArray
+    sums: NDArray  # for each task, its share of the slope's square and of its curvature
+    scalars: NDArray  # the slope's square, the step, and how much of the last direction is kept
+
+
+class VertexFit:
+    """Fits one set of measured points, of which the `pinned` stay."""
+
+    def __init__(self, surface: Surface, points: NDArray, pinned: NDArray[np.bool_]) -> None:
+        self._faces, self._points, self._pinned = surface.faces, points, pinned
+        blocks = _separate_blocks(surface.faces)
+        phases = [
+            (_MULTIPLY, blocks[::2]),
+            (_MULTIPLY, blocks[1::2]),
+            (_CHOOSE_STEP, np.zeros((1, 2), int)),
+            (_MOVE, span_table(len(points), 2)),
+        ]
+        self._tasks = task_table(
+            np.insert(spans, 2, job, axis=1) for job, spans in phases if len(spans)
+        )
+
+    def to(self, normals: NDArray, tether: float, n_iter: int) -> NDArray:
+        """The points that best suit the faces' `normals`, at a cost of ``tether * |move|²``."""
+        normals = for_kernel(normals, np.float32)
+        vectors = np.zeros((5, *self._points.shape), np.float32)
+        search = _Search._make([*vectors, np.zeros((len(self._tasks), 2)), np.zeros(3)])
+        _add_slope(self._points, self._faces, normals, search.slope, 0, len(normals))
+        search.slope[self._pinned] = 0
+        search.sums[-1, 0] = np.square(search.slope).sum()
+        arguments = self._faces, normals, self._pinned, tether, search
+        run_together(_iterate, self._tasks, *arguments, work=20 * len(normals), rounds=n_iter)
+        return self._points + search.moves
+
+
+def _separate_blocks(faces: NDArray) -> NDArray:
+    """Spans of faces, each of which shares vertices only with the spans next to it.
+
+    In a breadth-first order the faces' lowest vertices never fall, and their highest stay near.
+    """
+    lowest = np.minimum(np.minimum(faces[:, 0], faces[:, 1]), faces[:, 2])
+    cuts, highest = [0], -1
+    while cuts[-1] < len(faces):
+        clear = int(lowest.searchsorted(np.int32(highest), "right"))
+        cuts.append(min(max(cuts[-1] + _LEAST_TASK_FACES, clear), len(faces)))
+        highest = max(highest, faces[cuts[-2] : cuts[-1]].max())
+    return np.column_stack([cuts[:-1], cuts[1:]])
+
+
+@bare_kernel
+def _iterate(
+    worker: Worker,
+    faces: NDArray,
+    normals: NDArray,
+    pinned: NDArray,
+    tether: float,
+    search: _Search,
+) -> None:
+    while True:
+        task = next_task(worker)[1]
+        if task < 0:
+            return
+        first, stop, job = worker[0][task, 0], worker[0][task, 1], worker[0][task, 2]
+        if job == _MULTIPLY:
+            image = search.slope_image
+            search.sums[task, 1] = _add_slope(search.slope, faces, normals, image, first, stop)
+        elif job == _CHOOSE_STEP:
+            _choose_step(search, tether)
+        else:
+            search.sums[task, 0] = _move(search, pinned, tether, first, stop)
+        finish_task(worker)
+
+
+@bare_kernel
+def _add_slope(
+    x: NDArray, faces: NDArray, normals: NDArray, slope: NDArray, first: int, stop: int
+) -> float:
+    """Add the gradient of half the squared heights, and return their sum."""
+    total = 0.0
+    for face in range(np.uint64(first), np.uint64(stop)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        normal, base = vector_at(normals, face), vector_at(x, a)
+        second = row_sum(normal * (vector_at(x, b) - base))
+        third = row_sum(normal * (vector_at(x, c) - base))
+        mean = (second + third) * np.float32(1 / 3)
+        add_at(slope, a, normal * -mean)
+        add_at(slope, b, normal * (second - mean))
+        add_at(slope, c, normal * (third - mean))
+        total += second * (second - mean) + third * (third - mean)
+    return total
+
+
+@inline
+def _choose_step(search: _Search, tether: float) -> None:
+    square = curvature = 0.0
+    for task in range(len(search.sums)):
+        square += search.sums[task, 0]
+        curvature += search.sums[task, 1]
+    last_square, last_step = search.scalars[0], search.scalars[1]
+    kept = square / last_square if last_step else 0.0
+    curvature += tether * square - (kept * square / last_step if last_step else 0.0)
+    step = square / curvature if curvature > 0 else 0.0
+    search.scalars[0], search.scalars[1], search.scalars[2] = square, step, kept
+
+
+@inline
+def _move(search: _Search, pinned: NDArray, tether: float, first: int, stop: int) -> float:
+    """Take the step, and return the new slope's square."""
+    step, kept, square = search.scalars[1], search.scalars[2], 0.0
+    for i in range(np.uint64(first), np.uint64(stop)):
+        if pinned[i]:
+            continue
+        slope = vector_at(search.slope, i)
+        direction = slope + kept * vector_at(search.direction, i)
+        image = vector_at(search.slope_image, i) + tether * slope
+        image += kept * vector_at(search.direction_image, i)
+        slope -= step * image
+        add_at(search.moves, i, -step * direction)
+        store_row(search.slope, i, slope)
+        store_row(search.direction, i, direction)
+        store_row(search.slope_image, i, 0 * slope)
+        store_row(search.direction_image, i, image)
+        square += row_sum(slope * slope)
+    return square

@@ -1,0 +1,197 @@
+"""Patches of a surface: their planes, and how far their points lie from a fitted polynomial.
+
+Patches are rows of point numbers, nearest first. A short one is filled up with -1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from graphtv._runtime import bare_kernel, inline, lane_sum, load, store
+from graphtv.mesh._shapes._triangles import cross, inner, offset
+from graphtv.mesh._shapes._vectors import for_kernel, unit
+
+PLANE, QUADRIC, QUARTIC = 3, 6, 15  # the numbers of terms
+_HUB = 32  # neighbours; what lies beyond a hub is not near
+
+
+def sample(candidates: NDArray, count: int) -> NDArray:
+    """At most `count` of the candidates, so ordered that any first few come from all over."""
+    return np.random.default_rng(0).choice(candidates, min(count, len(candidates)), replace=False)
+
+
+def grow(
+    links: sparse.csr_array,
+    centers: NDArray,
+    size: int,
+    is_barrier: NDArray[np.bool_] | None = None,
+    rings: int | None = None,
+) -> NDArray[np.int32]:
+    """Patches of up to `size` vertices, breadth first. They take in a barrier, but end there."""
+    patches = np.full((len(centers), size), -1, np.int32)
+    patches[:, 0] = centers
+    is_open = np.diff(links.indptr) <= _HUB
+    if is_barrier is not None:
+        is_open &= ~is_barrier
+    visitors = np.full(len(is_open), -1, np.int32)
+    _grow(links.indptr, links.indices, is_open, rings or size, visitors, patches)
+    return patches
+
+
+class Planes(NamedTuple):
+    normals: NDArray
+    middles: NDArray
+    extents: NDArray  # the standard deviations along the three principal axes, least first
+
+
+def planes(points: NDArray, patches: NDArray) -> Planes:
+    """The plane that fits each patch best."""
+    found = Planes(*np.empty((3, len(patches), 3)))
+    _fit_planes(for_kernel(points, np.float64), for_kernel(patches, np.int32), *found)
+    return found
+
+
+def is_sheet(extents: NDArray, thickest: float) -> NDArray[np.bool_]:
+    """Whether patches are neither lines, nor thicker than this share of their breadth."""
+    thickness, breadth, length = extents.T
+    return (thickness < thickest * breadth) & (breadth > 0.4 * length)
+
+
+class Polynomials(NamedTuple):
+    squares: NDArray  # for each patch, the summed squared heights above its plane, quadric, quartic
+    heights: NDArray  # each point's, above the first two
+
+
+def polynomials(
+    points: NDArray, patches: NDArray, normals: NDArray, heights: bool = False
+) -> Polynomials:
+    """Fit the heights along each patch's normal by least squares."""
+    across = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    axes = np.hstack([across, np.cross(normals, across), normals]).astype(np.float64)
+    found = Polynomials(
+        np.empty((3, len(patches))), np.empty((2, len(patches), patches.shape[1] * heights))
+    )
+    terms, gram = np.empty((patches.shape[1], QUARTIC + 1)), np.empty((QUARTIC + 2, QUARTIC + 1))
+    _fit_polynomials(
+        for_kernel(points, np.float64), for_kernel(patches, np.int32), axes, terms, gram, *found
+    )
+    return found
+
+
+@bare_kernel
+def _grow(
+    starts: NDArray,
+    neighbors: NDArray,
+    is_open: NDArray,
+    rings: int,
+    visitors: NDArray,
+    patches: NDArray,
+) -> None:
+    for number in range(len(patches)):
+        patch, head, tail, ring, ring_end = patches[number], 0, 1, 0, 1
+        visitors[patch[0]] = number
+        while head < tail < len(patch) and ring < rings:
+            if is_open[patch[head]]:
+                for k in range(starts[patch[head]], starts[patch[head] + 1]):
+                    if visitors[neighbors[k]] < number and tail < len(patch):
+                        visitors[neighbors[k]], patch[tail] = number, neighbors[k]
+                        tail += 1
+            head += 1
+            if head == ring_end:
+                ring, ring_end = ring + 1, tail
+
+
+@bare_kernel
+def _fit_planes(
+    points: NDArray, patches: NDArray, normals: NDArray, middles: NDArray, extents: NDArray
+) -> None:
+    """The covariance's eigenvalues have a closed form. Less the least, its rows span the plane."""
+    for number in range(len(patches)):
+        patch, count = patches[number], 0
+        x = y = z = xx = yy = zz = xy = xz = yz = 0.0
+        while count < len(patch) and patch[count] >= 0:
+            u, v, w = offset(points, patch[0], patch[count])
+            x, y, z, count = x + u, y + v, z + w, count + 1
+            xx, yy, zz = xx + u * u, yy + v * v, zz + w * w
+            xy, xz, yz = xy + u * v, xz + u * w, yz + v * w
+        xx, yy, zz = xx - x * x / count, yy - y * y / count, zz - z * z / count
+        xy, xz, yz = xy - x * y / count, xz - x * z / count, yz - y * z / count
+        mean = (xx + yy + zz) / 3
+        a, b, c = (xx - mean, xy, xz), (xy, yy - mean, yz), (xz, yz, zz - mean)
+        radius = math.sqrt((inner(a, a) + inner(b, b) + inner(c, c)) / 6) + 1e-100
+        angle = math.acos(max(min(inner(a, cross(b, c)) / (2 * radius**3), 1.0), -1.0)) / 3
+        least, most = (
+            mean + 2 * radius * math.cos(angle + math.tau / 3),
+            mean + 2 * radius * math.cos(angle),
+        )
+        a, b, c = (xx - least, xy, xz), (xy, yy - least, yz), (xz, yz, zz - least)
+        normal, square = (0.0, 0.0, 0.0), 1e-300
+        for product in cross(a, b), cross(b, c), cross(c, a):
+            if inner(product, product) > square:
+                normal, square = product, inner(product, product)
+        sums, squares = (x, y, z), (least, 3 * mean - least - most, most)
+        for axis in range(3):
+            normals[number, axis] = normal[axis] / math.sqrt(square)
+            middles[number, axis] = points[patch[0], axis] + sums[axis] / count
+            extents[number, axis] = math.sqrt(max(squares[axis], 0.0) / count)
+
+
+@bare_kernel
+def _fit_polynomials(
+    points: NDArray,
+    patches: NDArray,
+    axes: NDArray,
+    terms: NDArray,
+    gram: NDArray,
+    squares: NDArray,
+    heights: NDArray,
+) -> None:
+    """Gaussian elimination on the products of the 15 monomials and the height, which fill a vector.
+
+    The spare last row of `gram` holds the least pivots, and then a polynomial's coefficients.
+    """
+    spare = gram[QUARTIC + 1]
+    for number in range(len(patches)):
+        count = _set_terms(points, patches[number], axes[number], terms)
+        for row in range(0, QUARTIC + 1, 2):
+            even = odd = 0 * load(terms, 0, 0)
+            for i in range(count):
+                even += terms[i, row] * load(terms, i, 0)
+                odd += terms[i, row + 1] * load(terms, i, 0)
+            store(gram, row, 0, even)
+            store(gram, row + 1, 0, odd)
+        for row in range(QUARTIC):
+            spare[row] = 1e-12 * gram[row, row]
+        for row in range(QUARTIC):
+            # A thin patch leaves some terms open.
+            scale = 1 / gram[row, row] if gram[row, row] > spare[row] else 0.0
+            pivot = scale * load(gram, row, 0)
+            store(gram, row, 0, pivot)
+            for later in range(row + 1, QUARTIC + 1):
+                store(gram, later, 0, load(gram, later, 0) - gram[later, row] * pivot)
+            squares[(row >= PLANE) + (row >= QUADRIC), number] = max(gram[QUARTIC, QUARTIC], 0.0)
+        for fit in range(2 if heights.shape[2] else 0):
+            store(gram, QUARTIC + 1, 0, 0 * load(terms, 0, 0))
+            spare[QUARTIC] = 1
+            for row in range(QUADRIC - 1 if fit else PLANE - 1, -1, -1):
+                spare[row] = -lane_sum(load(gram, row, 0) * load(gram, QUARTIC + 1, 0))
+            for i in range(count):
+                heights[fit, number, i] = lane_sum(load(terms, i, 0) * load(gram, QUARTIC + 1, 0))
+
+
+@inline
+def _set_terms(points: NDArray, patch: NDArray, axes: NDArray, terms: NDArray) -> int:
+    count = 0
+    while count < len(patch) and patch[count] >= 0:
+        point, row = offset(points, patch[0], patch[count]), terms[count]
+        x, y = inner(point, (axes[0], axes[1], axes[2])), inner(point, (axes[3], axes[4], axes[5]))
+        xx, xy, yy = x * x, x * y, y * y
+        row[0], row[1], row[2], row[3], row[4], row[5] = 1.0, x, y, xx, xy, yy
+        row[6], row[7], row[8], row[9] = x * xx, x * xy, x * yy, y * yy
+        row[10], row[11], row[12], row[13], row[14] = xx * xx, xx * xy, xx * yy, xy * yy, yy * yy
+        row[QUARTIC] = inner(point, (axes[6], axes[7], axes[8]))
+        count += 1
+    return count

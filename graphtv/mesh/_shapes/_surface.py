@@ -1,0 +1,164 @@
+"""How a mesh's triangles connect."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebinterpolate
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from graphtv._runtime import bare_kernel
+from graphtv.graph import Graph, neighbor_lists
+from graphtv.mesh._shapes._numbering import corner_matrix, renumber
+from graphtv.mesh._shapes._triangles import area_vector, unit_normals
+from graphtv.mesh._shapes._vectors import distances, for_kernel, unit
+from graphtv.operators import chebyshev_sums
+
+
+class Surface:
+    """Triangles of three distinct vertices, with duplicates dropped and the winding made to agree.
+
+    Vertices and faces are numbered afresh; `sources` holds the number that each vertex had.
+    An edge is *inner* if it has two faces that agree. Any other edge is a *rim*: a boundary, a
+    junction of three or more faces, or the seam of a surface with only one side.
+    """
+
+    # For each inner edge: its two faces; and its two vertices, in the order of the first face,
+    # followed by the vertex that faces it in each.
+    face_pairs: NDArray[np.int32]
+    flaps: NDArray[np.int32]
+    _agrees: NDArray[np.bool_]
+
+    def __init__(self, faces: NDArray[np.int32], n_vertices: int) -> None:
+        faces, self.sources, self.bodies = renumber(faces, n_vertices)
+        self.n_vertices = len(self.sources)
+        counts = self._connect(faces)
+        if (counts > 2).any() or ((counts == 2) & (self.flaps[:, 2] == self.flaps[:, 3])).any():
+            kept = np.unique(np.sort(faces, axis=1), axis=0, return_index=True)[1]
+            counts = self._connect(faces[np.sort(kept)])
+        if ((counts == 2) & ~self._agrees).any():
+            is_flipped = self._faces_to_flip(counts == 2)
+            counts = self._connect(np.where(is_flipped[:, None], self.faces[:, ::-1], self.faces))
+        self.edges, self._is_rim = self.flaps[:, :2].copy(), (counts != 2) | ~self._agrees
+        self.on_rim = np.zeros(self.n_vertices, bool)
+        if self._is_rim.any():
+            self.on_rim[self.edges[self._is_rim]] = True
+            self.face_pairs = self.face_pairs.compress(~self._is_rim, axis=0)
+            self.flaps = self.flaps.compress(~self._is_rim, axis=0)
+
+    @cached_property
+    def face_graph(self) -> Graph:
+        """A node for each face, and an edge for each inner edge."""
+        return Graph(self.face_pairs, n_nodes=len(self.faces))
+
+    @cached_property
+    def averaging(self) -> sparse.csr_array:
+        """Takes the mean of each vertex's neighbours."""
+        return _row_means(*neighbor_lists(self.edges, self.n_vertices))
+
+    def averaging_along_rims(self, fixed: NDArray[np.bool_]) -> sparse.csr_array:
+        """Like `averaging`, but a rim sees only the rim, and a fixed vertex only itself."""
+        is_special = self.on_rim | fixed
+        if not is_special.any():
+            return self.averaging
+        rim = self.edges[self._is_rim]
+        ends = np.vstack([rim, rim[:, ::-1]])
+        held = np.flatnonzero(fixed).astype(np.int32)
+        ends = np.vstack([ends[~fixed[ends[:, 0]]], np.column_stack([held, held])])
+        links = sparse.csr_array((np.ones(len(ends), np.float32), ends.T), self.averaging.shape)
+        ordinary = self.averaging.copy()
+        ordinary.data *= np.repeat(~is_special, np.diff(ordinary.indptr))
+        links = ordinary + links  # which leaves out the zeros
+        return _row_means(links.indptr, links.indices)
+
+    def regional_mean(self, values: NDArray, steps: float) -> NDArray:
+        """The mean over the region that a random walk of so many steps explores."""
+        series: NDArray = chebinterpolate(
+            lambda x: np.exp(steps * np.subtract(x, 1)), round(2.8 * steps**0.5)
+        )
+        return chebyshev_sums(self.averaging, values, [series])[0]
+
+    def face_normals(self, points: NDArray) -> NDArray[np.float32]:
+        return unit_normals(points, self.faces)
+
+    def vertex_areas(self, points: NDArray) -> NDArray:
+        """The sum of the area vectors of each vertex's faces."""
+        sums = np.zeros((self.n_vertices, 3))
+        _add_areas(for_kernel(points, np.float64), self.faces, sums)
+        return sums
+
+    def vertex_normals(self, points: NDArray) -> NDArray[np.float32]:
+        return unit(self.vertex_areas(points), np.float32)
+
+    def mean_edge_length(self, points: NDArray) -> float:
+        return float(distances(points, self.edges).mean())
+
+    def _connect(self, faces: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Find all the edges, rims included, and return the number of faces on each."""
+        self.faces, self.corners = faces, corner_matrix(faces, self.n_vertices)
+        self.faces_at = self.corners.T.tocsr()
+        flaps, pairs = np.zeros((faces.size, 4), np.int32), np.zeros((faces.size, 2), np.int32)
+        counts, agrees = np.zeros(faces.size, np.int32), np.zeros(faces.size, bool)
+        lists = self.faces_at.indptr, self.faces_at.indices, np.full(self.n_vertices, -1, np.int32)
+        found = _find_edges(faces, *lists, flaps, pairs, counts, agrees)
+        self.flaps, self.face_pairs, self._agrees = flaps[:found], pairs[:found], agrees[:found]
+        return counts[:found]
+
+    def _faces_to_flip(self, is_paired: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Link each side of every face to the matching side of its neighbours, and keep one."""
+        count, (first, second) = len(self.faces), self.face_pairs[is_paired].T
+        second = second + count * ~self._agrees[is_paired]
+        ends = np.append(first, first + count), np.append(second, (second + count) % (2 * count))
+        sides = sparse.csr_array((np.ones(len(ends[0]), bool), ends), (2 * count, 2 * count))
+        labels = connected_components(sides, directed=False)[1]
+        return labels[:count] > labels[count:]
+
+
+def _row_means(starts: NDArray, columns: NDArray) -> sparse.csr_array:
+    counts = np.diff(starts)
+    shares = np.repeat(1 / np.maximum(counts, 1).astype(np.float32), counts)
+    return sparse.csr_array((shares, columns, starts.astype(np.int32)), (len(counts),) * 2)
+
+
+@bare_kernel
+def _find_edges(
+    faces: NDArray,
+    starts: NDArray,
+    faces_at: NDArray,
+    edge_to: NDArray,
+    flaps: NDArray,
+    pairs: NDArray,
+    counts: NDArray,
+    agrees: NDArray,
+) -> int:
+    """Each vertex lists its edges to later vertices. `edge_to` holds the latest edge to each."""
+    n_edges = 0
+    for vertex in range(len(edge_to)):
+        own_edges = n_edges
+        for k in range(starts[vertex], starts[vertex + 1]):
+            face = faces_at[k]
+            a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+            for tail, head, facing in (a, b, c), (b, c, a), (c, a, b):
+                if min(tail, head) != vertex:
+                    continue
+                edge = edge_to[max(tail, head)]
+                if edge < own_edges:
+                    edge = edge_to[max(tail, head)] = n_edges
+                    n_edges += 1
+                    flaps[edge, 0], flaps[edge, 1], flaps[edge, 2] = tail, head, facing
+                    pairs[edge, 0] = face
+                else:
+                    flaps[edge, 3], pairs[edge, 1] = facing, face
+                    agrees[edge] = flaps[edge, 0] == head
+                counts[edge] += 1
+    return n_edges
+
+
+@bare_kernel
+def _add_areas(points: NDArray, faces: NDArray, sums: NDArray) -> None:
+    for face in range(len(faces)):
+        area = area_vector(points, faces[face, 0], faces[face, 1], faces[face, 2])
+        for corner in range(3):
+            for axis in range(3):
+                sums[np.uint32(faces[face, corner]), axis] += area[axis]

@@ -1,0 +1,1 @@
+"""Duality gaps, which trust no solver, and the candidates that they judge."""

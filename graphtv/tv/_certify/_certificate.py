@@ -1,0 +1,316 @@
+"""Proven bounds on the optimum, from any signal and any flow.
+
+Shrinking the flow until it fits every ball gives a lower bound, by weak duality. Splitting each
+``(D x)_e`` between the edge's two nodes gives an upper bound, for any split; the multipliers tell
+the best one. Their difference is summed as terms that each vanish at the optimum, in float64 and
+from the unrounded weights, so it holds wherever a solver stops and whatever it computed in.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._runtime import (
+    WIDTH,
+    Function,
+    Lanes,
+    Worker,
+    as_float64,
+    finish_task,
+    inline,
+    lane_sum,
+    like,
+    load,
+    maximum,
+    minimum,
+    next_task,
+    run_together,
+    sqrt,
+    store,
+    where,
+)
+from graphtv.tv._kernels._packed import (
+    DISJOINT,
+    DISJOINT_1,
+    DISJOINT_2,
+    OVERLAPPING_1,
+    OVERLAPPING_2,
+    PER_EDGE,
+    Model,
+    State,
+    confidence_at,
+    radius_at,
+    soft_threshold,
+    step_at,
+    within_limits,
+)
+from graphtv.tv._kernels._variants import Variant, require
+from graphtv.tv._layout._access import (
+    Links,
+    is_hub,
+    link,
+    node_max,
+    node_sum,
+    slots,
+    weigh,
+    weigh_flow,
+)
+from graphtv.tv._layout._base import aligned
+from graphtv.tv._model._problem import Problem
+
+_FIT, _SUM = range(2)
+_ROUNDING = 16 * float(np.finfo(np.float64).eps)  # of the sums, as a share of the upper bound
+_TINY = 1e-150
+
+
+class Certificate(NamedTuple):
+    """In the units of the standard problem."""
+
+    upper: float
+    edge_gap: float  # how far the flow is from suiting x
+    node_gap: float  # how far x is from suiting the flow
+    distance: float  # from x to the signal that suits the flow, weighted by confidence
+
+    @property
+    def absolute_gap(self) -> float:
+        return max(self.edge_gap + self.node_gap, 0.0) + _ROUNDING * self.upper
+
+    @property
+    def gap(self) -> float:
+        """Relative to the upper bound; at most 1, as the optimum is not negative."""
+        return min(self.absolute_gap / self.upper, 1.0) if self.upper else 0.0
+
+    def error_norm(self, strength: float) -> float:
+        """A bound on the distance from x to the minimiser, weighted by confidence.
+
+        By strong convexity, the squared distances of x and of the flow's signal from the
+        minimiser add up to at most ``2 * strength * gap``; and they lie `distance` apart.
+        """
+        half = self.distance / 2
+        return half + math.sqrt(max(strength * self.absolute_gap - half**2, 0.0))
+
+
+class Certifier:
+    """Certifies states of one problem."""
+
+    def __init__(self, problem: Problem, model: Model) -> None:
+        self._layout, self._model = problem.layout, model
+        self._kernel = _certificate_kernel(Variant.of(problem.layout.links, model))
+        self._tasks = self._layout.schedule([(job, self._layout.colors) for job in (_FIT, _SUM)])
+        # For each node, the factor that fits its flows into its ball, as of the last call.
+        self.shrinks = aligned(1, self._layout.n_positions, np.float64, 1)
+
+    def __call__(self, state: State) -> Certificate:
+        layout = self._layout
+        sums = np.zeros((len(self._tasks), 4))  # a row a task: no thread's timing affects the total
+        arguments = layout.links, self._model, state, self.shrinks, sums
+        run_together(self._kernel, self._tasks, *arguments, work=3 * layout.n_slots * len(state.x))
+        upper, edge_gap, node_gap, square = map(math.fsum, sums.T)
+        return Certificate(upper, edge_gap, node_gap, math.sqrt(square))
+
+
+@cache
+def _certificate_kernel(variant: Variant) -> Function:
+    facts = tuple(map(int, variant))
+
+    def certify(
+        worker: Worker,
+        links: Links,
+        model: Model,
+        state: State,
+        shrinks: NDArray,
+        sums: NDArray,
+    ) -> None:
+        require(facts, links, model, state)
+        tasks = worker[0]
+        while True:
+            task = next_task(worker)[1]
+            if task < 0:
+                return
+            span = range(tasks[task, 1], tasks[task, 2], WIDTH)
+            if tasks[task, 0] == _FIT:
+                for i in span:
+                    store(shrinks, 0, i, _shrink(links, model, state, i))
+            else:
+                terms = _sum_terms(links, model, state, shrinks, span)
+                sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = terms
+            finish_task(worker)
+
+    return variant.compile(certify)
+
+
+@inline
+def _sum_terms(
+    links: Links, model: Model, state: State, shrinks: NDArray, span: range
+) -> tuple[float, float, float, float]:
+    upper = edge_gap = node_gap = square = like(shrinks, 0)
+    for i in span:
+        penalty, attained = _edge_terms(links, model, state, shrinks, i)
+        misfit, slack, distance = _node_terms(links, model, state, shrinks, i)
+        share = 1 / WIDTH if is_hub(links, i) else 1.0
+        upper += (penalty + misfit) * share
+        edge_gap += (penalty - attained) * share
+        node_gap += slack * share
+        square += distance * share
+    return lane_sum(upper), lane_sum(edge_gap), lane_sum(node_gap), lane_sum(square)
+
+
+@inline
+def _wide(array: NDArray, row: int, at: Lanes) -> Lanes:
+    return as_float64(load(array, row, at))
+
+
+@inline
+def _shrink(links: Links, model: Model, state: State, i: int) -> Lanes:
+    if model.limits.size:
+        return like(model.radii, 1)  # such flows are cut to their limits as they are read
+    first, own, last = slots(links, i)
+    size = like(model.radii, 0)
+    is_absolute = model.kind in (OVERLAPPING_1, DISJOINT_1)
+    for k in range(first, own if model.kind >= DISJOINT else last):
+        place = link(links, i, k)[1]
+        square = like(size, 0)
+        for c in range(len(state.x)):
+            square += _wide(state.flow, c, place) * _wide(state.flow, c, place)
+        if model.kind == PER_EDGE:
+            size = maximum(square, size)
+        else:
+            size += sqrt(square) if is_absolute else square
+    size = node_max(links, i, size) if model.kind == PER_EDGE else node_sum(links, i, size)
+    size = size if is_absolute else sqrt(size)
+    return minimum(radius_at(model, i) / size, 1)
+
+
+@inline
+def _edge_terms(
+    links: Links, model: Model, state: State, shrinks: NDArray, i: int
+) -> tuple[Lanes, Lanes]:
+    """The node's part of an upper bound on the penalty, and of what the feasible flow attains."""
+    first, own, last = slots(links, i)
+    huber, radius, shrink = model.huber, radius_at(model, i), load(shrinks, 0, i)
+    # Of the node's shares of D x: all of them, the part that its ball takes, and the rest.
+    whole = taken = rest = attained = like(radius, 0)
+    for k in range(first, own if model.kind >= DISJOINT else last):
+        j, place, sign = link(links, i, k)
+        root = weigh(links, place, where(step_at(model, place) > 0, like(radius, 1), 0))
+        if model.limits.size:
+            rise = root * (_wide(state.x, 0, j) - _wide(state.x, 0, i)) * sign
+            flow = within_limits(model, place, _wide(state.flow, 0, place))
+            attained += flow * (rise - flow * (huber / 2))
+            whole += _interval_cost(model, place, rise) * 0.5
+            continue
+        square = product = flow_square = like(radius, 0)
+        for c in range(len(state.x)):
+            rise, flow = (
+                root * (_wide(state.x, c, j) - _wide(state.x, c, i)),
+                _wide(state.flow, c, place),
+            )
+            square += rise * rise
+            product += rise * flow
+            flow_square += flow * flow
+        scale = shrink if model.kind >= DISJOINT else minimum(load(shrinks, 0, j), shrink)
+        attained += scale * (product * sign - scale * flow_square * (huber / 2))
+
+        if model.kind == DISJOINT_2:
+            whole += square
+        elif model.kind == DISJOINT_1:
+            whole = maximum(square, whole)
+        elif model.kind == PER_EDGE:
+            limit = minimum(load(model.radii, 0, j), radius) if model.radii.size else radius
+            whole += _huber(sqrt(square), limit, huber) * 0.5
+        elif model.kind == OVERLAPPING_2:
+            mine, theirs = _wide(state.multipliers, 0, i), _wide(state.multipliers, 0, j)
+            inverse = 1 / (mine + theirs + (huber + _TINY))
+            ball, quadratic = mine * inverse, inverse * ((huber + _TINY) / 2)
+            whole += square * (ball + quadratic) * (ball + quadratic)
+            taken += square * ball * ball
+            rest += square * quadratic * quadratic
+        else:
+            multiplier = _wide(state.multipliers, 0, i) + _wide(state.multipliers, 0, j)
+            excess = maximum(sqrt(square) - multiplier, 0) * 0.5
+            whole = maximum(excess, whole)
+            rest += excess * excess
+
+    attained = node_sum(links, i, attained)
+    if model.kind == DISJOINT_1:
+        return sqrt(node_max(links, i, whole)), attained
+    if model.kind == DISJOINT_2:
+        return _huber(sqrt(node_sum(links, i, whole)), radius, huber), attained
+    if model.kind == PER_EDGE:
+        return node_sum(links, i, whole), attained * 0.5
+    if model.kind == OVERLAPPING_2:
+        whole, taken = sqrt(node_sum(links, i, whole)), sqrt(node_sum(links, i, taken))
+    else:
+        taken = _wide(state.multipliers, 0, i)
+        whole = taken + node_max(links, i, whole)
+    # The rest goes to the quadratic zone, unless the ball takes that too for less.
+    penalty = radius * whole
+    if huber > 0:
+        penalty = minimum(radius * taken + node_sum(links, i, rest) / huber, penalty)
+    return penalty, attained * 0.5
+
+
+@inline
+def _huber(length: Lanes, radius: Lanes, width: float) -> Lanes:
+    if width == 0:
+        return radius * length
+    flow = minimum(length / width, radius)
+    return flow * (length - flow * (width / 2))
+
+
+@inline
+def _interval_cost(model: Model, place: int, rise: Lanes) -> Lanes:
+    """Without a quadratic zone, the best flow is the limit on the side of the rise."""
+    best = within_limits(model, place, where(rise * rise > 0, rise / model.huber, 0))
+    return best * (rise - best * (model.huber / 2)) if model.huber else best * rise
+
+
+@inline
+def _node_terms(
+    links: Links, model: Model, state: State, shrinks: NDArray, i: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The misfit, its part of the gap, and the squared distance to the flow's own signal."""
+    first, own, last = slots(links, i)
+    shrink = load(shrinks, 0, i)
+    misfit = slack = distance = like(shrink, 0)
+    for c in range(len(state.x)):
+        outflow = like(shrink, 0)
+        for k in range(first, last):
+            j, place, sign = link(links, i, k)
+            theirs = load(shrinks, 0, j)
+            if model.limits.size:
+                flow = within_limits(model, place, _wide(state.flow, c, place))
+            elif model.kind < DISJOINT:
+                flow = load(state.flow, c, place) * minimum(theirs, shrink)
+            else:
+                flow = load(state.flow, c, place) * (shrink if k < own else theirs)
+                if model.twins.size:
+                    flow -= load(state.flow, c, load(model.twins, 0, place)) * theirs
+            outflow += weigh_flow(links, place, flow) * sign
+        push = node_sum(links, i, outflow) * model.strength
+
+        x, data, confidence = _wide(state.x, c, i), _wide(model.data, c, i), like(shrink, 1)
+        suited = data + push
+        if model.confidence.size:
+            confidence = confidence_at(model, c, i)
+            suited = data + push / confidence
+        if model.l1.size:
+            threshold = load(model.l1, c, i) * model.strength
+            rhs = soft_threshold(confidence * data + push, threshold)
+            suited = where(maximum(rhs, 0 - rhs) > 0, rhs / confidence, 0)
+        if model.confidence.size:
+            # The range of values keeps the lower bound finite where a reading is missing.
+            suited = minimum(maximum(suited, model.value_range[c, 0]), model.value_range[c, 1])
+        if model.lower.size:
+            suited = minimum(maximum(suited, load(model.lower, c, i)), load(model.upper, c, i))
+        misfit += confidence * (x - data) * (x - data)
+        slack += (x - suited) * (confidence * ((x - data) + (suited - data)) - 2 * push)
+        if model.l1.size:
+            weight, size = load(model.l1, c, i) * (2 * model.strength), maximum(x, 0 - x)
+            misfit += weight * size
+            slack += weight * (size - maximum(suited, 0 - suited))
+        distance += confidence * (x - suited) * (x - suited)
+    return misfit * (0.5 / model.strength), slack * (0.5 / model.strength), distance

@@ -1,1 +1,0 @@
-"""Restoring a signal that was seen through linear operators."""

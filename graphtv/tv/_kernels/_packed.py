@@ -1,0 +1,214 @@
+"""A problem and a candidate answer, as the arrays that kernels read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._runtime import (
+    WIDTH,
+    Lanes,
+    bare_kernel,
+    inline,
+    like,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+from graphtv.tv._layout._access import Links, link, node_max, node_sum, slots, weigh
+from graphtv.tv._layout._base import aligned
+from graphtv.tv._model._problem import Problem
+
+# How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by balls
+# that do not overlap. The order lets `kind >= DISJOINT` stand for both of the last.
+OVERLAPPING_1, OVERLAPPING_2, PER_EDGE, DISJOINT_1, DISJOINT_2 = range(5)
+DISJOINT = DISJOINT_1
+
+# A node with little confidence takes steps as if it could travel this many standard deviations.
+_REACH = 30.0
+
+
+class Model(NamedTuple):
+    """The `Problem`, in its layout. What the problem lacks is an array with no columns."""
+
+    kind: int
+    strength: float
+    huber: float
+    data: NDArray
+    confidence: NDArray
+    lower: NDArray
+    upper: NDArray
+    l1: NDArray
+    value_range: NDArray
+    limits: NDArray  # for each place, the least and the most flow, in place of a unit ball
+    radii: NDArray  # above 0: a zero radius shows in `steps` instead
+    twins: NDArray  # where the two ends of an edge have flows of their own
+    # The diagonal metric of Pock and Chambolle (2011), in which the gradient has norm 1 at most.
+    inertia: NDArray  # the confidence, raised where it is too small to set a node's step
+    steps: NDArray  # for each place; 0 where no flow may pass
+    grid_step: float  # at every place, where `steps` is absent
+
+
+class State(NamedTuple):
+    x: NDArray
+    ahead: NDArray  # x, extrapolated
+    flow: NDArray
+    multipliers: NDArray  # of the balls, where they overlap
+
+
+def pack_model(problem: Problem) -> Model:
+    layout, balls, dtype = problem.layout, problem.balls, problem.data.dtype
+    kind = {1: OVERLAPPING_1, 2: OVERLAPPING_2, math.inf: PER_EDGE}[balls.norm]
+    if balls.owners == "squares":
+        kind = PER_EDGE  # a looser bound, which `SquaresCertifier` tightens
+    elif balls.owners != "shared":
+        kind = DISJOINT_1 if balls.norm == 1 else DISJOINT_2
+    lower = upper = np.empty((1, 0), dtype)
+    if problem.bounds is not None:
+        lower, upper = (np.broadcast_to(side, problem.data.shape) for side in problem.bounds)
+        lower, upper = layout.pack(lower, dtype, -np.inf), layout.pack(upper, dtype, np.inf)
+    confidence = radii = l1 = limits = np.empty((1, 0))
+    if problem.l1 is not None:
+        l1 = layout.pack(np.broadcast_to(problem.l1, problem.data.shape), np.float64, 0)
+    if balls.limits is not None:
+        signs = np.array([[-1], [1]])
+        limits = layout.pack_flow(signs * balls.limits[::-1], signs * balls.limits, np.float64)
+    if problem.confidence is not None:
+        confidence = layout.pack(problem.confidence, np.float64, 1)
+    if balls.radii is not None:
+        radii = layout.pack(np.where(balls.radii > 0, balls.radii, 1)[None], np.float64, 1)
+    inertia, steps = diagonal_metric(problem, confidence, kind)
+    return Model(
+        kind=kind,
+        strength=problem.strength,
+        huber=balls.huber,
+        data=layout.pack(problem.data, dtype, problem.value_range[:, :1]),
+        confidence=confidence,
+        lower=lower,
+        upper=upper,
+        l1=l1,
+        value_range=problem.value_range,
+        limits=limits,
+        radii=radii,
+        twins=layout.twins() if kind >= DISJOINT else np.empty((1, 0), np.uint32),
+        inertia=inertia.astype(dtype),
+        steps=steps,
+        grid_step=1 / (4 * getattr(layout.links, "n_axes", 1)),
+    )
+
+
+def start_state(problem: Problem, model: Model) -> State:
+    """The readings within their bounds, and no flow."""
+    channels, n_positions = model.data.shape
+    x = model.data.clip(model.lower, model.upper) if model.lower.size else model.data
+    overlapping = model.kind in (OVERLAPPING_1, OVERLAPPING_2)
+    widths = n_positions, n_positions, problem.layout.n_places, n_positions * overlapping
+    sizes = np.multiply(widths, (channels, channels, channels, 1))
+    # One block costs far fewer page faults than four.
+    parts = np.split(aligned(1, int(sizes.sum()), x.dtype, 0), np.cumsum(sizes[:-1]), axis=1)
+    signal, ahead, flow = (part.reshape(channels, -1) for part in parts[:3])
+    signal[:] = ahead[:] = x
+    return State(signal, ahead, flow, parts[3])
+
+
+def diagonal_metric(
+    problem: Problem, confidence: NDArray, kind: int, spread: float | None = None
+) -> tuple[NDArray, NDArray]:
+    layout, balls = problem.layout, problem.balls
+    has_cuts = balls.radii is not None and not balls.radii.all()
+    if layout.shares_flows and not confidence.size and not has_cuts:
+        return np.empty((1, 0)), np.empty((1, 0), np.float32)
+
+    loads = np.zeros((1, layout.n_positions))
+    spans = layout.schedule([(0, layout.colors)])
+    _sum_roots(layout.links, spans, loads)
+    loads *= 2 if balls.owners == "each" else 1
+    inertia = np.empty((1, 0))
+    if confidence.size:
+        spread = math.sqrt(problem.data.var(axis=1).sum()) if spread is None else spread
+        least = (loads * (problem.strength / (_REACH * (spread or 1.0)))).clip(1e-20, 1)
+        inertia = np.maximum(confidence.min(axis=0, keepdims=True), least)
+        loads /= inertia
+    if has_cuts:
+        loads[layout.pack(np.asarray(balls.radii)[None] == 0, bool, False)] = np.inf
+
+    if layout.shares_flows:
+        steps = layout.links.exists.astype(np.float32)
+    else:
+        opened = np.ones((1, 1), np.float32)
+        steps = layout.pack_flow(opened, opened * (balls.owners != "first"), np.float32)
+    _set_steps(layout.links, spans, loads, kind >= DISJOINT, steps)
+    return inertia, steps
+
+
+@bare_kernel
+def _sum_roots(links: Links, spans: NDArray, sums: NDArray) -> None:
+    for span in range(len(spans)):
+        for i in range(spans[span, 1], spans[span, 2], WIDTH):
+            first, _, last = slots(links, i)
+            total = like(sums, 0)
+            for k in range(first, last):
+                total += weigh(links, link(links, i, k)[1], like(sums, 1))
+            store(sums, 0, i, node_sum(links, i, total))
+
+
+@bare_kernel
+def _set_steps(links: Links, spans: NDArray, loads: NDArray, by_node: bool, steps: NDArray) -> None:
+    """Give each open place its step; `by_node`, the least at its node, as a round ball needs."""
+    for span in range(len(spans)):
+        for i in range(spans[span, 1], spans[span, 2], WIDTH):
+            first, own, _ = slots(links, i)
+            stiffest = like(loads, 0)
+            for k in range(first, own):
+                stiffest = maximum(_stiffness(links, loads, steps, i, k), stiffest)
+            stiffest = node_max(links, i, stiffest)
+            for k in range(first, own):
+                place = link(links, i, k)[1]
+                stiffness = stiffest if by_node else _stiffness(links, loads, steps, i, k)
+                store(steps, 0, place, load(steps, 0, place) * minimum(1 / stiffness, 1e8))
+
+
+@inline
+def _stiffness(links: Links, loads: NDArray, steps: NDArray, i: int, k: int) -> Lanes:
+    j, place, _ = link(links, i, k)
+    stiffness = weigh(links, place, load(loads, 0, i) + load(loads, 0, j))
+    return where(load(steps, 0, place) > 0, stiffness, 0)
+
+
+@inline
+def squared_length(flow: NDArray, place: int) -> Lanes:
+    total = like(flow, 0)
+    for c in range(len(flow)):
+        total += load(flow, c, place) * load(flow, c, place)
+    return total
+
+
+@inline
+def within_limits(model: Model, place: int, flow: Lanes) -> Lanes:
+    low, high = like(flow, load(model.limits, 0, place)), like(flow, load(model.limits, 1, place))
+    return minimum(maximum(flow, low), high)
+
+
+@inline
+def soft_threshold(value: Lanes, threshold: Lanes) -> Lanes:
+    return value - minimum(maximum(value, 0 - threshold), threshold)
+
+
+@inline
+def confidence_at(model: Model, c: int, i: int) -> Lanes:
+    return load(model.confidence, c if len(model.confidence) > 1 else 0, i)
+
+
+@inline
+def radius_at(model: Model, i: int) -> Lanes:
+    return load(model.radii, 0, i) if model.radii.size else like(model.radii, 1)
+
+
+@inline
+def step_at(model: Model, place: int) -> Lanes:
+    if model.steps.size:
+        return like(model.data, load(model.steps, 0, place))
+    return like(model.data, model.grid_step)

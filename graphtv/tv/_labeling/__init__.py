@@ -1,1 +1,0 @@
-"""The two solvers of `partition`. Each improves labels and a proven lower bound."""

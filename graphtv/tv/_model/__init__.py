@@ -1,0 +1,1 @@
+"""What is minimised: penalties, readings, and the problem at a standard scale."""

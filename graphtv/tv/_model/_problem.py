@@ -1,0 +1,129 @@
+"""The denoising problem, checked and brought to a standard scale."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph
+from graphtv.tv._layout import Layout, layout_of
+from graphtv.tv._model._balls import Balls
+from graphtv.tv._model._readings import Readings
+
+# Outside these ratios of strength to range, float32 would overflow or lose the answer in rounding.
+_SINGLE_PRECISION_RATIOS = (1e-6, 1e2)
+_LARGEST_RATIO = 1e60
+_LARGEST_UNIT = 1e300  # so that it and its inverse are both ordinary numbers
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ``penalty(D x) + sum(confidence * (x - data)²) / (2 * strength)`` within bounds.
+
+    Here ``D`` is the graph's gradient over ``layout.root_unit``. The strength, the typical radius
+    and the typical confidence are all near 1, so solvers meet the same numbers whatever units the
+    user chose. Every scaling is by a power of two and every shift is exact: this *is* the user's
+    problem, and a certificate for it needs no allowance for the change.
+
+    Arrays have one row a channel, and one column a node.
+    """
+
+    graph: Graph
+    layout: Layout
+    balls: Balls
+    strength: float
+    data: NDArray[np.floating]  # its dtype is the one that the dual solver computes in
+    confidence: NDArray[np.float64] | None  # one row, or one a channel; None if all 1
+    bounds: tuple[NDArray, NDArray] | None
+    value_range: NDArray[np.float64]  # for each channel, two values between which a minimiser lies
+    shift: NDArray[np.floating]  # the user's x is shift + unit * x
+    unit: float
+    flow_unit: float  # the user's flow is flow_unit * flow
+    l1: NDArray[np.float64] | None = None  # adds ``sum(l1 * |x|)``; the shift is then 0
+
+    def to_standard(self, x: NDArray) -> NDArray:
+        return _standardize(x, self.shift, self.unit)
+
+    def to_user(self, x: NDArray) -> NDArray:
+        """Convert `x` in place."""
+        x *= self.unit
+        if self.shift.any():
+            x += self.shift
+        return x
+
+
+def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Problem:
+    """Standardise a problem whose strength is above zero."""
+    if balls.limits is not None and len(readings.values) > 1:
+        raise ValueError(
+            f"the signal has {len(readings.values)} channels, but rise and fall need a single "
+            "one; denoise each channel by itself"
+        )
+    layout = layout_of(graph, two_flows=balls.owners == "each", colored=balls.overlap)
+    finite_limits = None if balls.limits is None else balls.limits[np.isfinite(balls.limits)]
+    flow_unit = _typical(balls.radii if finite_limits is None else finite_limits)
+    confidence_unit = _typical(readings.confidence)
+    strength *= layout.root_unit * flow_unit / confidence_unit
+    radii = None if balls.radii is None else balls.radii / flow_unit
+    limits = None if balls.limits is None else balls.limits / flow_unit
+    confidence = None if readings.confidence is None else readings.confidence / confidence_unit
+
+    value_range = readings.value_range
+    low, high = value_range[:, :1], value_range[:, 1:]
+    spread = readings.spread or strength
+    if spread == math.inf or not 1 / _LARGEST_UNIT < strength < _LARGEST_UNIT:
+        raise ValueError(
+            f"the signal's range is {spread:.0e} and the strength about {strength:.0e}, at the "
+            "limits of float64; scale both by the same factor"
+        )
+    if not 1 / _LARGEST_RATIO < strength / spread < _LARGEST_RATIO:
+        raise ValueError(
+            f"strength is about {strength / spread:.0e} times the signal's range, counting the "
+            "weights; pass 0 for no smoothing, or a strength nearer to the size of the noise"
+        )
+    unit = 2.0 ** round(math.log2(strength))
+    single = _SINGLE_PRECISION_RATIOS[0] < strength / spread < _SINGLE_PRECISION_RATIOS[1]
+    single = single and 1e-30 < unit < 1e30 and _is_narrow(radii) and _is_narrow(confidence)
+    dtype = readings.values.dtype if single else np.dtype(np.float64)
+    # Subtracting a number within a factor of two is exact, and only then is it needed.
+    shift = np.where((low > 0) & (high / 2 <= low) | (high < 0) & (low / 2 >= high), low, 0)
+    shift = shift.astype(dtype)
+
+    bounds = None
+    if readings.bounds is not None:
+        lower, upper = (_standardize(b.clip(low, high), shift, unit) for b in readings.bounds)
+        bounds = lower, upper
+    huber = balls.huber * flow_unit / layout.root_unit / unit
+    return Problem(
+        graph=graph,
+        layout=layout,
+        balls=balls._replace(radii=radii, huber=huber, limits=limits),
+        strength=strength / unit,
+        data=_standardize(readings.values, shift, unit),
+        confidence=confidence,
+        bounds=bounds,
+        value_range=(value_range - shift) / unit,
+        shift=shift,
+        unit=unit,
+        flow_unit=flow_unit,
+        l1=None if readings.l1 is None else readings.l1 / (layout.root_unit * flow_unit),
+    )
+
+
+def _standardize(x: NDArray, shift: NDArray, unit: float) -> NDArray:
+    return np.multiply(x - shift if shift.any() else x, 1 / unit, dtype=shift.dtype)
+
+
+def _typical(values: NDArray | None) -> float:
+    """The power of two nearest to the median of a sample of the positive values."""
+    if values is None or not values.any():
+        return 1.0
+    positive = values[values > 0]
+    return 2.0 ** round(math.log2(np.median(positive[:: len(positive) // 4096 | 1])))
+
+
+def _is_narrow(values: NDArray[Any] | None) -> bool:
+    """Whether float32 can square and divide by these values, which are typically 1."""
+    return values is None or bool(((values == 0) | (values > 1e-8) & (values < 1e8)).all())

@@ -1,0 +1,160 @@
+"""A signal with its confidences and bounds, checked, and with a first guess in its gaps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv import _checks
+from graphtv.graph import Graph, as_columns, grid_of
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Arrays have one row a channel, and one column a node; or one of either, to broadcast."""
+
+    values: NDArray[np.floating]  # finite: a gap holds the nearest reading
+    confidence: NDArray[np.float64] | None  # 0 in the gaps; None if all 1
+    bounds: tuple[NDArray, NDArray] | None  # in the dtype of the values
+    unreachable: NDArray[np.bool_] | None  # where no path leads to a reading
+    # Cutting a signal off at a level shrinks every difference. So a minimiser lies between the
+    # extremes of the readings and of what the bounds force: these two, for each channel.
+    value_range: NDArray[np.float64]
+    l1: NDArray[np.float64] | None = None  # the weight of |x|, which draws that range to 0
+
+    @classmethod
+    def of(
+        cls,
+        values: NDArray[np.floating],
+        confidence: NDArray[np.float64] | None = None,
+        bounds: tuple[NDArray, NDArray] | None = None,
+        unreachable: NDArray[np.bool_] | None = None,
+        l1: NDArray[np.float64] | None = None,
+    ) -> "Readings":
+        low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
+        if bounds is not None:
+            low = np.minimum(low, bounds[1].min(axis=1, initial=np.inf))
+            high = np.maximum(high, bounds[0].max(axis=1, initial=-np.inf))
+        if l1 is not None:
+            low, high = np.minimum(low, 0), np.maximum(high, 0)
+        value_range = np.column_stack([low, high]).astype(np.float64)
+        return cls(values, confidence, bounds, unreachable, value_range, l1)
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.confidence is not None and not self.confidence.all()
+
+    @property
+    def spread(self) -> float:
+        """The width of the widest channel's range."""
+        return max(high - low for low, high in self.value_range.tolist())
+
+    def pinned(self) -> "Readings":
+        """The same readings, bound to stay as they are."""
+        assert self.confidence is not None
+        lower, upper = self.bounds or (-np.inf, np.inf)
+        values, observed = self.values.clip(lower, upper), self.confidence > 0
+        bounds = np.where(observed, values, lower), np.where(observed, values, upper)
+        return Readings.of(values, observed.astype(np.float64), bounds, self.unreachable, self.l1)
+
+
+def read(
+    graph: Graph, signal: NDArray, confidence: ArrayLike | None, bounds: Any, l1: ArrayLike = 0
+) -> Readings:
+    """Check the user's arguments, and fill the gaps."""
+    values = np.ascontiguousarray(as_columns(graph, signal, "signal").T)
+    limits = None if bounds is None else read_bounds(graph, bounds, values)
+    sparsity, weights = _read_l1(graph, l1, len(values)), None
+    if confidence is not None:
+        given = _checks.as_real_array(confidence, "confidence").astype(np.float64)
+        _checks.check_non_negative(given, "confidence")
+        weights = _per_node(graph, given, "confidence", len(values))
+        weights = np.broadcast_to(weights, (len(weights), graph.n_nodes))
+    if not np.isfinite(values).all():
+        _checks.check_finite(signal, "signal", allow_nan=True)
+        present = ~np.isnan(values)
+        present = present[:1] if (present == present[:1]).all() else present
+        weights = present * (1.0 if weights is None else weights)
+    if weights is None or weights.all():
+        return Readings.of(values, weights, limits, l1=sparsity)
+
+    sources = np.array([nearest_readings(graph, row > 0) for row in weights])
+    unreachable = np.broadcast_to(sources < 0, values.shape)
+    values = np.take_along_axis(values, np.broadcast_to(sources.clip(0), values.shape), axis=1)
+    if not unreachable.any():
+        return Readings.of(values, weights, limits, l1=sparsity)
+    # Constant readings there cost nothing, touch no other node, and keep the problem well posed.
+    for row, lost in zip(values, unreachable, strict=True):
+        row[lost] = 0 if lost.all() else row[~lost][0]
+    if limits is not None:
+        limits = np.where(unreachable, values, limits[0]), np.where(unreachable, values, limits[1])
+    weights = np.where(sources < 0, weights.max() or 1.0, weights)
+    sparsity = None if sparsity is None else sparsity * ~unreachable
+    return Readings.of(values, weights, limits, unreachable, sparsity)
+
+
+def nearest_readings(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.integer]:
+    """For each node, the observed node that is the fewest edges away; negative if there is none."""
+    if observed.all() or not observed.any():
+        return np.where(observed, np.arange(len(observed)), -1)
+    if grid := grid_of(graph):
+        from scipy.ndimage import distance_transform_cdt
+
+        gaps = ~observed.reshape(grid.shape)
+        nearest = distance_transform_cdt(gaps, "taxicab", False, return_indices=True)
+        return np.ravel_multi_index(tuple(nearest), grid.shape).ravel()
+    from scipy.sparse.csgraph import dijkstra
+
+    return dijkstra(
+        graph.adjacency(),
+        directed=False,
+        indices=np.flatnonzero(observed),
+        unweighted=True,
+        min_only=True,
+        return_predecessors=True,
+    )[2]
+
+
+def _read_l1(graph: Graph, l1: ArrayLike, channels: int) -> NDArray[np.float64] | None:
+    given = _checks.as_real_array(l1, "l1").astype(np.float64)
+    _checks.check_non_negative(given, "l1")
+    weights = _per_node(graph, given, "l1", channels)
+    return weights if weights.any() else None
+
+
+def read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, NDArray]:
+    try:
+        lower, upper = bounds
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds is not a pair; pass (lower, upper), with None for no bound"
+        ) from None
+    sides = []
+    for name, side, absent in ("bounds[0]", lower, -np.inf), ("bounds[1]", upper, np.inf):
+        given = _checks.as_real_array(absent if side is None else side, name)
+        with np.errstate(over="ignore"):
+            rounded = given.astype(values.dtype)
+        remedy = f"pass a number that {values.dtype} can hold, or {absent} for no bound"
+        _checks.refuse_entries(given, np.isnan(given) | (rounded == -absent), name, remedy)
+        sides.append(_per_node(graph, rounded, name, len(values)))
+    low, high = np.broadcast_arrays(*sides)
+    if (low > high).any():
+        first = (low > high).argmax()
+        raise ValueError(
+            f"bounds has lower {low.flat[first]} above upper {high.flat[first]}; swap them"
+        )
+    return sides[0], sides[1]
+
+
+def _per_node(graph: Graph, array: NDArray, name: str, channels: int) -> NDArray:
+    """Interpret one number, one a node, or one for each entry of the signal."""
+    if array.ndim == 0:
+        return array.reshape(1, 1)
+    rows = as_columns(graph, array, name).T
+    if len(rows) not in (1, channels):
+        raise ValueError(
+            f"{name} has {len(rows)} channels but the signal has {channels}; pass one number, "
+            "one a node, or the signal's shape"
+        )
+    return rows

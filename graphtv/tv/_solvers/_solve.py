@@ -1,0 +1,164 @@
+"""Running a solver until its certificate is good enough."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._stopping import report
+from graphtv.tv._certify._certificate import Certificate, Certifier
+from graphtv.tv._certify._flat import flattened
+from graphtv.tv._certify._order import Order
+from graphtv.tv._certify._squares import SquaresCertifier
+from graphtv.tv._kernels._exchange import export_flow, import_flow, import_signal
+from graphtv.tv._kernels._packed import State, pack_model, start_state
+from graphtv.tv._model._problem import Problem
+from graphtv.tv._solvers._base import Solver, method_of
+from graphtv.tv._solvers._dual import recover_multipliers
+
+# Slots to visit between returns to Python, where Ctrl-C is noticed: about a tenth of a second.
+_BATCH_SLOTS = 50_000_000
+# A solve with such a gap after so many iterations may be heading for a flat answer.
+_SLOW_GAP, _SLOW_ITERATIONS = 0.2, 50
+
+
+class Check(NamedTuple):
+    n_iter: int
+    certificate: Certificate
+    at_precision_limit: bool = False
+
+
+class Solve:
+    """One problem and its current answer."""
+
+    def __init__(self, problem: Problem, solver: Solver, state: State | None = None) -> None:
+        method = method_of(solver)
+        if objection := method.objection(problem):
+            remedy = 'pass solver="auto"'
+            if problem.balls.owners == "squares" and method.name == "squares":
+                remedy = "pass IsotropicTV or DCTV as the penalty"
+            raise ValueError(f'solver "{method.name}" cannot {objection}; {remedy}')
+        self.problem, self._method = problem, method
+        self._model = pack_model(problem)
+        self._state = start_state(problem, self._model) if state is None else state
+        self._x = self._state.x  # what the last certificate speaks of
+        self._flat: NDArray | None = None
+        self._order = Order(problem) if problem.balls.imposes_order else None
+        certifier = SquaresCertifier if problem.balls.owners == "squares" else Certifier
+        self._certify = certifier(problem, self._model)
+        self._checks_start = method.cost > 1  # cheap, next to such an iteration
+
+    def warm_start(self, x: NDArray, flow: NDArray | None) -> None:
+        """Start from a signal and a flow in the user's units, unless the readings are optimal."""
+        self._checks_start = True
+        if self._certificate().upper == 0:
+            return
+        import_signal(self.problem, self._model, self._state, self.problem.to_standard(x))
+        if flow is not None:
+            count = 2 if self.problem.balls.owners == "each" else 1
+            flows = np.array([flow / (count * self.problem.flow_unit)] * count)
+            import_flow(self.problem, self._model, self._state, flows)
+            recover_multipliers(self.problem.layout, self._model, self._state)
+
+    def state_for(self, problem: Problem) -> State | None:
+        """Give up the state, in the units of a problem with the same nodes, edges and penalty."""
+        mine, (x, ahead, _, multipliers) = self.problem, self._state
+        if x.dtype != problem.data.dtype:
+            return None
+        if mine.unit != problem.unit or (mine.shift != problem.shift).any():
+            x[:] = problem.to_standard(mine.to_user(x))
+        ahead[:] = x
+        multipliers *= mine.unit * mine.layout.root_unit / (problem.unit * problem.layout.root_unit)
+        return self._state
+
+    def iterate(self, count: int) -> None:
+        """Take a few iterations, and certify nothing."""
+        run = self._method.start(self.problem, self._model, self._state)
+        for _ in range(count):
+            run.advance(1)
+        run.publish()
+
+    def run(self, tol: float, max_iter: int) -> Check:
+        """Iterate to the end of `checks`, and give no warning if that is short of `tol`."""
+        for check in self.checks(tol, max_iter):
+            report(check.certificate.gap, tol)
+        return check
+
+    def checks(self, tol: float, max_iter: int) -> Iterator[Check]:
+        """Iterate, and yield each certificate, until the gap is within `tol` or cannot fall."""
+        run = self._method.start(self.problem, self._model, self._state)
+        cost = self.problem.layout.n_slots * len(self._state.x) * self._method.cost
+        batch = max(_BATCH_SLOTS // (cost + 1000 * self._method.cost), 1)
+        limit = 1000 * float(np.finfo(self._state.x.dtype).eps)
+        first_check, is_final, is_slow = self._method.first_check, False, False
+        n_iter, target = 0, 0 if self._checks_start else min(first_check, max_iter)
+        history: list[Check] = []
+        while True:
+            while n_iter < target and not is_final:
+                count = min(batch, target - n_iter)
+                taken = run.advance(count)
+                n_iter, is_final = n_iter + (taken or count), taken is not None
+            if n_iter:
+                run.publish()
+            certificate = self._certificate()
+            is_slow = is_slow or (n_iter >= _SLOW_ITERATIONS and certificate.gap > _SLOW_GAP)
+            if is_slow and certificate.gap > tol:
+                certificate = self._flat_certificate(tol) or certificate
+            stalled = _has_stalled(history, n_iter, certificate)
+            is_spent = stalled and certificate.gap < limit and n_iter > 2000
+            check = Check(n_iter, certificate, is_final or is_spent)
+            history.append(check)
+            yield check
+            if certificate.gap <= tol or n_iter >= max_iter or check.at_precision_limit:
+                return
+            if n_iter:
+                run.adapt(certificate, stalled)
+            target = min(_next_check(history, tol) if n_iter else first_check, max_iter)
+
+    def signal(self) -> NDArray:
+        """The current answer in the user's units, one row a channel."""
+        return self.problem.to_user(self.problem.layout.unpack(self._x))
+
+    def flow_getter(self, *, snapshot: bool) -> Callable[[], NDArray]:
+        """A function that gives the flow of the last certificate, in the user's units."""
+        problem, packed, shrinks = self.problem, self._state.flow, self._certify.shrinks
+        if snapshot:
+            packed, shrinks = packed.copy(), shrinks.copy()
+        return lambda: export_flow(problem, packed, shrinks).sum(axis=0) * problem.flow_unit
+
+    def _certificate(self) -> Certificate:
+        self._x = self._state.x if self._order is None else self._order.enforce(self._state.x)
+        return self._certify(self._state._replace(x=self._x))
+
+    def _flat_certificate(self, tol: float) -> Certificate | None:
+        """Make the flat signal the answer, if the current flow proves it good enough."""
+        if self._order is not None or type(self._certify) is not Certifier:
+            return None
+        if self._flat is None:
+            self._flat = flattened(self.problem)
+        certificate = self._certify(self._state._replace(x=self._flat))
+        if certificate.gap > tol:
+            return None
+        self._x = self._flat
+        return certificate
+
+
+def _has_stalled(history: list[Check], n_iter: int, latest: Certificate) -> bool:
+    """Whether the second half of the iterations so far brought almost nothing."""
+    earlier = [c.certificate.absolute_gap for c in history if 100 <= c.n_iter <= n_iter / 2]
+    later = [c.certificate.absolute_gap for c in history if c.n_iter > n_iter / 2]
+    return bool(earlier) and min([*later, latest.absolute_gap]) > 0.8 * min(earlier)
+
+
+def _next_check(history: list[Check], tol: float) -> int:
+    """Aim at the iteration where the gap will reach `tol`, if it keeps to a power law."""
+    n_iter, certificate, _ = history[-1]
+    rate = 2.8
+    if len(history) > 1 and history[-2].n_iter:
+        before = history[-2]
+        fall = math.log(before.certificate.gap / certificate.gap)
+        rate = min(max(fall / math.log(n_iter / before.n_iter), rate), 8)
+    growth = 1.02 * (certificate.gap / max(tol, 1e-300)) ** (1 / rate)
+    return max(math.ceil(n_iter * min(max(growth, 1.06), 1.25 + 30 / (n_iter + 8))), n_iter + 3)

@@ -1,0 +1,1 @@
+"""Estimating the noise, and choosing the strength."""

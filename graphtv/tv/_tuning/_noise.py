@@ -1,0 +1,93 @@
+"""Estimating the noise in a signal on any graph."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph, grid_of
+from graphtv.tv._model._readings import Readings, nearest_readings
+
+_PROBE_ENTRIES = 50_000
+_ORDERS = 3
+
+
+def estimate_noise(graph: Graph, readings: Readings, rng: np.random.Generator) -> float:
+    """The standard deviation of white noise in a reading of confidence 1.
+
+    Subtracting from each node the mean of its neighbours leaves noise, and outliers at edges,
+    which a median ignores. The same filter on known noise gives the scale. Filtering again removes
+    more of a curved signal but spreads the edges; both only add, so the least estimate is taken.
+    """
+    if readings.confidence is None or len(readings.confidence) == 1:
+        confidence = None if readings.confidence is None else readings.confidence[0]
+        levels = _channel_levels(graph, readings.values, confidence, rng)
+    else:
+        pairs = zip(readings.values, readings.confidence, strict=True)
+        levels = np.concatenate([_channel_levels(graph, row[None], c, rng) for row, c in pairs])
+    return float(np.sqrt(np.mean(levels**2)))
+
+
+def _channel_levels(
+    graph: Graph, values: NDArray, confidence: NDArray | None, rng: np.random.Generator
+) -> NDArray:
+    if confidence is not None and not confidence.all():
+        graph, values, confidence = (
+            _close_gaps(graph, confidence > 0),
+            values[:, confidence > 0],
+            confidence[confidence > 0],
+        )
+    if not graph.n_edges:
+        return np.zeros(len(values))
+    high_pass = _high_pass(graph)
+    probes = rng.standard_normal((-(-_PROBE_ENTRIES // graph.n_nodes), graph.n_nodes))
+    if confidence is not None:
+        probes /= np.sqrt(confidence)
+    residual = high_pass(values - values[:, :1].astype(np.float64))
+    probes = high_pass(probes)
+
+    flat = probes[0] == 0  # isolated nodes
+    linked = np.count_nonzero(~flat)
+    if (np.abs(residual) <= 1e-12 * np.abs(residual).max()).all(axis=0).mean() > 0.05:
+        flat |= _flat_nodes(graph, values)
+    if np.count_nonzero(~flat) <= 0.1 * linked:
+        return np.zeros(len(values))
+
+    weights = 1.0 if confidence is None else np.sqrt(confidence[~flat])
+    estimates = []
+    for order in range(_ORDERS):
+        if order:
+            residual, probes = high_pass(residual), high_pass(probes)
+        known = np.median(np.abs(probes[:, ~flat]) * weights)
+        estimates.append(np.median(np.abs(residual[:, ~flat]) * weights, axis=1) / known)
+    return np.min(estimates, axis=0)
+
+
+def _flat_nodes(graph: Graph, values: NDArray) -> NDArray[np.bool_]:
+    """The nodes in regions without noise, such as a masked background or a clean plateau."""
+    first, second = graph.edges.T
+    tied = (values[:, first] == values[:, second]).all(axis=0)
+    # Where ties are the rule they are no accident of rounding, and one is enough to tell.
+    if tied.mean() > 0.5:
+        return np.bincount(graph.edges[tied].ravel(), minlength=graph.n_nodes) > 0
+    return np.bincount(graph.edges[~tied].ravel(), minlength=graph.n_nodes) == 0
+
+
+def _close_gaps(graph: Graph, observed: NDArray[np.bool_]) -> Graph:
+    """Merge each missing node into its nearest reading, which leaves a graph of readings."""
+    merged = (np.cumsum(observed) - 1)[nearest_readings(graph, observed).clip(0)]
+    edges = merged[graph.edges]
+    between = edges[:, 0] != edges[:, 1]
+    return Graph(edges[between], graph.weights[between], n_nodes=int(observed.sum()))
+
+
+def _high_pass(graph: Graph) -> Callable[[NDArray], NDArray]:
+    """The filter that takes from each node, in each row, the weighted mean of its neighbours."""
+    if (grid := grid_of(graph)) and not grid.periodic:
+        from scipy.ndimage import laplace
+
+        return lambda rows: np.array([-laplace(row.reshape(grid.shape)).ravel() for row in rows])
+    laplacian = graph.laplacian()
+    degrees = laplacian.diagonal()
+    degrees[degrees == 0] = 1
+    return lambda rows: (laplacian @ rows.T).T / degrees

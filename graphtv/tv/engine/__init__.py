@@ -1,0 +1,24 @@
+"""The door for solving another problem with these penalties, as restoration and labelling do.
+
+Such a package poses a `Problem`, gives `Solve` a `Solver` and a `Certifier` of its own, and takes
+its steps on the penalty from `PenaltyProx`, `Split` or `ChainDescent`. Tasks do not come here.
+"""
+
+from graphtv.tv._certify._certificate import Certificate, Certifier
+from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects
+from graphtv.tv._kernels._exchange import export_flow
+from graphtv.tv._kernels._packed import Model, State
+from graphtv.tv._model._balls import Balls
+from graphtv.tv._model._flows import Flows
+from graphtv.tv._model._penalties import balls_of
+from graphtv.tv._model._problem import Problem, pose
+from graphtv.tv._model._readings import Readings, read_bounds
+from graphtv.tv._solvers._alternating import Momentum
+from graphtv.tv._solvers._answer import remedy_for
+from graphtv.tv._solvers._base import Run, Solver, method_of
+from graphtv.tv._solvers._chain_descent import ChainDescent
+from graphtv.tv._solvers._chains import lattice_shape, line_costs
+from graphtv.tv._solvers._penalty_prox import PenaltyProx
+from graphtv.tv._solvers._solve import Check, Solve
+from graphtv.tv._solvers._split import Split
+from graphtv.tv._tuning._strength import move_per_strength
