@@ -28,7 +28,7 @@ CONSTANTS = {
     "mesh": {
         "_filters._sharp": "_STRENGTH _CREASE _FEEDBACK _SKETCH_ITERATIONS _SETTLED",
         "_filters._smooth": "_RELAXATION _SLIDE_PRICE",
-        "_filters._blend": "_WIDTH_REGION _WIDTH_MARGIN _SHARP_REGION _SHARP_MARGIN _PRICE",
+        "_filters._blend": "_WIDTH_REGION _SHARP_REGION _MARGIN _PRICE",
         "_filters._polish": "_PASSES _TETHER",
         "_filters._cloud": "_STRENGTH _CREASE _THICK _PRICE _MARGIN _NORMALS_FREEDOM",
         "_filters._quadrics": "_COVER _CURVED _POWER",
@@ -46,14 +46,15 @@ CONSTANTS = {
 
 def image_cases():
     def denoised(clean, noisy, **options):
-        return rms(gt.image.denoise(noisy, **options) - clean)
+        axis = -1 if clean.ndim == 3 else None
+        return rms(gt.image.denoise(noisy, channel_axis=axis, **options) - clean)
 
     def inpainted(clean):
         holes = np.random.default_rng(0).random(clean.shape) < 0.5
         return rms(gt.image.inpaint(clean, holes) - clean)
 
     grey = [middle(image, 160) for image in set12()[::2]]
-    pairs = with_noise(grey + colour_crops()[:2], 25)
+    pairs = with_noise(grey + [middle(image, 160) for image in colour_crops()[:2]], 25)
     yield from (partial(denoised, *pair) for pair in pairs)
     yield from (partial(denoised, *pair, method="local") for pair in pairs[:2])
     yield from (partial(inpainted, middle(image, 80)) for image in grey[:2])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from graphtv.image._noise import noise_levels
 
 _LAG = 3  # pixels; at less, noise drowns the differences
+# Fitted on two Kodak pictures.
 _MOST_MATCHED, _MATCHED_SHARE = 3, 0.2
 _UNEVEN, _LEAST_SCALE = 1.4, 1e-6
 

@@ -20,6 +20,7 @@ from graphtv.tv import IsotropicTV
 INPAINTING_TOL = 0.01
 _ROUNDS = 2
 _CONTEXT = 16  # pixels around the gaps: beyond the reach of any patch
+# Fitted on 80×80 crops of Set12.
 _TENSION = 0.02  # keeps the first fill from overshooting in wide gaps
 _HUBER, _STRENGTH = 4, 130  # times the image's roughness
 

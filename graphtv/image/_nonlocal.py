@@ -20,6 +20,7 @@ from graphtv.graph.patches import (
 from graphtv.image._channels import Mixes, mix
 from graphtv.image._groups import Grouping, filter_groups
 
+# Fitted on parts of Set12 and of two Kodak pictures, under white noise.
 _MATCHES = 4
 _GUIDE_BLUR = 0.45  # pixels
 _HALF_WEIGHT_DISTANCE = 0.5

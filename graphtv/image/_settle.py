@@ -23,7 +23,7 @@ _LEAST_NOISE = 1e-6  # of the pixels' spread; less is rounding
 _LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
 _TRIAL_PIXELS = 64 * 64
 _SPARE_ITERATIONS = 1.25
-_SURE_BIAS = 0.9  # fine texture counts as noise, so the estimate of the best strength runs high
+_SURE_BIAS = 0.9  # fine texture counts as noise, so the best strength is lower; fitted on Set12
 
 
 def settle(image: NDArray, **options: Any) -> Settings:

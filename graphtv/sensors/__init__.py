@@ -1,4 +1,7 @@
-"""Denoising and filling the readings of sensor networks."""
+"""Denoising and filling the readings of sensor networks.
+
+The fitted constants here were fitted on the Molene and Beijing records of benchmarks/sensors.py.
+"""
 
 from graphtv._doors import open_door
 from graphtv.sensors._fit import Fit, denoise, fill, fit

@@ -1,4 +1,4 @@
-"""Depth from a rectified pair of images."""
+"""Depth from a rectified pair of images. The constants were fitted on Teddy and Tsukuba."""
 
 from graphtv.stereo._disparity import DEFAULT_COSTS, disparity, solve
 

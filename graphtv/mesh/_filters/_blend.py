@@ -22,9 +22,8 @@ from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._vectors import dot, length
 from graphtv.tv import Accuracy
 
-# Regions, as steps of a random walk, and the differences of risk that count as decisive in them.
-_WIDTH_REGION, _WIDTH_MARGIN = 20, 0.06
-_SHARP_REGION, _SHARP_MARGIN = 100, 0.03
+_WIDTH_REGION, _SHARP_REGION = 20, 100  # as steps of a random walk
+_MARGIN = 0.06  # the difference of risk that counts as decisive in a region
 _PRICE = 2.5  # of a degree of freedom, under faint white noise
 
 
@@ -77,7 +76,7 @@ def denoise_by_normals(
     residuals = dot((sharp.points - points).astype(np.float32), normals)
     lead = (shares * risks).sum(axis=0) - risk((residuals / local) ** 2, freedoms, price)
     lead = surface.regional_mean(lead, _SHARP_REGION) + (0.3 + 0.7 * shared) * lead[free].mean()
-    share = 0.5 + 0.5 * np.tanh(lead / _SHARP_MARGIN)
+    share = 0.5 + 0.5 * np.tanh(lead / _MARGIN)
     if noise.kind == "voxels":
         # A vessel a few voxels wide passes for a prism. Around it, the normals cancel out.
         share *= (10 * (length(surface.regional_mean(normals, _WIDTH_REGION)) - 0.4)).clip(0, 1)
@@ -106,7 +105,7 @@ def _shares_of_widths(surface: Surface, risks: NDArray, overall: NDArray) -> NDA
     regional = surface.regional_mean(risks.T, _WIDTH_REGION).T.copy()
     # The kind of shape that the whole mesh is counts as evidence too.
     regional += 0.25 * overall[:, None]
-    shares = np.exp((regional.min(axis=0) - regional) / _WIDTH_MARGIN)
+    shares = np.exp((regional.min(axis=0) - regional) / _MARGIN)
     return shares / shares.sum(axis=0)
 
 

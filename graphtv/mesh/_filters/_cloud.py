@@ -16,7 +16,6 @@ from graphtv.mesh._shapes._patches import planes
 from graphtv.mesh._shapes._vectors import along, dot, length, unit
 from graphtv.tv import Accuracy, Rounds
 
-# These were fitted on the clouds of benchmarks/damage.py.
 _STRENGTH = 0.5  # times the noise
 _CREASE = 0.25  # the distance between normals' projectors at which a link's weight falls to 1/e
 _TETHERS = (16.0, 4.0, 1.0, 0.25, 0.06)

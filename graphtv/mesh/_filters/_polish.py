@@ -8,7 +8,6 @@ from graphtv.mesh._filters._vertex_fit import VertexFit
 from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._vectors import add_at, along, distances, unit, vector_at
 
-# Fitted on the curved shapes of benchmarks/damage.py and benchmarks/meshes.py.
 _PASSES, _TETHER = 0.35, 40.0
 
 

@@ -15,7 +15,7 @@ class PenaltyProx:
 
     As the outer algorithm settles, so does the flow, and the fixed points are the exact ones.
     An iteration moves x by about `tau` of its way. In a linear model of the two loops, the outer
-    one is stable while ``count * pace²`` stays near 1.
+    one is stable while ``count * tau²`` stays near 1.
     """
 
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
