@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from graphtv import _progress
 from graphtv._result import Result
-from graphtv.mesh._inputs import checked_options, pinned_mask, unpack
+from graphtv.mesh._inputs import pinned_mask, unpack
+from graphtv.mesh._options import checked_options
 from graphtv.mesh._report import Report
 from graphtv.mesh._scenes import solve_scene
 

@@ -13,10 +13,10 @@ from graphtv import _progress
 from graphtv._errors import warn
 from graphtv._result import Result
 from graphtv.io.mesh import MeshFile, check_writable_as, read_mesh, write_mesh
-from graphtv.mesh._inputs import checked_options, pinned_mask
+from graphtv.mesh._inputs import pinned_mask
+from graphtv.mesh._options import Options, checked_options
 from graphtv.mesh._report import Report
 from graphtv.mesh._scenes import solve_scene
-from graphtv.mesh._solve import Options
 
 
 class Rewritten(NamedTuple):

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.io.mesh import Parts, first_linked, moved_by
+from graphtv.mesh._options import Options
 from graphtv.mesh._report import Report
-from graphtv.mesh._solve import Options, solve
+from graphtv.mesh._solve import solve
 
 
 def solve_scene(

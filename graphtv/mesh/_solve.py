@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks, _progress
+from graphtv import _progress
 from graphtv._result import Result
 from graphtv._rows import first_equal_row
 from graphtv._runtime import alongside
@@ -16,55 +15,23 @@ from graphtv.mesh._filters._blend import denoise_by_normals
 from graphtv.mesh._filters._cloud import denoise_cloud, onto_surface
 from graphtv.mesh._filters._positions import denoise_cloud_positions, denoise_mesh_positions
 from graphtv.mesh._noise import (
-    KINDS,
     Measurement,
     Noise,
     lonely_points,
     measure_cloud,
     measure_mesh,
 )
+from graphtv.mesh._options import Options
 from graphtv.mesh._report import Report
 from graphtv.mesh._shapes._cloud import Cloud
 from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._triangles import own_frame
 from graphtv.mesh._shapes._vectors import dot
-from graphtv.tv import Accuracy, prepare_rounds
+from graphtv.tv import prepare_rounds
 
 _LEAST_NOISE = 1e-6  # in edge lengths; below this the normals' float32 cannot tell
-_MOST_STRENGTH = 1000
 _MOST_EXTENT = 1e120  # squares of coordinates must fit in float64
 _FEWEST_MEASURED = 24
-
-
-class Options(NamedTuple):
-    method: str
-    size: float | None  # of the noise; None if it is to be measured
-    kind: str
-    robust: bool
-    pin_boundary: bool
-    accuracy: Accuracy
-
-    @classmethod
-    def checked(
-        cls,
-        method: str,
-        strength: float | str,
-        noise: str,
-        robust: bool,
-        pin_boundary: bool,
-        accuracy: Accuracy,
-    ) -> Self:
-        size = _checks.check_strength(strength)
-        if size is not None and size > _MOST_STRENGTH:
-            raise ValueError(f"strength is {size:g}; it counts mean edge lengths, and 0.4 is heavy")
-        return cls(
-            _checks.check_choice(method, "method", ("normals", "positions")),
-            size,
-            _checks.check_choice(noise, "noise", KINDS),
-            _checks.check_flag(robust, "robust"),
-            _checks.check_flag(pin_boundary, "pin_boundary"),
-            accuracy,
-        )
 
 
 def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options: Options) -> Report:

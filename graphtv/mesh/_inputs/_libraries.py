@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.io.mesh import MeshFile, Parts, Polygons, VtkData, new_mesh, updated_normals
-from graphtv.mesh._meshlab import copy_with, current_arrays
+from graphtv.mesh._inputs._meshlab import copy_with, current_arrays
 
 
 class Unpacked(NamedTuple):

@@ -1,19 +1,15 @@
 """The kinds of object that users call a mesh."""
 
 import copy
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from graphtv import _checks
-from graphtv._result import Result
 from graphtv.io.mesh import Parts, merged
-from graphtv.mesh._libraries import Unpacked, is_instance, unpack_foreign
-from graphtv.mesh._solve import Options
-from graphtv.tv import Accuracy
+from graphtv.mesh._inputs._libraries import Unpacked, is_instance, unpack_foreign
 
 
 def unpack(mesh: Any, name: str) -> Unpacked:
@@ -112,38 +108,6 @@ def _with_vertices(mesh: Any, vertices: NDArray) -> Any:
     copied = _copy_trimesh(mesh) if is_trimesh else copy.deepcopy(mesh)
     copied.vertices = vertices
     return copied
-
-
-def checked_options(
-    method: str,
-    strength: float | str,
-    noise: str,
-    robust: bool,
-    pin_boundary: bool,
-    tol: float = 1e-2,
-    callback: Callable[[Result], Any] | None = None,
-) -> Options:
-    _checks.check_callback(callback)
-    accuracy = Accuracy(_checks.check_positive(tol, "tol"), callback)
-    return Options.checked(method, strength, noise, robust, pin_boundary, accuracy)
-
-
-def pinned_mask(pinned: ArrayLike | None, n_vertices: int) -> NDArray[np.bool_]:
-    """Interpret a mask, or a list of indices."""
-    mask = np.zeros(n_vertices, bool)
-    if pinned is None:
-        return mask
-    given = np.asarray(list(pinned) if isinstance(pinned, set | frozenset) else pinned)
-    if given.dtype == bool:
-        if given.shape != mask.shape:
-            raise ValueError(f"pinned is a mask of shape {given.shape}; pass shape ({n_vertices},)")
-        return given.copy()
-    indices = _checks.as_index_array(given, "pinned")
-    _checks.refuse_entries(
-        indices, indices >= n_vertices, "pinned", f"there are {n_vertices} vertices"
-    )
-    mask[indices] = True
-    return mask
 
 
 def _copy_trimesh(mesh: Any) -> Any:
