@@ -32,8 +32,8 @@ def wiener(
     noisy, pilot = (np.moveaxis(image, axes, (-2, -1)) for image in (noisy, pilot))
     shape, before = noisy.shape, SIDE + offset[plane] % SIDE
     padding = [(0, 0), *((count, SIDE) for count in before)]
-    noisy, pilot = (
-        np.pad(image.reshape(-1, *shape[-2:]).astype(np.float32), padding, "symmetric")
+    noisy, pilot = (  # np.pad keeps Fortran order, which the kernel cannot read
+        np.pad(image.reshape(-1, *shape[-2:]).astype(np.float32, order="C"), padding, "symmetric")
         for image in (noisy, pilot)
     )
     count, height, width = noisy.shape
