@@ -102,6 +102,17 @@ def test_pickles_of_version_1_load_and_work():
     )
 
 
+def test_a_mesh_report_from_before_moves_and_local_noise():
+    """mesh_report.pickle is of a noisy cube, as commit 3936d26 wrote it. Never write it again."""
+    stored = pickle.loads(Path(objects.__file__).with_name("mesh_report.pickle").read_bytes())
+    assert (stored.noise.kind, round(stored.strength, 3)) == ("white", 0.099)
+    made = gt.mesh.Report(values=stored.values, noise=stored.noise, distrusted=stored.distrusted)
+    for report in stored, sent(stored), made:
+        assert_array_equal([report.moves, report.local_noise], np.full((2, 386), np.nan))
+    new = gt.mesh.fit(stored.values, strength=0.1)
+    assert_array_equal([sent(new).moves, sent(new).local_noise], [new.moves, new.local_noise])
+
+
 def test_new_pickles_name_public_paths_only():
     stored = objects.build()
     data = pickle.dumps([stored, gt.MSFBF("colors"), gt.mesh.fit(np.eye(3))], protocol=3)

@@ -101,7 +101,8 @@ def accuracy(result: "Result") -> str:
 def as_flags(advice: str) -> str:
     """A report's advice, with the command's flags in place of keywords."""
     advice = re.sub(r"(\w+)=True", r"--\1", advice).replace("pass sigma", "pass --sigma")
-    return re.sub(r'(\w+)="?([\w.]+)"?', r"--\1 \2", advice)
+    advice = re.sub(r'(\w+)="?([\w.]+)"?', r"--\1 \2", advice)
+    return re.sub(r"--\w+", lambda flag: flag[0].replace("_", "-"), advice)
 
 
 def concerns_user(category: type[Warning]) -> bool:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from graphtv import _progress
 from graphtv._result import Result
-from graphtv.mesh._inputs import pinned_mask, unpack
+from graphtv.mesh._inputs import group_numbers, pinned_mask, unpack
 from graphtv.mesh._options import checked_options
+from graphtv.mesh._pieces import solve_pieces
 from graphtv.mesh._report import Report
-from graphtv.mesh._scenes import solve_scene
 
 Mesh = TypeVar("Mesh")
 
@@ -22,9 +22,12 @@ def denoise(
     method: Literal["normals", "positions"] = "normals",
     strength: float | Literal["auto"] = "auto",
     noise: Literal["auto", "white", "correlated", "voxels"] = "auto",
+    amount: float = 1.0,
+    max_move: float | None = None,
     robust: bool = False,
     pinned: ArrayLike | None = None,
     pin_boundary: bool = False,
+    groups: ArrayLike | None = None,
     tol: float = 1e-2,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
@@ -53,6 +56,13 @@ def denoise(
         The kind of noise, if you know it. "correlated" is shared by neighbouring points, as from
         depth cameras, fused scans and photogrammetry. "voxels" is the staircase of a mask's
         surface. "auto" tells these apart, and knows impulsive noise and depth in whole steps too.
+    amount : float
+        Scales the noise to remove, whether it was measured or given as `strength`: 0.5 is gentler
+        and 2 is stronger. 0 returns the mesh unchanged. At most 10.
+    max_move : float, optional
+        No vertex moves further than this, in the mesh's own units; in a scene, in world units. A
+        longer move is shortened and keeps its direction. This holds for spikes that `robust`
+        mends too, and after rounding to float32.
     robust : bool
         Put spikes back on the surface, and a cloud's stray points too if they are near it.
         Otherwise they stay. Either way they have no say in where their neighbours go.
@@ -61,6 +71,9 @@ def denoise(
         counted through its `geometry` in order.
     pin_boundary : bool
         Also pin the vertices on the rims of an open mesh.
+    groups : array_like, shape (n,), optional
+        A number or a string for each point of a cloud, such as its class. Each group is cleaned
+        by itself, and one of fewer than 24 points is left unchanged. Not for a mesh with faces.
     tol, callback, progress
         As in `graphtv.denoise`. They apply to the last DCTV solve, which the others prepare.
 
@@ -68,6 +81,11 @@ def denoise(
     -------
     mesh
         A new object of the same kind as `mesh`, with copies of its attributes.
+
+    Raises
+    ------
+    ValueError
+        If a cloud's x and y look like degrees of longitude and latitude. Project it to metres.
 
     See Also
     --------
@@ -114,9 +132,12 @@ def fit(
     method: Literal["normals", "positions"] = "normals",
     strength: float | Literal["auto"] = "auto",
     noise: Literal["auto", "white", "correlated", "voxels"] = "auto",
+    amount: float = 1.0,
+    max_move: float | None = None,
     robust: bool = False,
     pinned: ArrayLike | None = None,
     pin_boundary: bool = False,
+    groups: ArrayLike | None = None,
     tol: float = 1e-2,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
@@ -125,7 +146,9 @@ def fit(
 
     Parameters
     ----------
-    mesh, method, strength, noise, robust, pinned, pin_boundary, tol, callback, progress
+    mesh, method, strength, noise, amount, max_move, robust, pinned, pin_boundary, groups
+        As in `denoise`.
+    tol, callback, progress
         As in `denoise`.
 
     Returns
@@ -145,9 +168,11 @@ def fit(
     >>> report.noise.kind, round(report.strength, 1), report.converged
     ('white', 0.1, True)
     """
-    options = checked_options(method, strength, noise, robust, pin_boundary, tol, callback)
+    options = checked_options(
+        method, strength, noise, robust, pin_boundary, tol, callback, amount, max_move
+    )
     vertices, faces, pack, parts = unpack(mesh, "mesh")
-    held = pinned_mask(pinned, len(vertices))
+    held, numbers = pinned_mask(pinned, len(vertices)), group_numbers(groups, vertices, faces)
     with _progress.display(progress):
-        report, _ = solve_scene(vertices, faces, parts, held, options)
+        report, _ = solve_pieces(vertices, faces, parts, numbers, held, options)
     return replace(report, values=pack(report.values))

@@ -4,6 +4,7 @@ import errno
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -12,16 +13,16 @@ from numpy.typing import ArrayLike
 from graphtv import _progress
 from graphtv._errors import warn
 from graphtv._result import Result
-from graphtv.io.mesh import MeshFile, check_writable_as, read_mesh, write_mesh
-from graphtv.mesh._inputs import pinned_mask
+from graphtv.io.mesh import MeshFile, check_writable_as, read_mesh, stored_positions, write_mesh
+from graphtv.mesh._inputs import class_groups, pinned_mask
 from graphtv.mesh._options import Options, checked_options
+from graphtv.mesh._pieces import solve_pieces
 from graphtv.mesh._report import Report
-from graphtv.mesh._scenes import solve_scene
 
 
 class Rewritten(NamedTuple):
     report: Report  # whose values are the new vertices
-    surfaces: list[Report]
+    pieces: list[Report]  # one for each surface, group or class
     notes: list[str]
 
 
@@ -32,9 +33,13 @@ def denoise_file(
     method: Literal["normals", "positions"] = "normals",
     strength: float | Literal["auto"] = "auto",
     noise: Literal["auto", "white", "correlated", "voxels"] = "auto",
+    amount: float = 1.0,
+    max_move: float | None = None,
     robust: bool = False,
     pinned: ArrayLike | None = None,
     pin_boundary: bool = False,
+    groups: ArrayLike | None = None,
+    classes: ArrayLike | None = None,
     tol: float = 1e-2,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
@@ -49,8 +54,14 @@ def denoise_file(
     source, target : path
         OBJ, PLY, STL, OFF, GLB or XYZ files; with their extras, VTK, VTP, LAS, LAZ or 3MF. The
         suffix sets the format. They may be the same file.
-    method, strength, noise, robust, pinned, pin_boundary, tol, callback, progress
-        As in `denoise`. `pinned` counts vertices in the order of the source, from 0.
+    method, strength, noise, amount, max_move, robust, pinned, pin_boundary, groups
+        As in `denoise`. `pinned` and `groups` count vertices in the order of the source, from 0.
+        In a LAS or LAZ file the groups are its classes, unless `groups` gives others.
+    classes : array_like of int, optional
+        The classes of a LAS or LAZ file to clean, such as ``[2, 6]`` for ground and buildings.
+        The other points keep their exact bits. By default every class is cleaned.
+    tol, callback, progress
+        As in `denoise`.
 
     Returns
     -------
@@ -72,22 +83,32 @@ def denoise_file(
     >>> report.noise.kind, report.converged
     ('white', True)
     """
-    options = checked_options(method, strength, noise, robust, pin_boundary, tol, callback)
+    options = checked_options(
+        method, strength, noise, robust, pin_boundary, tol, callback, amount, max_move
+    )
     if not Path(target).parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(Path(target).parent))
     with _progress.display(progress):
         file = read_mesh(Path(source))
-        report, _, notes = rewrite(file, Path(target), options, pinned)
+        report, _, notes = rewrite(file, Path(target), options, pinned, groups, classes)
     for note in notes:
         warn(f"{target}: {note}")
     return replace(report, values=(report.values, file.faces))
 
 
 def rewrite(
-    file: MeshFile, target: Path, options: Options, pinned: ArrayLike | None = None
+    file: MeshFile,
+    target: Path,
+    options: Options,
+    pinned: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    classes: ArrayLike | None = None,
 ) -> Rewritten:
     """Denoise a file that has been read, and write it."""
     check_writable_as(target, file)
-    held = pinned_mask(pinned, len(file.vertices))
-    report, surfaces = solve_scene(file.vertices, file.faces, file.parts, held, options)
-    return Rewritten(report, surfaces, write_mesh(target, file, report.values))
+    held, numbers = pinned_mask(pinned, len(file.vertices)), class_groups(file, groups, classes)
+    as_stored = partial(stored_positions, target, file)
+    report, pieces = solve_pieces(
+        file.vertices, file.faces, file.parts, numbers, held, options, as_stored
+    )
+    return Rewritten(report, pieces, write_mesh(target, file, report.values))

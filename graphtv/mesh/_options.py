@@ -9,6 +9,7 @@ from graphtv.mesh._noise import KINDS
 from graphtv.tv import Accuracy
 
 _MOST_STRENGTH = 1000
+_MOST_AMOUNT = 10
 
 
 class Options(NamedTuple):
@@ -18,6 +19,8 @@ class Options(NamedTuple):
     robust: bool
     pin_boundary: bool
     accuracy: Accuracy
+    amount: float = 1.0  # multiplies the size of the noise, whether measured or given
+    max_move: float | None = None  # in the mesh's own units
 
 
 def checked_options(
@@ -28,11 +31,21 @@ def checked_options(
     pin_boundary: bool,
     tol: float = 1e-2,
     callback: Callable[[Result], Any] | None = None,
+    amount: float = 1.0,
+    max_move: float | None = None,
 ) -> Options:
     _checks.check_callback(callback)
     size = _checks.check_strength(strength)
     if size is not None and size > _MOST_STRENGTH:
         raise ValueError(f"strength is {size:g}; it counts mean edge lengths, and 0.4 is heavy")
+    amount = _checks.check_positive(amount, "amount", allow_zero=True)
+    if amount > _MOST_AMOUNT:
+        raise ValueError(
+            f"amount is {amount:g}; pass at most {_MOST_AMOUNT}. It multiplies the noise to "
+            "remove, so 0.5 is gentler and 2 is stronger"
+        )
+    if max_move is not None:
+        max_move = _checks.check_positive(max_move, "max_move", allow_zero=True)
     return Options(
         _checks.check_choice(method, "method", ("normals", "positions")),
         size,
@@ -40,4 +53,6 @@ def checked_options(
         _checks.check_flag(robust, "robust"),
         _checks.check_flag(pin_boundary, "pin_boundary"),
         Accuracy(_checks.check_positive(tol, "tol"), callback),
+        amount,
+        max_move,
     )

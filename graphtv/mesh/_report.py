@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from graphtv.mesh._noise import Noise
 
+_NOT_RECORDED: Any = None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Report:
     """A denoised mesh or point cloud, and what was found on the way. `fit` returns one.
 
-    Of a scene's surfaces, the largest that had noise speaks for all, but `gap` is the worst.
+    Where there are several surfaces, groups or classes, `noise`, `sharp_share` and `advice` are
+    those of the largest that had noise, and `gap` is the worst of all.
 
     Attributes
     ----------
@@ -33,6 +36,16 @@ class Report:
         Whether `gap` reached `tol`.
     advice : str
         Why nothing changed, or what was kept that could be noise; and what to pass. May be empty.
+    local_noise : ndarray, shape (n_vertices,)
+        The standard deviation of the noise at each vertex, in the mesh's own units; for a scene,
+        in world units. It is 0 where nothing was measured.
+    moves : ndarray, shape (n_vertices,)
+        How far each vertex went, in the same units. It is 0 for a row of NaN.
+
+    Notes
+    -----
+    A report that was made without `local_noise` or `moves`, or pickled before they existed, has
+    NaN for them at every vertex.
     """
 
     values: Any
@@ -42,6 +55,17 @@ class Report:
     gap: float = 0.0
     converged: bool = True
     advice: str = ""
+    local_noise: NDArray[np.float64] = _NOT_RECORDED
+    moves: NDArray[np.float64] = _NOT_RECORDED
+
+    def __post_init__(self) -> None:
+        for name in "local_noise", "moves":
+            if getattr(self, name) is _NOT_RECORDED:
+                object.__setattr__(self, name, np.full(np.shape(self.distrusted), np.nan))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def strength(self) -> float:
@@ -51,3 +75,15 @@ class Report:
         facts = [str(self.noise), f"{self.distrusted.sum():,} distrusted", f"gap {self.gap:.2g}"]
         facts += ["not converged"] * (not self.converged) + [self.advice] * bool(self.advice)
         return f"<Report: {', '.join(facts)}>"
+
+
+def unchanged(vertices: NDArray, advice: str) -> Report:
+    """The report on vertices that stay where they are, for the reason that `advice` gives."""
+    return Report(
+        values=vertices.copy(),
+        noise=Noise(),
+        distrusted=np.zeros(len(vertices), bool),
+        advice=advice,
+        local_noise=np.zeros(len(vertices)),
+        moves=np.zeros(len(vertices)),
+    )

@@ -22,7 +22,7 @@ from graphtv.mesh._noise import (
     measure_mesh,
 )
 from graphtv.mesh._options import Options
-from graphtv.mesh._report import Report
+from graphtv.mesh._report import Report, unchanged
 from graphtv.mesh._shapes._cloud import Cloud
 from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._triangles import own_frame
@@ -35,11 +35,9 @@ _FEWEST_MEASURED = 24
 
 
 def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options: Options) -> Report:
-    """The report's values are the new vertices."""
-    if options.pin_boundary and not len(faces):
-        raise ValueError("a point cloud has no boundary to pin; leave that option out")
-    answer, distrusted = vertices.copy(), np.zeros(len(vertices), bool)
-    unchanged = partial(Report, values=answer, noise=Noise(), distrusted=distrusted)
+    """The report's values are the new vertices. The caller applies `max_move`, and sets `moves`."""
+    if options.amount == 0 or options.max_move == 0:
+        return unchanged(vertices, f"{'max_move' if options.amount else 'amount'} is 0")
     patiently: Callable = partial(_progress.interruptibly, size=len(vertices) + len(faces))
     first = patiently(first_equal_row, vertices).astype(np.int32)
     if len(faces):
@@ -48,7 +46,7 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
     else:
         sources = np.flatnonzero((first == np.arange(len(first))) & ~np.isnan(vertices).any(axis=1))
     if len(sources) < 4:
-        return unchanged(advice="fewer than four points make no surface")
+        return unchanged(vertices, "fewer than four points make no surface")
     node_of = np.full(len(vertices), -1)
     node_of[sources] = np.arange(len(sources))
     node_of = node_of[first]
@@ -62,9 +60,9 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
     if not 1 / _MOST_EXTENT < (extent := float(np.abs(points).max())) < _MOST_EXTENT:
         raise ValueError(f"the largest coordinate is {extent:.2g}; rescale the vertices towards 1")
     if held.all():
-        return unchanged(advice="every vertex is pinned")
+        return unchanged(vertices, "every vertex is pinned")
     if options.size is not None and options.size < _LEAST_NOISE:
-        return unchanged(advice=f"strength is {options.size:g}")
+        return unchanged(vertices, f"strength is {options.size:g}")
     origin, axes = own_frame(points)
     points = dot((points - origin)[:, None], axes)
     if len(faces):
@@ -80,12 +78,14 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
         cloud = Cloud(points[~is_lonely], cloud.patches)
         report = _solve_cloud(cloud, points, is_lonely, axes.T, held, options)
 
+    answer, distrusted = vertices.copy(), np.zeros(len(vertices), bool)
     moves = report.values - points
     moved = np.flatnonzero(is_used & (~held & (dot(moves, moves) > 0))[node_of])
     moves = np.einsum("ij,jk", moves, axes * spacing).take(node_of[moved], axis=0)
     answer[moved] = vertices.take(moved, axis=0) + moves
     distrusted[is_used] = report.distrusted[node_of[is_used]]
-    return replace(report, values=answer, distrusted=distrusted)
+    local_noise = np.where(is_used, spacing * report.local_noise[node_of], 0.0)
+    return replace(report, values=answer, distrusted=distrusted, local_noise=local_noise)
 
 
 def _solve_mesh(
@@ -116,7 +116,9 @@ def _solve_mesh(
         moved[held] = points[held]
     if not options.robust and noise.kind != "impulsive":
         moved = np.where(found.is_outlier[:, None], points, moved)
-    return replace(_report(moved, found, result, held), sharp_share=sharp_share)
+    local_noise = np.full(len(points), noise.size)
+    report = _report(moved, found, result, held)
+    return replace(report, sharp_share=sharp_share, local_noise=local_noise)
 
 
 def _solve_cloud(
@@ -140,7 +142,8 @@ def _solve_cloud(
         moved[~is_stray], result = denoise(cloud, pinned, found.noise, options.accuracy)
     if options.robust and is_stray.any():
         moved[is_stray] = onto_surface(points[is_stray], Cloud(moved[~is_stray], cloud.patches))
-    return _report(moved, found._replace(is_outlier=is_stray), result, held)
+    report = _report(moved, found._replace(is_outlier=is_stray), result, held)
+    return replace(report, local_noise=np.full(len(points), found.noise.size))
 
 
 def _report(points: NDArray, found: Measurement, result: Result | None, held: NDArray) -> Report:

@@ -24,7 +24,7 @@ def scan(tmp_path, monkeypatch):
 def test_it_takes_the_options_of_denoise():
     signatures = map(inspect.signature, (gt.mesh.denoise, gt.mesh.denoise_file))
     of_objects, of_files = (list(signature.parameters.values()) for signature in signatures)
-    assert of_objects[1:] == of_files[2:]
+    assert of_objects[1:] == [option for option in of_files[2:] if option.name != "classes"]
 
 
 def test_it_writes_what_the_command_does_and_reports(scan):

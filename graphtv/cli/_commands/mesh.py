@@ -45,6 +45,22 @@ def mesh(
             "photogrammetry; voxels for the surface of a mask."
         ),
     ] = "auto",
+    amount: Annotated[
+        float, typer.Option(help="Scales the noise to remove: 0.5 is gentler, 2 is stronger.")
+    ] = 1.0,
+    max_move: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DISTANCE", help="The furthest that a vertex may move, in the file's units."
+        ),
+    ] = None,
+    classes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="2,6",
+            help="The classes of a LAS or LAZ file to clean; by default all, each by itself.",
+        ),
+    ] = None,
     robust: Annotated[
         bool, typer.Option("--robust", help="Put spikes and stray points back on the surface.")
     ] = False,
@@ -63,8 +79,14 @@ def mesh(
 
     # A worker has its own current folder.
     truth = reference.absolute() if reference and scheduler else reference
-    options = {"method": method, "strength": parse_strength(strength), "noise": noise}
-    process = partial(_process, options | {"robust": robust, "pin_boundary": pin_boundary}, truth)
+    options: dict[str, Any] = {
+        "method": method,
+        "strength": parse_strength(strength),
+        "noise": noise,
+    }
+    options |= {"amount": amount, "max_move": max_move}
+    options |= {"robust": robust, "pin_boundary": pin_boundary}
+    process = partial(_process, options, _parse_classes(classes), truth)
     run(
         Work(process, SUFFIXES),
         sources,
@@ -76,16 +98,24 @@ def mesh(
     )
 
 
+def _parse_classes(text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(number) for number in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"--classes is {text!r}; pass class numbers with commas between them, such as 2,6"
+        ) from None
+
+
 def _process(
     options: dict[str, Any],
+    classes: list[int] | None,
     reference: Path | None,
     source: Path,
     output: Path,
     job: Job,
     _client: object,
 ) -> Summary:
-    import numpy as np
-
     from graphtv.io.mesh import read_mesh
     from graphtv.mesh import checked_options, rewrite
 
@@ -93,10 +123,9 @@ def _process(
     truth = read_mesh(reference) if reference else None
     if truth is not None and not len(truth.faces):
         raise ValueError(f"--reference {reference} has no faces; name a mesh")
-    report, surfaces, notes = rewrite(file, output, checked_options(**options))
-    facts = _findings(report, surfaces) + _outliers(file, surfaces, options["robust"])
-    if np.array_equal(report.values, file.vertices, equal_nan=True):
-        facts.insert(0, "unchanged")
+    report, pieces, notes = rewrite(file, output, checked_options(**options), classes=classes)
+    facts = _findings(file, report, pieces) + _outliers(file, pieces, options["robust"])
+    facts = [*facts, _moves(report)] if report.moves.any() else ["unchanged", *facts]
     if truth or job.plot:
         (before, faces), (after, _) = file.seen(file.vertices), file.seen(report.values)
     if truth:
@@ -108,15 +137,34 @@ def _process(
     return Summary(facts, notes)
 
 
-def _findings(report: "Report", surfaces: list["Report"]) -> list[str]:
-    advice, n_noisy = as_flags(report.advice), sum(surface.strength > 0 for surface in surfaces)
+def _findings(file: "MeshFile", report: "Report", pieces: list["Report"]) -> list[str]:
+    advice, n_noisy = as_flags(report.advice), sum(piece.strength > 0 for piece in pieces)
     if not n_noisy:
         return [f"no noise was found ({advice})"]
-    facts = [f"{n_noisy} of {len(surfaces)} parts changed"] if len(surfaces) > 1 else []
+    if file.classes is not None:
+        facts = _changed_classes(file.classes, report.moves)
+    else:
+        facts = [f"{n_noisy} of {len(pieces)} parts changed"] if len(pieces) > 1 else []
     facts.append(f"{report.noise} ({advice})" if advice else str(report.noise))
     if report.sharp_share is not None:
         facts.append(f"{report.sharp_share:.0%} sharp")
     return [*facts, f"gap {report.gap:.1e}"]
+
+
+def _changed_classes(classes: "NDArray", moves: "NDArray") -> list[str]:
+    import numpy as np
+
+    present, changed = np.unique(classes), np.unique(classes[moves > 0])
+    if len(present) == 1 or not len(changed):
+        return []
+    return [f"{len(changed)} of {len(present)} classes changed ({','.join(map(str, changed))})"]
+
+
+def _moves(report: "Report") -> str:
+    import numpy as np
+
+    moves = report.moves[report.moves > 0]
+    return f"typical move {np.median(moves):.3g}, largest {moves.max():.3g}"
 
 
 def _outliers(file: "MeshFile", reports: list["Report"], robust: bool) -> list[str]:

@@ -72,6 +72,15 @@ def check_writable_as(path: Path, source: MeshFile) -> None:
             raise FileFormatError(f"{name} cannot hold points that are NaN; save as PLY or XYZ")
 
 
+def stored_positions(path: Path, source: MeshFile, vertices: np.ndarray) -> np.ndarray:
+    """New positions for `source`, rounded as `write_mesh` will round them."""
+    with _working_on(path):
+        if _is_own_format(path, source):
+            return source.as_stored(vertices)
+        is_single = path.suffix.lower() in (".stl", ".glb", ".3mf")
+        return vertices.astype(np.float32) if is_single else vertices
+
+
 def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
     """Write `source` with new positions, in the format that the suffix of `path` names.
 
@@ -87,9 +96,8 @@ def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
 
     notes: list[str] = []
     with _working_on(path):
-        target, suffix = _format_of(path), path.suffix.lower()
-        if type(source) is target.read and source.keeps_all_as(suffix):
-            data = source.rewrite_as(suffix, points, notes)
+        if _is_own_format(path, source):
+            data = source.rewrite_as(path.suffix.lower(), points, notes)
             notes += [
                 f"{name!r} is not beside the output; copy it there to keep the materials"
                 for name in dict.fromkeys(source.side_files)
@@ -98,12 +106,16 @@ def write_mesh(path: Path, source: MeshFile, vertices: ArrayLike) -> list[str]:
         else:
             dropped: list[str] = []
             surface = _without_stubs(source.export(points, dropped), dropped)
-            data = target.encode(surface, notes, dropped)
+            data = _format_of(path).encode(surface, notes, dropped)
             if dropped:
                 notes.append(f"dropped {', '.join(dict.fromkeys(dropped))}")
     with atomic_write(path) as file:
         file.write(data)
     return list(dict.fromkeys(notes))
+
+
+def _is_own_format(path: Path, source: MeshFile) -> bool:
+    return type(source) is _format_of(path).read and source.keeps_all_as(path.suffix.lower())
 
 
 def _without_stubs(surface: Surface, dropped: list[str]) -> Surface:

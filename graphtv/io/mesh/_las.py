@@ -34,6 +34,11 @@ class LasFile(MeshFile):
             raise FileFormatError(f"the header's scales are {header.scales}; it is damaged")
         whole = np.column_stack([records[axis] for axis in "XYZ"])
         super().__init__(whole * header.scales + header.offsets, Polygons.empty())
+        self.classes = np.array(_points(header, records)["classification"])
+
+    def as_stored(self, vertices: np.ndarray) -> np.ndarray:
+        scales = self._header.scales
+        return self.vertices + np.rint((vertices - self.vertices) / scales) * scales
 
     def rewrite_as(self, suffix: str, vertices: np.ndarray, notes: list[str]) -> bytes:
         header, records = copy.deepcopy(self._header), self._records.copy()

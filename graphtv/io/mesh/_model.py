@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graphtv._errors import FileFormatError
-from graphtv.io.mesh._arrays import stored_as
+from graphtv.io.mesh._arrays import rounded_like, stored_as
 from graphtv.io.mesh._parts import Parts
 from graphtv.io.mesh._polygons import Polygons
 
@@ -34,8 +34,7 @@ class Surface:
 
     def compact(self) -> np.ndarray:
         """The vertices as float32, if that loses nothing."""
-        single = self.vertices.astype(np.float32)
-        return single if np.array_equal(single, self.vertices, equal_nan=True) else self.vertices
+        return rounded_like(self.vertices, self.vertices)
 
     def rgb(self, dropped: list[str]) -> np.ndarray:
         """The colours, for a format that has no transparency."""
@@ -71,11 +70,13 @@ class MeshFile:
             face uses may be NaN.
         faces: (m, 3) int64, with polygons triangulated; empty for a point cloud.
         parts: a scene's meshes, which each have their own coordinate frame; or None.
+        classes: each point's class, in a lidar file; or None.
 
     Each format is a subclass that is built from a file's bytes.
     """
 
     parts: Parts | None = None
+    classes: np.ndarray | None = None
 
     def __init__(self, vertices: np.ndarray, polygons: Polygons) -> None:
         if not len(vertices):
@@ -101,6 +102,10 @@ class MeshFile:
     def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
         """The original file with these positions."""
         raise NotImplementedError("a mesh made in memory has no file")
+
+    def as_stored(self, vertices: np.ndarray) -> np.ndarray:
+        """These positions, rounded as `rewrite` may round them."""
+        return rounded_like(self.vertices, vertices)
 
     def keeps_all_as(self, suffix: str) -> bool:
         """Whether that suffix, of a format that this class reads, can hold all of this file."""

@@ -30,27 +30,29 @@ class Parts:
     labels: np.ndarray
     placements: list[np.ndarray]
 
-    def split(self, labels: np.ndarray, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each label, its vertices, and its faces as indices into those."""
-
-        def members(owners: np.ndarray) -> list[np.ndarray]:
-            order = owners.argsort(stable=True)
-            return np.split(order, owners[order].searchsorted(np.arange(1, count)))
-
-        pieces, numbers = [], np.empty(len(labels), np.int64)
-        for inside, faces in zip(members(labels), members(labels[self.faces[:, 0]]), strict=True):
-            numbers[inside] = np.arange(len(inside))
-            pieces.append((inside, numbers[self.faces[faces]]))
-        return pieces
-
     @cached_property
     def pieces(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return self.split(self.labels, len(self.placements))
+        return split_by(self.labels, self.faces, len(self.placements))
 
     @cached_property
     def matrices(self) -> np.ndarray:
         """Each part's first placement in which it can be seen; the identity if it has none."""
         return np.array([[*_visible(found)[:1], np.eye(4)][0] for found in self.placements])
+
+    @cached_property
+    def stretches(self) -> list[np.ndarray]:
+        """For each part, the (k, 3, 3) linear maps of the placements that may lengthen a move most.
+
+        Of those that scale all directions alike, only the largest is listed.
+        """
+        found = []
+        for placements in map(_visible, self.placements):
+            maps = placements[:, :3, :3] if len(placements) else np.eye(3)[None]
+            scales = np.linalg.svd(maps, compute_uv=False)
+            is_listed = ~np.isclose(scales[:, 0], scales[:, 2], rtol=1e-6, atol=0)
+            is_listed[np.where(is_listed, 0, scales[:, 0]).argmax()] = True
+            found.append(np.unique(maps[is_listed], axis=0))
+        return found
 
     def placed(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The scene as one mesh: its points, its faces, and the vertex behind each point."""
@@ -101,6 +103,23 @@ class Parts:
         is_fixed[sources[is_shared & is_stuck]] = True
         leaders[sources[is_shared & ~is_stuck]] = sources[first[is_shared & ~is_stuck]]
         return Seams(leaders, is_fixed)
+
+
+def split_by(
+    labels: np.ndarray, faces: np.ndarray, count: int | None = None
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each label from 0 to `count` - 1, its vertices, and its faces as indices into those."""
+    count = labels.max(initial=-1) + 1 if count is None else count
+
+    def members(owners: np.ndarray) -> list[np.ndarray]:
+        order = owners.argsort(stable=True)
+        return np.split(order, owners[order].searchsorted(np.arange(1, count)))[:count]
+
+    pieces, numbers = [], np.empty(len(labels), np.int64)
+    for inside, own in zip(members(labels), members(labels[faces[:, 0]]), strict=True):
+        numbers[inside] = np.arange(len(inside))
+        pieces.append((inside, numbers[faces[own]]))
+    return pieces
 
 
 def moved_by(matrices: np.ndarray, points: np.ndarray) -> np.ndarray:

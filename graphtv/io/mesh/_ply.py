@@ -43,13 +43,20 @@ class PlyFile(MeshFile):
         super().__init__(vertices, self._read_polygons(len(vertices)))
         self.side_files = layout.textures
 
-    def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
+    def as_stored(self, vertices: np.ndarray) -> np.ndarray:
+        return self._rounded(vertices, [])
+
+    def _rounded(self, vertices: np.ndarray, notes: list[str]) -> np.ndarray:
         text = self._layout.text
         types = [column.dtype.name for column in self._xyz]
         for name in dict.fromkeys(types):
             if text is None or "int" in name:  # text holds any number of digits
                 axes = [axis for axis in range(3) if types[axis] == name]
                 vertices = self.surface(vertices).rounded(name, notes, axes)
+        return vertices
+
+    def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
+        text, vertices = self._layout.text, self._rounded(vertices, notes)
         normals = self._normal_changes(vertices, notes)
 
         if text is not None:
