@@ -1,6 +1,6 @@
 """Before-and-after pictures of meshes and point clouds."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,36 +16,70 @@ _PREVIEW_PIXELS = 120
 _NORMAL_NEIGHBORS = 10
 
 
+class _Rendering(NamedTuple):
+    light: np.ndarray  # the brightness of each pixel: above 0 on the shape, 0 on the background
+    seen: np.ndarray  # the face or the point at each pixel, or -1
+
+
 def mesh_before_after(
     before: np.ndarray, after: np.ndarray, faces: np.ndarray | None = None
 ) -> "Figure":
-    """Show two sets of positions for the same triangles, flat-shaded, from one viewpoint.
+    """Show two sets of positions for the same triangles, and a map of how far each vertex went.
 
-    Without faces they are shown as point clouds.
+    All three are flat-shaded, from one viewpoint. Without faces they are shown as point clouds.
     """
     require_matplotlib()
-    return side_by_side(shaded_views(before, after, faces), interpolation="antialiased")
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    pair, faces, unit = _prepare(before, after, faces)
+    moves = unit * np.linalg.norm(pair[1] - pair[0], axis=1)
+    # A few mended spikes would otherwise take up the whole scale.
+    top = float(np.percentile(moves[moves > 0], 99)) if moves.any() else 1.0
+    scale = ScalarMappable(Normalize(0, top), "viridis")
+    old, new = _renderings(pair, faces)
+    shown = moves[faces].mean(axis=1) if len(faces) else moves
+    colors = scale.to_rgba(shown)[:, :3].astype(np.float32)[new.seen]
+    faint = np.where(
+        new.light > 0, 0.6 + 0.4 * np.minimum(new.light, 1), 0
+    )  # keeps colours legible
+    pictures = [_picture(old.light), _picture(new.light), _picture(faint, colors)]
+    figure = side_by_side(pictures, interpolation="antialiased")
+    figure.set_figwidth(figure.get_figwidth() + 1)
+    figure.colorbar(
+        scale,
+        ax=figure.axes[-1],
+        label="Distance moved, in the file's units",
+        extend="max" if moves.max() > 1.01 * top else "neither",
+        shrink=0.8,
+    )
+    return figure
 
 
 def shaded_views(
     before: np.ndarray, after: np.ndarray, faces: np.ndarray | None
 ) -> list[np.ndarray]:
     """The two pictures as RGB arrays, at twice the size at which to show them."""
-    pair, faces = _prepare(before, after, faces)
+    pair, faces, _ = _prepare(before, after, faces)
+    return [_picture(rendering.light) for rendering in _renderings(pair, faces)]
+
+
+def _renderings(pair: np.ndarray, faces: np.ndarray) -> list[_Rendering]:
     views = candidate_views(pair[1], faces)
     view = max(views, key=lambda view: _detail(pair[1] @ view.T, faces))
     points, shape = _fit(pair @ view.T, 2 * PANEL_PIXELS)  # scaled down when shown: no jaggies
-    pictures = []
-    for positions in points:
-        light = _render(positions, faces, shape)[..., None]
-        pictures.append((255 * np.where(light > 0, light * _SURFACE_COLOR, 1)).astype(np.uint8))
-    return pictures
+    return [_render(positions, faces, shape) for positions in points]
+
+
+def _picture(light: np.ndarray, colors: np.ndarray = _SURFACE_COLOR) -> np.ndarray:
+    light = light[..., None]
+    return (255 * np.where(light > 0, light * colors, 1)).astype(np.uint8)
 
 
 def _prepare(
     before: np.ndarray, after: np.ndarray, faces: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Both sets of positions, without unused vertices, centred and of unit size; and the faces."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The used vertices of both, centred and divided by their size; the faces; and that size."""
     shape = np.shape(before)
     if np.shape(after) != shape or shape[1:] != (3,) or not shape[0]:
         raise ValueError(f"before has shape {shape} and after {np.shape(after)}; both need (n, 3)")
@@ -63,7 +97,8 @@ def _prepare(
     if not np.isfinite(pair).all():
         raise ValueError("a position is NaN or infinite; remove it before drawing")
     pair -= pair.mean(axis=(0, 1))
-    return pair / (np.abs(pair).max() or 1.0), faces
+    size = float(np.abs(pair).max()) or 1.0
+    return pair / size, faces, size
 
 
 def _fit(points: np.ndarray, size: int) -> tuple[np.ndarray, tuple[int, int]]:
@@ -79,12 +114,11 @@ def _fit(points: np.ndarray, size: int) -> tuple[np.ndarray, tuple[int, int]]:
 def _detail(vertices: np.ndarray, faces: np.ndarray) -> float:
     """How much there is to see from here: the total variation of a small preview."""
     points, shape = _fit(vertices, _PREVIEW_PIXELS)
-    light = _render(points, faces, shape)
+    light = _render(points, faces, shape).light
     return float(sum(np.abs(np.diff(light, axis=axis)).sum() for axis in (0, 1)))
 
 
-def _render(points: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The brightness of each pixel, above 0 on the shape and 0 on the background."""
+def _render(points: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> _Rendering:
     from graphtv.plot._raster import nearest_faces, nearest_points
 
     if len(faces):
@@ -97,7 +131,7 @@ def _render(points: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> np
     normals = area_normals(points, faces[visible]) if len(faces) else _fit_normals(points, visible)
     light = np.zeros((len(faces) or len(points)) + 1, dtype=np.float32)  # the last is for -1
     light[visible] = _shade(normals * (1, -1, 1))
-    return light[seen] * _openness(nearness)
+    return _Rendering(light[seen] * _openness(nearness), seen)
 
 
 def _openness(nearness: np.ndarray) -> np.ndarray:

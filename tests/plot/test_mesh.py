@@ -20,7 +20,7 @@ def small_panels(monkeypatch):
 
 def panels(*arguments):
     figure = mesh_before_after(*arguments)
-    return np.array([axes.images[0].get_array() for axes in figure.axes], dtype=int)
+    return np.array([axes.images[0].get_array() for axes in figure.axes[:2]], dtype=int)
 
 
 @given(st.integers(0, 2**32))
@@ -108,3 +108,16 @@ def test_a_point_or_a_line_of_points_is_drawn(points):
 def test_bad_input_is_named(after, faces, reason):
     with pytest.raises(ValueError, match=reason):
         mesh_before_after(np.eye(3), after, faces)
+
+
+@pytest.mark.parametrize("cloud", [False, True])
+def test_the_map_shows_the_moves_on_a_scale_in_the_units_of_the_data(cloud):
+    vertices, faces = make.sheet(60)
+    before = 100 * vertices
+    is_moved = before[:, 0] > np.percentile(before[:, 0], 70)
+    after = before + np.outer(is_moved, [0, 0, 0.25])
+    *_, moves, bar = mesh_before_after(before, after, None if cloud else faces).axes
+    assert bar.get_ylim() == pytest.approx((0, 0.25))
+    pixels = np.array(moves.images[0].get_array(), int).reshape(-1, 3)
+    _, green, blue = pixels[pixels.min(axis=1) < 255].T
+    assert np.mean(green > blue) == pytest.approx(0.3, abs=0.08)  # the scale ends in yellow
