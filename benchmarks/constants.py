@@ -28,13 +28,8 @@ CONSTANTS = {
         "_inpaint": "_TENSION _HUBER _STRENGTH",
     },
     "mesh": {
-        "_filters._sharp": "_STRENGTH _CREASE _FEEDBACK _SKETCH_ITERATIONS _SETTLED",
-        "_filters._smooth": "_RELAXATION _SLIDE_PRICE",
-        "_filters._blend": "_WIDTH_REGION _SHARP_REGION _MARGIN _PRICE",
-        "_filters._polish": "_PASSES _TETHER",
-        "_filters._cloud": "_STRENGTH _CREASE _THICK _PRICE _MARGIN _NORMALS_FREEDOM",
-        "_filters._quadrics": "_COVER _CURVED _POWER",
-        "_noise._profile": "_CUTOFF _NOISE_SCORE _LIKELY_SCORE",
+        "_filters._sharp": "_STRENGTH _TERRACES _CREASE _FEEDBACK _SKETCH_ITERATIONS _SETTLED",
+        "_filters._sharp_cloud": "_STRENGTH _CREASE",
     },
     "sensors": {
         "_baseline": "_READINGS_PER_PATTERN _ROUNDS _PERSISTENCE",

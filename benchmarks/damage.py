@@ -1,4 +1,4 @@
-"""Simulated scanners and segmenters, on which the defaults for meshes were developed.
+"""Simulated scanners and segmenters. They share no code with those that the networks are fitted on.
 
 A solid is a function that is about the signed distance to its surface. All fit in a ball of
 radius 28. Each simulator returns a `Scan`.
@@ -117,7 +117,7 @@ def _against_solid(solid, faces):
 # ---- simulators
 
 
-def _field(rng, shape, width):
+def field(rng, shape, width):
     """Gaussian noise of unit variance, blurred over `width` cells."""
     values = ndimage.gaussian_filter(rng.standard_normal(shape), width, mode="wrap")
     return values / values.std()
@@ -139,7 +139,7 @@ def segmentation(solid, spacing=(1, 1, 1)):
 def fused(solid, size, width, voxel=0.7, seed=0):
     """Marching cubes of a noisy distance field, slivers and all. Lengths count voxels."""
     rng = np.random.default_rng(seed)
-    return _contour(solid, [voxel] * 3, lambda d: d + size * voxel * _field(rng, d.shape, width))
+    return _contour(solid, [voxel] * 3, lambda d: d + size * voxel * field(rng, d.shape, width))
 
 
 def depth_map(solid, noise=(), step=0.0, disparity=False, side=130, seed=0):
@@ -156,7 +156,7 @@ def depth_map(solid, noise=(), step=0.0, disparity=False, side=130, seed=0):
         depth = np.minimum(depth + 0.8 * solid(eye + rays * depth[:, None]), 190)
     seen = depth.copy()
     for size, width in noise:
-        seen += size * pixel * (depth / 140) ** 2 * _field(rng, (side, side), width).ravel()
+        seen += size * pixel * (depth / 140) ** 2 * field(rng, (side, side), width).ravel()
     if step:
         unit = step * pixel
         levels = np.rint(140**2 / seen / unit if disparity else seen / unit) * unit

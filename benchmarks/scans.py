@@ -1,14 +1,15 @@
-"""Scans, masks and clouds: python benchmarks/scans.py [real|simulated|masks|clouds]
+"""Scans, masks and clouds: python benchmarks/scans.py [PART ...]
 
-The simulations are turned and seeded differently from those on which the defaults were fitted.
+The parts are real, simulated, hard, clean, sweep, masks and clouds.
 """
 
 import sys
 
 import damage
+import hard_scans
 import numpy as np
 from damage import bracket, brick, egg, figure, gem, ring, turned, vessel
-from harness import data, table
+from harness import ROOT, data, table
 from mesh_peers import tuned_mls, tuned_taubin
 
 import graphtv as gt
@@ -71,6 +72,75 @@ def simulated():
     table("Simulated scanners: mean error of the normals, in degrees", ["mesh", *COLUMNS], rows)
 
 
+def hard():
+    def hard_row(name, scan):
+        result = gt.mesh.denoise(scan.mesh)[0]
+        peer = tuned_taubin(*scan) if len(scan.faces) else tuned_mls(scan.vertices, scan.error)
+        return (
+            name,
+            f"{scan.error(scan.vertices):.3g}",
+            f"**{scan.error(result):.3g}**",
+            f"{peer:.3g}",
+        )
+
+    cases = {
+        "even relief under white noise, degrees": hard_scans.relief(),
+        "lobes under heavy noise, degrees": hard_scans.lobes(),
+        "one very noisy third, degrees": hard_scans.patchy(),
+        "noise that grows twentyfold, degrees": hard_scans.patchy(is_ramp=True),
+        "faint stripes, degrees": hard_scans.stripes(),
+        "cloud: ground under forest, metres": hard_scans.forest(),
+        "cloud: thick noise on a ball, variance": hard_scans.thick(),
+        "cloud: thick noise on a thin ring, variance": hard_scans.thick(10_000, tube=2),
+    }
+    header = ["scan, unit of error", "noisy", "graphtv", "Taubin or moving least squares, tuned"]
+    table("Uneven noise, fine detail and foliage", header, map(hard_row, cases, cases.values()))
+
+
+def decimated(mesh, n_faces):
+    import pymeshlab
+
+    meshes = pymeshlab.MeshSet()
+    meshes.add_mesh(pymeshlab.Mesh(*mesh))
+    meshes.meshing_decimation_quadric_edge_collapse(targetfacenum=n_faces)
+    return meshes.current_mesh().vertex_matrix(), meshes.current_mesh().face_matrix()
+
+
+def clean():
+    def turn(mesh):
+        result = gt.mesh.denoise(mesh)[0]
+        return (
+            "unchanged"
+            if np.array_equal(result, mesh[0])
+            else f"{damage.against_mesh(*mesh)(result):.2f}"
+        )
+
+    def clean_row(name):
+        mesh = load(f"{name}.obj")
+        return name, turn(mesh), *(turn(decimated(mesh, count)) for count in (5000, 2000, 1000))
+
+    rows = map(clean_row, ["fandisk", "block", "spot", "rocker-arm", "stanford-bunny"])
+    header = ["mesh", "as it is", "decimated to 5,000 faces", "2,000", "1,000"]
+    table("Clean meshes: how far the normals are turned, in degrees", header, rows)
+
+
+def sweep():
+    def ratio(mesh, size, width):
+        scan = damage.displaced(mesh, [(size, width)], seed=21)
+        kinds = "auto", "white", "correlated"
+        default, *named = (scan.error(gt.mesh.denoise(scan.mesh, noise=k)[0]) for k in kinds)
+        return f"{default / min(named):.2f}"
+
+    def sweep_row(name, size):
+        file = read_mesh(ROOT / "data" / "meshes" / f"{name}.obj")
+        return f"{name}, {size}", *(ratio((file.vertices, file.faces), size, w) for w in widths)
+
+    widths = 0, 0.5, 0.7, 1, 1.4, 2
+    rows = (sweep_row(name, size) for name in ("part", "pebble") for size in (0.05, 0.1, 0.2, 0.4))
+    title = "The default's error, over the least that naming the kind of noise gives"
+    table(title, ["mesh, noise", "white", *(f"{w} edges wide" for w in widths[1:])], rows)
+
+
 def masks():
     def mask_row(solid, spacing):
         scan = damage.segmentation(turned(solid, 21), spacing)
@@ -106,5 +176,6 @@ def clouds():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("real", "simulated", "masks", "clouds"):
-        {"real": real, "simulated": simulated, "masks": masks, "clouds": clouds}[part]()
+    parts = {part.__name__: part for part in (real, simulated, hard, clean, sweep, masks, clouds)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

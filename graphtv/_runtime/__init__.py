@@ -26,6 +26,7 @@ from graphtv._runtime._threads import (
     next_task,
     run_on_spans,
     run_together,
+    side_by_side,
     span_table,
     task_table,
     thread_count,

@@ -10,6 +10,7 @@ import _thread
 import ctypes
 import inspect
 import math
+import operator
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -74,6 +75,11 @@ def in_pairs(function: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
         yield with_half(first)
         yield other()
     yield from map(function, items[paired:])
+
+
+def side_by_side(*functions: Callable[[], Any]) -> list[Any]:
+    """The results of functions that each use one thread, called two at a time."""
+    return list(in_pairs(operator.call, functions))
 
 
 def _all_threads() -> int:

@@ -43,15 +43,16 @@ def denoise(
         A mesh or a point cloud of trimesh, PyVista, meshio, Open3D or PyMeshLab. In a
         `trimesh.Scene`, meshes that meet are one surface, and each surface has its own noise.
     method : {"normals", "positions"}
-        "normals" applies DCTV to the normals and fits the vertices to them; on a mesh it then
-        takes that or a low-pass filter, whichever explains each region better. "positions" applies
-        DCTV to the coordinates, as Couprie et al. do. It is simpler and clearly less accurate.
+        "normals" applies DCTV to the normals and fits the vertices to them. A small fitted network
+        mixes that with smooth estimates, vertex by vertex. "positions" applies DCTV to the
+        coordinates, as Couprie et al. do. It is simpler and clearly less accurate.
     strength : float or "auto"
         The standard deviation of the noise to remove, in mean edge lengths. For a point cloud the
-        unit is the mean distance to the six nearest points. "auto" measures it, and leaves a clean
-        mesh as it is. A number means white noise, unless `noise` names another kind: 0.05 is faint
-        and 0.4 heavy. The ripples of a depth camera take 0.1 to 0.5 as "correlated" noise, or
-        about three times that as white.
+        unit is the mean distance to the six nearest points. "auto" estimates it at each vertex,
+        and leaves a clean CAD model as it is; a clean scan may be smoothed slightly. A number holds
+        everywhere, and means white noise unless `noise` names another kind: 0.05 is faint and 0.4
+        heavy. The ripples of a depth camera take 0.1 to 0.5 as "correlated" noise, or about three
+        times that as white.
     noise : {"auto", "white", "correlated", "voxels"}
         The kind of noise, if you know it. "correlated" is shared by neighbouring points, as from
         depth cameras, fused scans and photogrammetry. "voxels" is the staircase of a mask's
@@ -65,7 +66,7 @@ def denoise(
         mends too, and after rounding to float32.
     robust : bool
         Put spikes back on the surface, and a cloud's stray points too if they are near it.
-        Otherwise they stay. Either way they have no say in where their neighbours go.
+        Otherwise they stay. Either way they are left out when their neighbours are filtered.
     pinned : array_like, optional
         Vertices that keep their exact position: their indices, or a boolean mask. A scene's are
         counted through its `geometry` in order.
@@ -101,7 +102,7 @@ def denoise(
     on the graph of adjacent faces, where $c$ says how far each face can be trusted, and $\lambda$
     follows from the noise. It does so in rounds, each of which weakens the edges at creases and
     corrects the measured normals $m$. The gap that `fit` reports is that of the last round. Nothing
-    certifies the fit of the vertices, or the blend with the low-pass filters.
+    certifies the fit of the vertices, or the blend with the smooth estimates.
 
     References
     ----------

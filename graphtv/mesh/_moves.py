@@ -9,7 +9,7 @@ from graphtv.io.mesh import Parts
 from graphtv.mesh._shapes._vectors import length
 
 # The shares of a move to try in turn, until it is short enough after rounding.
-_SHARES = 0.9999, 0.999, 0.99, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.25, 0.0
+_SHARES = 1 - np.geomspace(1e-4, 1, 16)
 _MARGIN = 1e-5  # text files give a move to about a millionth of its length
 
 

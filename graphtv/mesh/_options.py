@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from graphtv import _checks
 from graphtv._result import Result
-from graphtv.mesh._noise import KINDS
+from graphtv.mesh._noise import KINDS, NoiseOptions
 from graphtv.tv import Accuracy
 
 _MOST_STRENGTH = 1000
@@ -14,12 +14,10 @@ _MOST_AMOUNT = 10
 
 class Options(NamedTuple):
     method: str
-    size: float | None  # of the noise; None if it is to be measured
-    kind: str
+    told: NoiseOptions
     robust: bool
     pin_boundary: bool
     accuracy: Accuracy
-    amount: float = 1.0  # multiplies the size of the noise, whether measured or given
     max_move: float | None = None  # in the mesh's own units
 
 
@@ -48,11 +46,9 @@ def checked_options(
         max_move = _checks.check_positive(max_move, "max_move", allow_zero=True)
     return Options(
         _checks.check_choice(method, "method", ("normals", "positions")),
-        size,
-        _checks.check_choice(noise, "noise", KINDS),
+        NoiseOptions(_checks.check_choice(noise, "noise", KINDS), size, amount),
         _checks.check_flag(robust, "robust"),
         _checks.check_flag(pin_boundary, "pin_boundary"),
         Accuracy(_checks.check_positive(tol, "tol"), callback),
-        amount,
         max_move,
     )

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 from graphtv.io.mesh import Parts, first_linked, moved_by, rounded_like, split_by
 from graphtv.mesh._inputs import LEFT_OUT, refuse_degrees
 from graphtv.mesh._moves import limited, move_lengths
+from graphtv.mesh._noise import FEWEST_POINTS
 from graphtv.mesh._options import Options
 from graphtv.mesh._report import Report, unchanged
 from graphtv.mesh._solve import solve
-
-_SMALLEST_GROUP = 24  # points; with fewer, a surface cannot be told from its noise
 
 
 def solve_pieces(
@@ -64,8 +63,8 @@ def _solve_each(
         points = vertices[inside]
         if groups is not None and groups[inside[0]] == LEFT_OUT:
             continue
-        if groups is not None and np.isfinite(points).all(axis=1).sum() < _SMALLEST_GROUP:
-            report = unchanged(points, f"fewer than {_SMALLEST_GROUP} points are too few to clean")
+        if groups is not None and np.isfinite(points).all(axis=1).sum() < FEWEST_POINTS:
+            report = unchanged(points, f"fewer than {FEWEST_POINTS} points are too few to clean")
         elif parts is None:
             report = solve(points, own_faces, pinned[inside], options)
         else:

@@ -25,9 +25,10 @@ class Report:
     noise : Noise
         The noise that was removed.
     strength : float
-        Its standard deviation in mean edge lengths: the one given, or the one measured.
+        Its standard deviation in mean edge lengths: the one given, or the root mean square of
+        the one estimated, over the vertices that have any. It includes the factor `amount`.
     distrusted : ndarray of bool, shape (n_vertices,)
-        The spikes and stray points, which had no say in the answer.
+        The spikes, and the points on no surface. They were left out of the filtering.
     sharp_share : float or None
         On a mesh, with the default method: the share that was taken as facets and creases.
     gap : float
@@ -35,7 +36,7 @@ class Report:
     converged : bool
         Whether `gap` reached `tol`.
     advice : str
-        Why nothing changed, or what was kept that could be noise; and what to pass. May be empty.
+        Why nothing changed, or what is in doubt; what to pass, and at what cost. May be empty.
     local_noise : ndarray, shape (n_vertices,)
         The standard deviation of the noise at each vertex, in the mesh's own units; for a scene,
         in world units. It is 0 where nothing was measured.

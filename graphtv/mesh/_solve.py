@@ -15,9 +15,10 @@ from graphtv.mesh._filters._blend import denoise_by_normals
 from graphtv.mesh._filters._cloud import denoise_cloud, onto_surface
 from graphtv.mesh._filters._positions import denoise_cloud_positions, denoise_mesh_positions
 from graphtv.mesh._noise import (
+    FEWEST_POINTS,
     Measurement,
+    MeshAnalysis,
     Noise,
-    lonely_points,
     measure_cloud,
     measure_mesh,
 )
@@ -31,13 +32,20 @@ from graphtv.tv import prepare_rounds
 
 _LEAST_NOISE = 1e-6  # in edge lengths; below this the normals' float32 cannot tell
 _MOST_EXTENT = 1e120  # squares of coordinates must fit in float64
-_FEWEST_MEASURED = 24
+_TO_SMOOTH = "to smooth it anyway, at the cost of its finest detail, pass strength=0.1"
+_CLEAN = f"the surface looks clean; {_TO_SMOOTH}"
+_EXACT = f"exactly coplanar or symmetric faces show a clean model; {_TO_SMOOTH}"
+_NO_SURFACE = (
+    "most points lie on no surface, as in foliage; to take them for thick noise, at the cost of "
+    "flattening any foliage, pass strength=1"
+)
+_LIKE_RELIEF = "fine relief can be mistaken for this noise; amount=0.5 keeps more of both"
 
 
 def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options: Options) -> Report:
     """The report's values are the new vertices. The caller applies `max_move`, and sets `moves`."""
-    if options.amount == 0 or options.max_move == 0:
-        return unchanged(vertices, f"{'max_move' if options.amount else 'amount'} is 0")
+    if options.told.amount == 0 or options.max_move == 0:
+        return unchanged(vertices, f"{'max_move' if options.told.amount else 'amount'} is 0")
     patiently: Callable = partial(_progress.interruptibly, size=len(vertices) + len(faces))
     first = patiently(first_equal_row, vertices).astype(np.int32)
     if len(faces):
@@ -61,8 +69,8 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
         raise ValueError(f"the largest coordinate is {extent:.2g}; rescale the vertices towards 1")
     if held.all():
         return unchanged(vertices, "every vertex is pinned")
-    if options.size is not None and options.size < _LEAST_NOISE:
-        return unchanged(vertices, f"strength is {options.size:g}")
+    if (size := options.told.size) is not None and size < _LEAST_NOISE:
+        return unchanged(vertices, f"strength is {size:g}")
     origin, axes = own_frame(points)
     points = dot((points - origin)[:, None], axes)
     if len(faces):
@@ -71,12 +79,9 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
         report = _solve_mesh(surface, points, axes.T, held, options)
     else:
         cloud = patiently(Cloud, points)
-        is_lonely = patiently(lonely_points, cloud) & ~held
-        cloud = patiently(cloud.without, is_lonely)
-        spacing = cloud.spacings.mean()
+        spacing = float(np.median(cloud.spacings))  # Stray points would inflate the mean.
         points /= spacing
-        cloud = Cloud(points[~is_lonely], cloud.patches)
-        report = _solve_cloud(cloud, points, is_lonely, axes.T, held, options)
+        report = _solve_cloud(Cloud(points, cloud.patches), axes.T, held, options)
 
     answer, distrusted = vertices.copy(), np.zeros(len(vertices), bool)
     moves = report.values - points
@@ -89,81 +94,84 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
 
 
 def _solve_mesh(
-    surface: Surface, points: NDArray, file_axes: NDArray, held: NDArray, options: Options
+    surface: Surface, points: NDArray, file_axes: NDArray, pinned: NDArray, options: Options
 ) -> Report:
+    patiently: Callable = partial(_progress.interruptibly, size=len(surface.faces))
     with (
         _progress.stage("Measuring the noise"),
         alongside(_prepare, surface, options.method, size=len(surface.faces)),
     ):
-        arguments = surface, points, file_axes, ~held, options.kind, options.size
-        found = _progress.interruptibly(measure_mesh, *arguments, size=len(surface.faces))
-    noise, held = found.noise, held | found.is_clean
-    moved = points if found.mended is None else found.mended
+        mesh = patiently(MeshAnalysis, surface, points)
+        measured = patiently(measure_mesh, mesh, file_axes, ~pinned, options.told)
+    noise, local = measured.found
+    moved, held = measured.mended, pinned | (local.size == 0)
     result = sharp_share = None
     if noise.size >= _LEAST_NOISE:
-        stretch = found.to_voxels
+        stretch = measured.to_voxels
         if stretch is not None:
             stretch = stretch / surface.mean_edge_length(moved @ stretch)
             moved = moved @ stretch
         if options.method == "positions":
-            moved, result = denoise_mesh_positions(surface, moved, held, noise, options.accuracy)
+            moved, result = denoise_mesh_positions(surface, moved, held, local, options.accuracy)
         else:
             moved, sharp_share, result = denoise_by_normals(
-                surface, moved, held, noise, options.accuracy, options.size is None
+                patiently(mesh.moved_to, moved), local, noise.kind, pinned, options.accuracy
             )
         if stretch is not None:
             moved = moved @ np.linalg.inv(stretch)
-        moved[held] = points[held]
+        moved[held] = measured.mended[held]
     if not options.robust and noise.kind != "impulsive":
-        moved = np.where(found.is_outlier[:, None], points, moved)
-    local_noise = np.full(len(points), noise.size)
-    report = _report(moved, found, result, held)
-    return replace(report, sharp_share=sharp_share, local_noise=local_noise)
+        moved = np.where(measured.is_spike[:, None], points, moved)
+    advice = _EXACT if measured.is_exact.mean() > 0.5 else _CLEAN
+    report = _report(moved, measured.found, measured.is_spike, result, advice)
+    return replace(report, sharp_share=sharp_share)
 
 
-def _solve_cloud(
-    cloud: Cloud,
-    points: NDArray,
-    is_lonely: NDArray[np.bool_],
-    file_axes: NDArray,
-    held: NDArray,
-    options: Options,
-) -> Report:
-    """The `cloud` holds all the `points` but the lonely ones."""
+def _solve_cloud(cloud: Cloud, file_axes: NDArray, pinned: NDArray, options: Options) -> Report:
+    points = cloud.points
     with _progress.stage("Measuring the noise"):
-        arguments = cloud, file_axes, ~held[~is_lonely], options.kind, options.size
-        found = _progress.interruptibly(measure_cloud, *arguments, size=len(points))
-    is_stray = is_lonely.copy()
-    is_stray[~is_lonely] = found.is_outlier
-    cloud, pinned = cloud.without(found.is_outlier), held[~is_stray]
-    moved, result = points.copy(), None
-    if found.noise.size >= _LEAST_NOISE and not pinned.all():
-        denoise = denoise_cloud_positions if options.method == "positions" else denoise_cloud
-        moved[~is_stray], result = denoise(cloud, pinned, found.noise, options.accuracy)
-    if options.robust and is_stray.any():
-        moved[is_stray] = onto_surface(points[is_stray], Cloud(moved[~is_stray], cloud.patches))
-    report = _report(moved, found._replace(is_outlier=is_stray), result, held)
-    return replace(report, local_noise=np.full(len(points), found.noise.size))
+        arguments = cloud, file_axes, ~pinned, options.told
+        found, is_stray, thinned = _progress.interruptibly(
+            measure_cloud, *arguments, size=len(points)
+        )
+    moved, result, is_kept = points.copy(), None, ~is_stray
+    local = found.local.subset(is_kept)
+    if found.noise.size >= _LEAST_NOISE and local.size[~pinned[is_kept]].any():
+        if options.method == "positions":
+            held = pinned[is_kept] | (local.size == 0)
+            moved[is_kept], result = denoise_cloud_positions(
+                cloud.without(is_stray), held, local, options.accuracy
+            )
+        else:
+            moved[is_kept], result = denoise_cloud(
+                points[is_kept], thinned[is_kept], local, pinned[is_kept], options.accuracy
+            )
+    if options.robust and is_stray.any() and is_kept.sum() >= FEWEST_POINTS:
+        moved[is_stray] = onto_surface(points[is_stray], Cloud(moved[is_kept]))
+    advice = _NO_SURFACE if is_stray.mean() > 0.5 else _CLEAN
+    return _report(moved, found, is_stray, result, advice)
 
 
-def _report(points: NDArray, found: Measurement, result: Result | None, held: NDArray) -> Report:
-    report = partial(Report, values=points, distrusted=found.is_outlier)
-    if result is not None:
-        gap, advice = result.gap or 0.0, found.advice
-        return report(noise=found.noise, gap=gap, converged=result.converged, advice=advice)
-    advice = found.advice or (
-        "there are too few free points to measure noise on"
-        if np.count_nonzero(~held) < _FEWEST_MEASURED
-        else "the roughness is faint and uneven, as a shape's own detail is"
+def _report(
+    points: NDArray, found: Measurement, distrusted: NDArray, result: Result | None, advice: str
+) -> Report:
+    """The `advice` is for the case that nothing was filtered."""
+    report = partial(Report, values=points, distrusted=distrusted)
+    if result is None:
+        return report(noise=Noise(), local_noise=np.zeros(len(points)), advice=advice)
+    return report(
+        noise=found.noise,
+        local_noise=found.local.size.astype(np.float64),
+        gap=result.gap or 0.0,
+        converged=result.converged,
+        advice=_LIKE_RELIEF if found.noise.kind == "correlated" else "",
     )
-    if "noise=" not in advice:
-        advice += '; noise="correlated" or strength=0.1 smooths it all the same'
-    return report(noise=Noise(), advice=advice)
 
 
 def _prepare(surface: Surface, method: str) -> None:
     if method == "normals":
         prepare_rounds(surface.face_graph)
+        _ = surface.sides
 
 
 def _triangles(first: NDArray[np.int32], faces: NDArray) -> NDArray[np.int32]:

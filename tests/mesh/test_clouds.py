@@ -1,6 +1,7 @@
 """Point clouds as scanners make them, against moving least squares."""
 
 import damage
+import hard_scans
 import numpy as np
 import pytest
 from damage import figure, gem
@@ -63,3 +64,21 @@ def test_nothing_but_nan_is_returned_and_infinity_is_refused():
     assert np.isnan(gt.mesh.denoise(np.full((9, 3), np.nan))).all()
     with pytest.raises(ValueError, match=r"vertices\[0, 0\] is inf"):
         gt.mesh.denoise(np.vstack([[np.inf, 0, 0], POINTS]))
+
+
+def test_a_strength_overrules_the_finding_of_strays():
+    points = hard_scans.forest(3000).vertices
+    assert gt.mesh.fit(points).distrusted.mean() > 0.5
+    assert gt.mesh.fit(points, strength=2).distrusted.mean() < 0.05
+
+
+def test_dust_is_not_flattened_onto_a_few_pinned_points():
+    dust = np.random.default_rng(0).random((2000, 3))
+    report = gt.mesh.fit(dust, pinned=range(5), robust=True)
+    assert np.linalg.svd(report.values - report.values.mean(axis=0), compute_uv=False)[2] > 10
+
+
+def test_one_absurd_point_spoils_nothing():
+    alone, beside = (gt.mesh.fit(p) for p in (POINTS, np.vstack([POINTS, [1e9, 0, 0]])))
+    assert beside.moves[-1] == 0
+    assert beside.moves[:-1].mean() == pytest.approx(alone.moves.mean(), rel=0.05)

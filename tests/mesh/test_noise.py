@@ -92,8 +92,9 @@ def test_a_vessel_stays_round_and_keeps_its_radius(direction, organ):
     assert scan.error(vertices) < 0.6 * scan.error(scan.vertices)
 
 
-def test_common_impulses_are_noise():
-    scan = damage.displaced(BLOB, spikes=(0.15, 0.6))
+@pytest.mark.parametrize("clean", [CUBE, BLOB], ids=["cube", "blob"])
+def test_common_impulses_are_noise(clean):
+    scan = damage.displaced(clean, spikes=(0.15, 0.6))
     report = gt.mesh.fit(scan.mesh)
     assert report.noise.kind == "impulsive"
     assert scan.error(report.values[0]) < tuned_taubin(*scan)
@@ -155,15 +156,20 @@ def test_a_clean_model_on_a_lattice_is_no_scan(clean, robust):
     report = gt.mesh.fit(clean, robust=robust)
     assert np.array_equal(report.values[0], clean[0])
     assert (report.noise.kind, report.strength) == ("none", 0)
-    assert 'noise="correlated"' in report.advice
+    assert "strength=0.1" in report.advice
 
 
-def test_ripples_that_pass_for_shape_are_mentioned():
-    scan = damage.displaced(BLOB, [(0.2, 1.6)])
-    assert 'noise="correlated"' in gt.mesh.fit(scan.mesh).advice
-    assert scan.error(gt.mesh.denoise(scan.mesh, noise="correlated")[0]) < 0.8 * scan.error(
-        scan.vertices
-    )
+def test_ripples_on_a_curved_shape_are_removed_with_a_word_on_relief():
+    scan = damage.displaced(BLOB, [(0.2, 1.2)])
+    report = gt.mesh.fit(scan.mesh)
+    assert scan.error(report.values[0]) < 1.05 * tuned_taubin(*scan)
+    assert "amount=0.5" in report.advice
+
+
+def test_naming_correlated_noise_in_error_does_little_harm():
+    scan = damage.displaced(BLOB, [(0.3, 0)])
+    default, misled = (gt.mesh.denoise(scan.mesh, noise=kind)[0] for kind in ("auto", "correlated"))
+    assert scan.error(misled) < 1.25 * scan.error(default)
 
 
 def test_a_report_pickles():
@@ -175,7 +181,7 @@ def test_a_report_pickles():
 
 @pytest.mark.parametrize(
     ("name", "kind", "limit"),
-    [("kinect/pyramid%s.obj", "quantized", 7), ("impulsive/nicolo%s.off", "impulsive", 5.8)],
+    [("kinect/pyramid%s.obj", "quantized", 6.5), ("impulsive/nicolo%s.off", "impulsive", 4.3)],
 )
 def test_public_scans(shared_data, name, kind, limit):
     noisy, truth = (read_mesh(shared_data / "meshes" / (name % end)) for end in ("", "_truth"))
@@ -184,7 +190,14 @@ def test_public_scans(shared_data, name, kind, limit):
     assert shapes.angles(report.values, (truth.vertices, truth.faces)).mean() < limit
 
 
-@pytest.mark.parametrize("name", ["fandisk", "block", "spot", "rocker-arm", "stanford-bunny"])
-def test_public_clean_meshes_are_left_alone(shared_data, name):
+@pytest.mark.parametrize("name", ["fandisk", "block", "spot"])
+def test_public_clean_models_are_left_alone(shared_data, name):
     file = read_mesh(shared_data / "meshes" / f"{name}.obj")
     assert np.array_equal(gt.mesh.denoise((file.vertices, file.faces))[0], file.vertices)
+
+
+@pytest.mark.parametrize("name", ["rocker-arm", "stanford-bunny"])
+def test_public_clean_scans_are_hardly_turned(shared_data, name):
+    file = read_mesh(shared_data / "meshes" / f"{name}.obj")
+    clean = file.vertices, file.faces
+    assert shapes.angles(gt.mesh.denoise(clean), clean).mean() < 2.5

@@ -114,7 +114,7 @@ def test_point_clouds(method, ratio, shrinkage):
     assert abs(errors[1].mean()) < shrinkage
 
 
-@pytest.mark.parametrize(("name", "level", "limit"), [("fandisk", 0.3, 2.0), ("block", 0.4, 2.7)])
+@pytest.mark.parametrize(("name", "level", "limit"), [("fandisk", 0.3, 1.8), ("block", 0.4, 2.7)])
 def test_public_parts(shared_data, name, level, limit):
     clean = read_mesh(shared_data / "meshes" / f"{name}.obj")
     noisy = read_mesh(shared_data / "meshes" / "noisy" / f"{name}_{level}.obj")

@@ -1,10 +1,13 @@
-"""Choosing between the sharp estimate and the smooth ones, region by region.
+"""Mixing the smooth estimates of a mesh with the sharp one, in shares that a network chooses.
 
-Each estimate's risk at a vertex is its squared residual along the normal, in units of the noise,
-plus a price for its degrees of freedom (Mallows' Cp). Risks are averaged over a region, and the
-estimates are mixed with weights that fall exponentially with them.
+The network sees the estimated noise, and how each candidate would move each vertex. It first
+chooses how much of each band of frequency to remove, along the normal and across it, and how far
+to follow the sharp estimate. Its starting point for a band is Wiener's: the noise's share of the
+band's local energy. Rounds of polishing follow, in each of which it looks at the result so far.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +15,18 @@ from numpy.typing import NDArray
 
 from graphtv import _progress
 from graphtv._result import Result
-from graphtv._risk import risk
-from graphtv.mesh._filters._polish import polish
+from graphtv._runtime import side_by_side
+from graphtv.mesh._filters._polish import USED_OUTPUTS, polish
 from graphtv.mesh._filters._safeguards import untangle, volume_offset
 from graphtv.mesh._filters._sharp import sharp_estimate
-from graphtv.mesh._filters._smooth import SmoothEstimates
-from graphtv.mesh._noise import Noise, persistence
-from graphtv.mesh._shapes._surface import Surface
+from graphtv.mesh._network import RATIO, Array, Network, fitted, unet
+from graphtv.mesh._noise import RESOLUTION, ROUNDED, MeshAnalysis, NoiseMap, lattice_frequencies
+from graphtv.mesh._shapes._bands import band_gains, laplacian
 from graphtv.mesh._shapes._vectors import dot, length
 from graphtv.tv import Accuracy
 
-_WIDTH_REGION, _SHARP_REGION = 20, 100  # as steps of a random walk
-_MARGIN = 0.06  # the difference of risk that counts as decisive in a region
-_PRICE = 2.5  # of a degree of freedom, under faint white noise
+ROUNDS = 2
+_NORMAL_STEPS = 60  # of the low-pass filter before normals are taken, for noise of one edge length
 
 
 class Blend(NamedTuple):
@@ -33,87 +35,145 @@ class Blend(NamedTuple):
     result: Result
 
 
+class Candidates(NamedTuple):
+    """What the network chooses from, and what it is shown at first."""
+
+    mesh: MeshAnalysis
+    pinned: NDArray[np.bool_]
+    normals: NDArray[np.float32]
+    heights: NDArray[np.float32]  # each band's move along the normal
+    excess: NDArray[np.float32]  # each band's local size, over that of the noise in it
+    sharp: NDArray[np.float32]  # the moves to the sharp estimate
+    unit: NDArray  # of the features that are measured against the noise
+    features: NDArray[np.float32]
+
+
 def denoise_by_normals(
-    surface: Surface,
-    points: NDArray,
+    mesh: MeshAnalysis,
+    noise: NoiseMap,
+    kind: str,
     pinned: NDArray[np.bool_],
-    noise: Noise,
     accuracy: Accuracy,
-    is_measured: bool,
 ) -> Blend:
-    """Lengths are in mean edge lengths. Noise that `is_measured` may vary by region."""
-    size, shared = noise.size, noise.correlated / noise.size
-    price, free = _price(noise), ~pinned
-    with _progress.stage("Smoothing"):
-        averaging = surface.averaging_along_rims(pinned)
-        smooth = SmoothEstimates(surface, averaging, points, pinned, noise)
-        normals = surface.vertex_normals(smooth.at(60 * size * persistence(noise)))
-        local = (
-            _local_noise(surface, smooth.roughness(normals), size)
-            if is_measured
-            else np.full(len(points), size, np.float32)
+    """Lengths are in mean edge lengths."""
+    sharp = sharp_estimate(mesh, noise, kind, pinned, accuracy)
+    with _progress.stage("Blending"):
+        choices = candidates(mesh, noise, kind, pinned, sharp.points)
+        *_, (moves, sharp_share) = blends(fitted("mesh"), choices)
+        surface, blended = mesh.surface, mesh.points + moves
+        blended += volume_offset(surface, mesh.points, blended, ~pinned)
+        upright = choices.normals * mesh.outward[:, None]
+        blended = untangle(surface, mesh.points, blended, upright, pinned, noise.size)
+    return Blend(
+        blended, float(np.average(sharp_share, weights=noise.size * ~pinned + 1e-30)), sharp.result
+    )
+
+
+def candidates(
+    mesh: MeshAnalysis, noise: NoiseMap, kind: str, pinned: NDArray[np.bool_], sharp: NDArray
+) -> Candidates:
+    surface, floor = mesh.surface, RESOLUTION * mesh.lengths
+    smooth = mesh.points + mesh.bands.smoothing(_NORMAL_STEPS * noise.strength / mesh.lengths)
+    normals, smooth_bends = side_by_side(
+        lambda: mesh.normals_of(smooth), lambda: mesh.bends_of(smooth)
+    )
+    (heights, slides), sharp_bends = side_by_side(
+        lambda: mesh.bands.split(normals), lambda: mesh.bends_of(sharp)
+    )
+    # Each band of the noise spans about two of the filters' bands.
+    expected = (noise.levels + floor).repeat(2, axis=0) * _white_gains()[:, None]
+    excess = (mesh.local_sizes(heights) / expected).clip(0.3, 1e4)
+    to_sharp, unit = (sharp - mesh.points).astype(np.float32), (noise.size + floor) / RATIO
+    residuals = dot(to_sharp, normals)
+    features = [
+        *heights / expected * RATIO,
+        *excess * RATIO,
+        *slides[[0, 1, 2, 4]] / unit,
+        *noise.rows / mesh.lengths,
+        residuals / unit,
+        (surface.averaging @ residuals) / unit,
+        dot(sharp - smooth, normals) / unit,
+        length(to_sharp) / unit,
+        *mesh.bends[[0, 2, 4]],
+        *sharp_bends,
+        *smooth_bends[:3],
+        (np.diff(surface.faces_at.indptr) - 6) * RATIO,
+        surface.on_rim,
+        *(np.full(len(normals), kind == rounded) for rounded in ROUNDED),
+    ]
+    table = np.array(features, np.float32)
+    return Candidates(mesh, pinned, normals, heights, excess, to_sharp, unit, table)
+
+
+def blends(
+    network: Network, choices: Candidates, polish: Callable[..., Array] = polish
+) -> list[tuple[Array, Array]]:
+    """The moves, and the sharp estimate's share in them: as first mixed, and after each round."""
+    mesh, array = choices.mesh, network.array
+    links, is_free = mesh.hierarchy.links[0], array(~choices.pinned[:, None])
+    state = unet(network, "blend", mesh.hierarchy, choices.features)
+    outputs = network.layer("blend.shares.0", state, links, is_output=True)
+    outputs = network.rows(outputs, 0, 3 * len(choices.heights) + 1)
+    gains, corrections, sliding = outputs[:-1].reshape(3, len(choices.heights), -1)
+    wiener, sharp = choices.excess**-2, array(choices.sharp)
+    removed = network.sigmoid(gains + array(np.log(wiener)))
+    # Removing a little more than all of a band, or less than none, makes a steeper filter.
+    removed = removed + (network.sigmoid(corrections) - 0.5) * array(wiener.clip(max=1))
+    slid = removed * network.sigmoid(sliding - 1) * array(~mesh.surface.on_rim)
+    heights = ((removed - slid) * array(choices.heights)).sum(0)
+    moves = network.mix(slid, mesh.bands.moves) + heights[:, None] * array(choices.normals)
+    sharp_share = network.sigmoid(outputs[-1])
+    moves = (moves + sharp_share[:, None] * (sharp - moves)) * is_free
+    found = [(moves, sharp_share)]
+
+    for number in range(ROUNDS):
+        name = f"blend.round{number}"
+        normals, centring, features = _inspect(choices, network.values(moves))
+        state = network.layer(f"{name}.features.0", state, features=features)
+        state = network.layer(f"{name}.neighbors.0", state, links)
+        outputs = network.layer(f"{name}.shares.0", state, links, is_output=True)
+        shares = network.sigmoid(network.rows(outputs, USED_OUTPUTS, USED_OUTPUTS + 4) - 2)
+        # These are how far to go back to the measurement, to the sharp estimate and to the middle
+        # of the neighbours; and how much of the polish to leave out.
+        back, to_sharp, to_centre, unpolished = shares[:, :, None]
+        towards = array(normals)
+        moves = moves + is_free * (
+            to_sharp * (sharp - moves)
+            + to_centre * array(centring)
+            - back * (moves * towards).sum(1)[:, None] * towards
         )
-        # These have a row for each filter.
-        risks = risk((smooth.split(normals)[0] / local) ** 2, smooth.freedoms[:, None], price)
-        overall = risks.compress(free, axis=1).mean(axis=1)
-        steps = smooth.steps[overall.argmin()]
-        normals = surface.vertex_normals(smooth.at(steps))
-        heights, slides = smooth.split(normals)
-        relaxed = smooth.relaxed(size, normals, slides)
-        shares = _shares_of_widths(surface, risks, overall)
-        rounded = relaxed + normals * (shares * heights).sum(axis=0)[:, None]
-        if noise.kind == "voxels":  # a mask's vertices have no place of their own on the surface
-            rounded = np.where(surface.on_rim[:, None], rounded, smooth.mixed(shares))
-
-    pilot = smooth.at(15 * size)
-    sharp = sharp_estimate(surface, relaxed, pilot, pinned, local * persistence(noise), accuracy)
-    freedoms = sharp.freedoms
-    if shared:
-        # It keeps as much as a filter of its freedom would; and more where it finds many creases,
-        # which correlated noise can imitate.
-        white, actual = np.append(smooth.white_freedoms, 0), np.append(smooth.freedoms, 0)
-        freedoms = np.interp(freedoms, white[::-1], actual[::-1]) + 3 * shared * freedoms**2
-    residuals = dot((sharp.points - points).astype(np.float32), normals)
-    lead = (shares * risks).sum(axis=0) - risk((residuals / local) ** 2, freedoms, price)
-    lead = surface.regional_mean(lead, _SHARP_REGION) + (0.3 + 0.7 * shared) * lead[free].mean()
-    share = 0.5 + 0.5 * np.tanh(lead / _MARGIN)
-    if noise.kind == "voxels":
-        # A vessel a few voxels wide passes for a prism. Around it, the normals cancel out.
-        share *= (10 * (length(surface.regional_mean(normals, _WIDTH_REGION)) - 0.4)).clip(0, 1)
-    sharp_share = float(share[free].mean())
-    if sharp_share < 0.95:
-        with _progress.stage("Polishing"):
-            rounded = polish(surface, rounded, normals, pinned, steps)
-    blended = rounded + share[:, None] * (sharp.points - rounded)
-    blended += volume_offset(surface, points, blended, free)
-    blended = untangle(surface, averaging, points, blended, normals, pinned, local)
-    return Blend(blended, sharp_share, sharp.result)
+        side_weights = network.weights[f"{name}.sides"]
+        points = array(mesh.points) + moves
+        polishing = polish(
+            mesh.surface, points, mesh.lengths, choices.pinned, outputs, side_weights
+        )
+        moves = moves + (1 - unpolished) * polishing
+        sharp_share = sharp_share + shares[1] * (1 - sharp_share)
+        found.append((moves, sharp_share))
+    return found
 
 
-def _price(noise: Noise) -> float:
-    """Of a degree of freedom. Fitted on the meshes of benchmarks/meshes.py and damage.py.
+def _inspect(choices: Candidates, moves: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """After these moves: the normals, the slides that would centre each vertex, and features."""
+    mesh = choices.mesh
+    points = mesh.points + moves
 
-    A price of 2 would minimise the error in position. Normals suffer more from leftover noise,
-    and most from terraces.
-    """
-    extra = {"voxels": 11, "quantized": 6}.get(noise.kind, 1.5)
-    return _PRICE + 1.5 * noise.size + extra * noise.correlated / noise.size
+    def directions() -> tuple[NDArray, NDArray]:
+        normals = mesh.normals_of(points)
+        return normals, mesh.within_surface(-laplacian(mesh.surface.averaging, points), normals)
+
+    (normals, centring), bends = side_by_side(directions, lambda: mesh.bends_of(points))
+    lengths = [dot(moves, normals), length(moves), dot(choices.sharp - moves, normals)]
+    features = [
+        *bends,
+        *lengths / choices.unit,
+        length(centring) / mesh.lengths,
+        length(normals - choices.normals),
+    ]
+    return normals, centring, np.array(features, np.float32)
 
 
-def _shares_of_widths(surface: Surface, risks: NDArray, overall: NDArray) -> NDArray:
-    """For each vertex, the mix of filters that suits its region."""
-    regional = surface.regional_mean(risks.T, _WIDTH_REGION).T.copy()
-    # The kind of shape that the whole mesh is counts as evidence too.
-    regional += 0.25 * overall[:, None]
-    shares = np.exp((regional.min(axis=0) - regional) / _MARGIN)
-    return shares / shares.sum(axis=0)
-
-
-def _local_noise(surface: Surface, roughness: NDArray, noise: float) -> NDArray:
-    """Raise the noise level where a region is rough throughout, as scans are at grazing angles.
-
-    A geometric mean hardly notices creases. That of a squared Gaussian is 0.28 of its variance;
-    a third more is put down to chance and to the shape.
-    """
-    logarithms = surface.regional_mean(np.log(roughness + 1e-3 * noise**2), _WIDTH_REGION)
-    return np.sqrt(np.exp(logarithms) / 0.37).clip(noise, 5 * noise)
+@cache
+def _white_gains() -> NDArray[np.float32]:
+    """Each band's standard deviation under white noise of size 1."""
+    return np.sqrt(np.mean(band_gains(lattice_frequencies()) ** 2, axis=1), dtype=np.float32)

@@ -7,7 +7,7 @@ from graphtv import tv
 from graphtv._result import Result
 from graphtv.graph import Graph
 from graphtv.mesh._filters._safeguards import volume_offset
-from graphtv.mesh._noise import Noise
+from graphtv.mesh._noise import NoiseMap
 from graphtv.mesh._shapes._cloud import Cloud
 from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._vectors import along
@@ -17,7 +17,7 @@ _STRENGTH = 3.0  # times the noise
 
 
 def denoise_mesh_positions(
-    surface: Surface, points: NDArray, pinned: NDArray, noise: Noise, accuracy: Accuracy
+    surface: Surface, points: NDArray, pinned: NDArray, noise: NoiseMap, accuracy: Accuracy
 ) -> tuple[NDArray, Result]:
     result = _denoise(points, surface.edges, pinned, noise, accuracy)
     moves, rim = result.x - points, surface.on_rim
@@ -28,21 +28,21 @@ def denoise_mesh_positions(
 
 
 def denoise_cloud_positions(
-    cloud: Cloud, pinned: NDArray, noise: Noise, accuracy: Accuracy
+    cloud: Cloud, pinned: NDArray, noise: NoiseMap, accuracy: Accuracy
 ) -> tuple[NDArray, Result]:
     result = _denoise(cloud.points, cloud.edges, pinned, noise, accuracy)
     return result.x, result
 
 
 def _denoise(
-    points: NDArray, edges: NDArray, pinned: NDArray, noise: Noise, accuracy: Accuracy
+    points: NDArray, edges: NDArray, pinned: NDArray, noise: NoiseMap, accuracy: Accuracy
 ) -> Result:
     held = pinned[:, None]
     bounds = np.where(held, points, -np.inf), np.where(held, points, np.inf)
     return tv.denoise(
         Graph(edges, n_nodes=len(points)),
         points,
-        _STRENGTH * noise.size,
+        _STRENGTH * float(np.sqrt(np.sum(noise.size[~pinned] ** 2) / max((~pinned).sum(), 1))),
         bounds=bounds if held.any() else None,
         tol=accuracy.tol,
         callback=accuracy.callback,

@@ -4,22 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._triangles import unit_normals, widths
 from graphtv.mesh._shapes._vectors import dot, length, unit
 
 _PASSES = 20
-_REACH = 6.0  # times the noise
+REACH = 6.0  # times the noise
 _STEEP = 0.3  # the cosine between a face and the surface around it
 _RARE = 3e-4  # as a share of the faces
 
 
 def within_reach(measured: NDArray, points: NDArray, noise: NDArray | float) -> NDArray:
     """Shorten any move that the noise cannot explain."""
-    moves, reach = points - measured, _REACH * noise
-    return measured + moves * (reach / np.maximum(length(moves), reach))[:, None]
+    moves, reach = points - measured, REACH * noise
+    return measured + moves * (reach / np.maximum(length(moves), reach).clip(1e-30))[:, None]
 
 
 def volume_offset(surface: Surface, before: NDArray, after: NDArray, is_free: NDArray) -> NDArray:
@@ -32,7 +31,6 @@ def volume_offset(surface: Surface, before: NDArray, after: NDArray, is_free: ND
 
 def untangle(
     surface: Surface,
-    averaging: sparse.csr_array,
     measured: NDArray,
     points: NDArray,
     vertex_normals: NDArray,
@@ -53,7 +51,7 @@ def untangle(
     is_fold = cosines < _STEEP
     if is_fold.mean() > _RARE:
         steep = surface.faces[is_fold]
-        is_fold[is_fold.copy()] = widths(measured, steep) > _REACH * noise[steep].max(axis=1)
+        is_fold[is_fold.copy()] = widths(measured, steep) > REACH * noise[steep].max(axis=1)
     upright[is_fold] = as_measured[is_fold]
 
     def mend(least: NDArray, target: Callable[[NDArray], NDArray]) -> None:
@@ -70,7 +68,9 @@ def untangle(
             suspects = np.unique(surface.faces_at[corners].indices)
             normals[suspects] = unit_normals(points, surface.faces[suspects])
 
-    mend(np.where(is_fold, -1, _STEEP), lambda moving: averaging[moving] @ points)
+    mend(
+        np.where(is_fold, -1, _STEEP), lambda moving: surface.averaging_along_rims[moving] @ points
+    )
     least = np.where(cosines > 0, np.minimum(cosines, _STEEP), -1)
     mend(np.where(is_fold, 0.5, least), lambda moving: measured[moving])
     return points

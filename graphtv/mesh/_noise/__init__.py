@@ -1,19 +1,24 @@
-"""Measuring the noise on a mesh or a point cloud. Lengths are in mean edge lengths.
+"""Estimating the noise on a mesh or a point cloud. Lengths are in mean edge lengths."""
 
-The fitted constants in this package were fitted on the simulations of benchmarks/damage.py.
-"""
-
-from graphtv.mesh._noise._model import KINDS, Measurement, Noise, persistence
+from graphtv.mesh._noise._analysis import CloudAnalysis, MeshAnalysis
+from graphtv.mesh._noise._levels import RESOLUTION, NoiseMap, lattice_frequencies
+from graphtv.mesh._noise._measurement import FEWEST_POINTS, Measurement, NoiseOptions
+from graphtv.mesh._noise._model import KINDS, ROUNDED, Noise
 from graphtv.mesh._noise._of_cloud import measure_cloud
 from graphtv.mesh._noise._of_mesh import measure_mesh
-from graphtv.mesh._noise._strays import lonely_points
 
 __all__ = [
+    "FEWEST_POINTS",
     "KINDS",
+    "RESOLUTION",
+    "ROUNDED",
+    "CloudAnalysis",
     "Measurement",
+    "MeshAnalysis",
     "Noise",
-    "lonely_points",
+    "NoiseMap",
+    "NoiseOptions",
+    "lattice_frequencies",
     "measure_cloud",
     "measure_mesh",
-    "persistence",
 ]

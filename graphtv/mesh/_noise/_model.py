@@ -1,13 +1,11 @@
 """What is known of the noise."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import dataclass
+from typing import Literal
 
 KINDS = "auto", "white", "correlated", "voxels"  # that a user may name
+ROUNDED = "voxels", "quantized"  # the kinds that come of rounding
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -56,27 +54,3 @@ class Noise:
 
     def __repr__(self) -> str:
         return f"<Noise: {self}>"
-
-
-def resized(noise: Noise, size: float | None) -> Noise:
-    """The same kind of noise, of the size that the user gave, if any."""
-    if size is None:
-        return noise
-    if not noise.size:
-        return replace(noise, white=size)
-    factor = size / noise.size
-    return replace(noise, white=factor * noise.white, correlated=factor * noise.correlated)
-
-
-def persistence(noise: Noise) -> float:
-    """How much more smoothing it takes than its size says: what neighbours share, they keep."""
-    return 1 + noise.width * noise.correlated / noise.size
-
-
-class Measurement(NamedTuple):
-    noise: Noise
-    is_outlier: NDArray[np.bool_]
-    advice: str = ""
-    is_clean: NDArray[np.bool_] | bool = False  # in a body without noise
-    mended: NDArray | None = None  # the points, with a mesh's spikes put back on the surface
-    to_voxels: NDArray | None = None  # a matrix that makes a mask's voxels cubes

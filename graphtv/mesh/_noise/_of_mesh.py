@@ -1,131 +1,177 @@
-"""The noise on a mesh."""
+"""The noise on a mesh.
 
-import math
+Exact facts come first: coordinates that lie on a lattice were rounded, and faces that are exactly
+coplanar or symmetric come from a modelling program and have no noise. A fitted network then
+estimates the noise at each vertex, and whether the vertex is a spike, from how far low-pass filters
+move it and how the mesh bends.
+"""
+
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._runtime import side_by_side
+from graphtv.mesh._network import RATIO, Array, Hierarchy, Network, fitted, unet
+from graphtv.mesh._noise._analysis import MeshAnalysis
 from graphtv.mesh._noise._coincidences import coincidences
-from graphtv.mesh._noise._model import Measurement, Noise, resized
-from graphtv.mesh._noise._profile import PATCHES, Finest, Survey, explain, finest
-from graphtv.mesh._noise._rounding import VOXEL_NOISE, Rounding, find_rounding
-from graphtv.mesh._noise._spikes import find_spikes, mend
-from graphtv.mesh._shapes._patches import grow, sample
-from graphtv.mesh._shapes._surface import Surface
-from graphtv.mesh._shapes._vectors import distances, dot, unit
+from graphtv.mesh._noise._levels import NoiseMap, noise_rows
+from graphtv.mesh._noise._measurement import (
+    FEWEST_POINTS,
+    SAMPLE,
+    Measurement,
+    NoiseOptions,
+    reconcile,
+)
+from graphtv.mesh._noise._rounding import Rounding, find_rounding
+from graphtv.mesh._noise._spikes import mend, spike_features
+from graphtv.mesh._shapes._bands import STEPS, laplacian
+from graphtv.mesh._shapes._patches import sample
+from graphtv.mesh._shapes._triangles import widths
+from graphtv.mesh._shapes._vectors import along, dot, length, unit
 
 _EXACT_SHARE = 0.05  # of the vertices; chance makes fewer coincidences than this
+_COMMON = 0.03  # Spikes on more than this share of the vertices are called impulsive noise.
+# A body's vertex count is a feature only below this, because small bodies are usually models.
+_LARGE_BODY = 2000
+
+
+class Facts(NamedTuple):
+    rounding: Rounding | None
+    is_flat: NDArray[np.bool_]  # on a pair of coplanar faces
+    is_exact: NDArray[np.bool_]  # near a coplanar or symmetric face, in a body of mostly such faces
+
+    @property
+    def to_voxels(self) -> NDArray | None:
+        """If the mesh is a mask's surface, a matrix that makes its voxels cubes."""
+        if self.rounding is None or len(self.rounding.axes) < 3:
+            return None
+        return self.rounding.axes.T / self.rounding.steps
+
+    @property
+    def step(self) -> float:
+        return float(self.rounding.steps.max()) if self.rounding else 0.0
+
+
+class MeshMeasurement(NamedTuple):
+    found: Measurement
+    mended: NDArray  # the points, with the spikes put back on the surface
+    is_spike: NDArray[np.bool_]
+    is_exact: NDArray[np.bool_]
+    to_voxels: NDArray | None = None
 
 
 def measure_mesh(
-    surface: Surface,
-    points: NDArray,
+    mesh: MeshAnalysis,
     file_axes: NDArray,
     is_free: NDArray[np.bool_],
-    kind: str,
-    size: float | None,
-) -> Measurement:
-    """Measure what the user has not said, of the noise's `kind` and `size`, on free vertices."""
-    if kind == "voxels":
-        found = _of_mask(points, find_rounding(surface, points, file_axes, is_free, None))
-    elif size is not None and kind != "correlated":
-        found = _of_given_size(surface, points, is_free, size)
-    else:
-        found = _measure(surface, points, file_axes, is_free, kind)
-    return found._replace(noise=resized(found.noise, size))
+    told: NoiseOptions,
+    network: Network | None = None,
+) -> MeshMeasurement:
+    """Estimate what the user has not said of the noise on the free vertices."""
+    facts = find_facts(mesh, file_axes, is_free, told)
+    nowhere, is_mask = np.zeros_like(is_free), facts.to_voxels is not None
+    if told.kind == "voxels" or (is_mask and told.is_automatic):
+        unknown, told = NoiseMap.zero(len(is_free)), told._replace(kind="voxels")
+        noise, local = reconcile(unknown, mesh.lengths, is_free, told)
+        found = Measurement(replace(noise, step=facts.step * is_mask), local)
+        return MeshMeasurement(found, mesh.points, nowhere, nowhere, facts.to_voxels)
+
+    features = noise_features(mesh, facts.step, told.kind == "correlated")
+    outputs = estimate_noise(network or fitted("mesh"), mesh.hierarchy, features)
+    is_spike = (outputs[-1] > 0) & is_free & ~facts.is_flat
+    is_common = is_spike.sum() > max(_COMMON * is_free.sum(), FEWEST_POINTS)
+    is_exact = facts.is_exact if told.is_automatic and not is_common else nowhere
+    estimate = NoiseMap.from_logarithms(outputs[:-1]).times(~is_exact)
+    noise, local = reconcile(estimate, mesh.lengths, is_free & ~is_exact, told)
+    mended = mend(mesh.surface, mesh.points, is_spike)
+    if told.size is not None:  # Common spikes count as part of noise whose size is given.
+        is_spike &= ~told.explains(length(mended - mesh.points)) & (not is_common)
+        mended = mend(mesh.surface, mesh.points, is_spike)
+    elif is_common:
+        impulses = np.sum((mended - mesh.points) ** 2) / is_free.sum()
+        noise = replace(noise, kind="impulsive", white=float(np.sqrt(noise.white**2 + impulses)))
+    elif facts.step and noise.size and told.is_automatic:
+        noise = replace(noise, kind="quantized", step=facts.step)
+    return MeshMeasurement(Measurement(noise, local), mended, is_spike, is_exact)
 
 
-def _of_mask(points: NDArray, voxels: Rounding | None) -> Measurement:
-    no_spikes = np.zeros(len(points), bool)
-    if voxels is None:
-        return Measurement(VOXEL_NOISE, no_spikes)
-    noise = replace(VOXEL_NOISE, step=float(voxels.steps.max()))
-    return Measurement(noise, no_spikes, to_voxels=voxels.axes.T / voxels.steps)
-
-
-def _of_given_size(
-    surface: Surface, points: NDArray, is_free: NDArray[np.bool_], size: float
-) -> Measurement:
-    """White noise. Impulses that are common count as part of it."""
-    is_flat = coincidences(surface, points, size)[0]
-    is_spike, is_impulsive = find_spikes(surface, points, is_free, is_flat, noise=size)
-    is_spike &= not is_impulsive
-    noise = Noise(kind="white", white=size)
-    return Measurement(noise, is_spike, mended=mend(surface, points, is_spike))
-
-
-def _measure(
-    surface: Surface, points: NDArray, file_axes: NDArray, is_free: NDArray[np.bool_], kind: str
-) -> Measurement:
-    fine = _finest(surface, points, is_free)
-    is_flat, is_exact = coincidences(surface, points, fine.size)
+def find_facts(
+    mesh: MeshAnalysis, file_axes: NDArray, is_free: NDArray[np.bool_], told: NoiseOptions
+) -> Facts:
+    surface, points = mesh.surface, mesh.points
+    some = sample(np.flatnonzero(is_free), SAMPLE)
+    # For white noise, the median of this is 0.7 standard deviations.
+    heights = np.abs(dot(points[some] - surface.averaging[some] @ points, mesh.normals[some]))
+    roughness = float(np.median(heights)) / 0.7
+    is_flat, is_exact = coincidences(surface, points, roughness)
     rounding = None
-    if is_exact[is_free].mean() > _EXACT_SHARE:
-        rounding = find_rounding(surface, points, file_axes, is_free, fine.size)
-    if rounding and len(rounding.axes) == 3 and kind == "auto":
-        return _of_mask(points, rounding)
+    if told.kind == "voxels":
+        rounding = find_rounding(surface, points, file_axes, is_free, None)
+    elif is_exact[is_free].mean() > _EXACT_SHARE:
+        rounding = find_rounding(surface, points, file_axes, is_free, roughness)
     if rounding:  # which explains the coincidences
         is_flat[:] = is_exact[:] = False
+    is_model = 2 * np.bincount(surface.bodies, is_exact) > np.bincount(surface.bodies)
+    is_near = surface.averaging @ (surface.averaging @ is_exact) > 0
+    return Facts(rounding, is_flat, is_model[surface.bodies] & (is_exact | is_near))
 
-    least = 2 * rounding.steps.max() if rounding else 0.0
-    is_spike, is_impulsive = find_spikes(surface, points, is_free, is_flat, least=least)
-    mended = mend(surface, points, is_spike)
-    if is_impulsive:
-        # Mending is rough, and misses the small impulses: most of their power is yet to be removed.
-        moves = (mended - points)[is_free]
-        left = 0.8 * math.sqrt(dot(moves, moves).mean())
-        white = math.hypot(_finest(surface, mended, is_free).size, left)
-        return Measurement(Noise(kind="impulsive", white=white), is_spike, mended=mended)
 
-    bodies = surface.bodies
-    is_clean = (np.bincount(bodies, is_exact) > 0.5 * np.bincount(bodies))[bodies]
-    # A flat base or a filled hole says nothing about the noise of the scan around it.
-    usable = is_free & ~is_clean & ~(is_exact & (is_exact.mean() >= _EXACT_SHARE))
-    if not usable.any():
-        if kind == "auto":
-            advice = "faces that are exactly coplanar or symmetric show a clean model"
-            return Measurement(Noise(), is_spike, advice, mended=mended)
-        usable, is_clean = is_free, ~is_free
-    elif not np.array_equal(usable, is_free):
-        fine = _finest(surface, mended, usable)
-
-    # Patches that stop at creases stay on one facet. The edges of terraces are no creases.
-    on_creases, is_machined = (False, False) if rounding else _creases(surface, mended)
-    is_barrier = ~is_free | on_creases
-    survey = Survey(
-        mended,
-        sample(np.flatnonzero(usable & ~is_barrier), PATCHES),
-        partial(grow, surface.averaging, is_barrier=is_barrier),
-        rounding.axes[0] if rounding and len(rounding.axes) == 1 else _ray(surface, mended, usable),
-        rounding,
-        is_machined,
+def noise_features(mesh: MeshAnalysis, step: float, is_correlated: bool) -> NDArray[np.float32]:
+    """A row for each feature. Lengths count local edges, so pose and scale drop out."""
+    surface, ones = mesh.surface, np.ones(len(mesh.points), np.float32)
+    (
+        (heights, slides),
+        rough_bends,
+        smooth_bends,
+        (median_vote, low_vote),
+        wide_bends,
+        face_widths,
+    ) = side_by_side(
+        lambda: mesh.bands.split(mesh.normals),
+        lambda: mesh.bends,
+        lambda: mesh.bends_of(mesh.smoothed),
+        lambda: spike_features(surface, mesh.points),
+        # Creases show under wide ripples only after much smoothing.
+        lambda: mesh.bends_of(mesh.points + mesh.bands.smoothing(STEPS[5])),
+        lambda: surface.faces_at @ widths(mesh.smoothed, surface.faces),
     )
-    noise, advice = explain(survey, fine, kind)
-    return Measurement(noise, is_spike, advice, is_clean, mended)
+    # A single view's noise lies along its rays, so the finest moves have nearly one direction.
+    finest = mesh.bands.moves[0]
+    some = unit(sample(finest, SAMPLE))
+    ray = np.linalg.eigh(np.einsum("ij,ik", some, some))[1][:, 2]
+    counts = np.diff(surface.faces_at.indptr)
+    lengths = [
+        *heights,
+        *mesh.local_sizes(heights),
+        *slides[[0, 1, 2, 4]],
+        median_vote * mesh.outward,
+        low_vote,
+        length(finest - along(finest, ray)),
+        dot(laplacian(surface.averaging, mesh.points), mesh.normals),
+        step * ones,
+    ]
+    sampling = [
+        np.log(face_widths / counts / mesh.lengths + 1e-9),
+        counts - 6,
+        np.log(_LARGE_BODY / np.bincount(surface.bodies)).clip(0)[surface.bodies] ** 2,
+    ]
+    bends = [
+        *rough_bends,
+        rough_bends[0] - surface.averaging @ rough_bends[0],
+        *smooth_bends[:3],
+        smooth_bends[0] - surface.averaging @ smooth_bends[0],
+        *wide_bends[:3],
+    ]
+    flags = surface.on_rim, is_correlated * ones
+    features = np.array([*lengths, *bends, *np.multiply(sampling, RATIO), *flags], np.float32)
+    features[: len(lengths)] /= mesh.lengths
+    return features
 
 
-def _finest(surface: Surface, points: NDArray, usable: NDArray[np.bool_]) -> Finest:
-    centers = sample(np.flatnonzero(usable), PATCHES)
-    normals = unit(surface.averaging[centers] @ surface.vertex_areas(points))
-    return finest(points, grow(surface.averaging, centers, 32, rings=2), normals)
-
-
-def _creases(surface: Surface, points: NDArray) -> tuple[NDArray[np.bool_], bool]:
-    """The ends of edges that bend far more than most; and whether many are as sharp as a part's."""
-    on_creases = np.zeros(len(points), bool)
-    bends = distances(surface.face_normals(points), surface.face_pairs)
-    if not len(bends):
-        return on_creases, False
-    usual = np.median(sample(bends, PATCHES))
-    on_creases[surface.flaps[bends > max(0.3, 4 * usual), :2]] = True
-    return on_creases, bool(np.mean(bends > max(1, 10 * usual)) > 0.01)
-
-
-def _ray(surface: Surface, points: NDArray, usable: NDArray[np.bool_]) -> NDArray | None:
-    """The direction of view, if vertices leave the middle of their neighbours along one only."""
-    inner = sample(np.flatnonzero(usable & ~surface.on_rim), PATCHES)
-    offsets = unit(points[inner] - surface.averaging[inner] @ points)
-    powers, directions = np.linalg.eigh(offsets.T @ offsets)
-    return directions[:, 2] if powers[2] > 0.8 * powers.sum() else None
+def estimate_noise(network: Network, hierarchy: Hierarchy, features: NDArray) -> Array:
+    """The `noise_rows`."""
+    state = unet(network, "noise", hierarchy, features)
+    outputs = network.layer("noise.result.0", state, hierarchy.links[0], is_output=True)
+    return noise_rows(network, outputs)

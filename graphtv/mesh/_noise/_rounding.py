@@ -1,21 +1,15 @@
 """Coordinates that were rounded: marching cubes of a mask, and depth in whole steps."""
 
-import math
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.mesh._noise._model import Noise
 from graphtv.mesh._shapes._patches import sample
 from graphtv.mesh._shapes._surface import Surface
 from graphtv.mesh._shapes._triangles import unit_normals
 from graphtv.mesh._shapes._vectors import dot, unit
-
-# Where voxels are cubes, this suits the staircase of any mask. The wide part is that of terraces.
-VOXEL_NOISE = Noise(kind="voxels", white=0.24, correlated=0.155, width=3)
 
 _SAMPLE = 6000  # faces
 _PRECISION = 0.005  # edge lengths; a file's decimals may move a vertex off its level by this much
@@ -29,8 +23,6 @@ class Rounding(NamedTuple):
 
     axes: NDArray
     steps: NDArray
-    error: float  # the standard deviation along the normals
-    is_disparity: bool = False  # whether the steps widen with depth
 
 
 def find_rounding(
@@ -38,7 +30,7 @@ def find_rounding(
 ) -> Rounding | None:
     """Look for evenly spaced levels along the `file_axes`, and across the common facets.
 
-    `roughness` is what the smallest patches leave; or None, if the user says that this is a mask.
+    `roughness` is the size of the finest detail; or None, if the user says that this is a mask.
     """
     faces = surface.faces[sample(np.flatnonzero(is_free[surface.faces[:, 0]]), _SAMPLE)]
     if not len(faces):
@@ -66,13 +58,13 @@ def find_rounding(
     best = triples[volumes.argmin()]
     if volumes.min() > 1e6 or (voxels[best] > 3.1 * steps[best]).any():
         return None
-    return Rounding(axes[best], voxels[best], VOXEL_NOISE.white)
+    return Rounding(axes[best], voxels[best])
 
 
 def find_depth_steps(
     points: NDArray, normals: NDArray, file_axes: NDArray, thicknesses: NDArray
 ) -> Rounding | None:
-    """For a point cloud. The patches of its first few points have these normals and thicknesses."""
+    """For a point cloud, from some of its points and their patches' normals and thicknesses."""
     cosines = np.abs(dot(normals, file_axes[:, None]))
     if not cosines.size:
         return None
@@ -81,20 +73,7 @@ def find_depth_steps(
     is_seen = np.mean(cosines[view] > 0.1) > 0.95
     if not (step and is_seen):
         return None
-    return _depth(file_axes[view], step, points[: len(normals)], normals, np.median(thicknesses))
-
-
-def with_steps(noise: Noise, rounding: Rounding, terraces: float) -> Noise:
-    """The measured noise, raised to what rounding makes: patches on terraces miss some of that.
-
-    Rounding is nearly white, except on wide `terraces`: the share of small patches that lie on
-    one level. A disparity is correlated throughout, as it comes from matching windows.
-    """
-    shared = min(0.3 + 2 * terraces + rounding.is_disparity, 0.8) * rounding.error
-    if noise.correlated < shared:
-        white = math.sqrt(max(noise.size, rounding.error) ** 2 - shared**2)
-        noise = Noise(white=white, correlated=shared, width=1.5)
-    return replace(noise, kind="quantized", step=float(rounding.steps[0]))
+    return _depth(file_axes[view], step, points, normals, np.median(thicknesses))
 
 
 def _depth(
@@ -106,10 +85,7 @@ def _depth(
     terraces = np.unique(np.rint(2 * dot(places[facing > 0.9999], axis) / step))
     if len(terraces) < _FEWEST_LEVELS and roughness < error / 3:
         return None
-    gaps = np.append(np.diff(_levels(dot(places, axis))[0]), step)
-    return Rounding(
-        axis[None], np.array([step]), error, np.ptp(np.quantile(gaps, [0.2, 0.7])) > step / 25
-    )
+    return Rounding(axis[None], np.array([step]))
 
 
 def _common_directions(normals: NDArray) -> NDArray:

@@ -15,42 +15,19 @@ from graphtv.mesh._shapes._triangles import area_vector, inner, offset
 from graphtv.mesh._shapes._vectors import along, for_kernel, length
 
 _VOTES = 8
-# Heights as multiples of the usual height nearby. If over `_COMMON` of the vertices pass the
-# second, they are impulsive noise, and all that pass the first are mended.
-_SMALL_IMPULSE, _IMPULSE, _SPIKE = 2.25, 3, 4.5
-_COMMON, _FEWEST_IMPULSES = 0.03, 20
-_LEAST_IMPULSE, _LEAST_SPIKE = 0.25, 0.4  # edge lengths
 _MOST_SLIDE = 0.4  # of a mended vertex from the middle of its neighbours
 
 
-def find_spikes(
-    surface: Surface,
-    points: NDArray,
-    is_free: NDArray[np.bool_],
-    is_flat: NDArray[np.bool_],
-    least: float = 0,
-    noise: float = 0,
-) -> tuple[NDArray[np.bool_], bool]:
-    """Those that stand out by `least`, and out of any `noise`; and whether they are common."""
-    votes, heights = _votes(surface, points)
-    heights = np.abs(heights)
-    suspects = is_free & ~is_flat & ~surface.on_rim & (heights > max(least, _LEAST_IMPULSE))
-    if not suspects.any():
-        return suspects, False
-    # A geometric mean hardly notices the spikes themselves. A Gaussian's is 1 / 1.9 of its size.
-    logarithms = np.log(heights + np.float32(0.01))
-    regional = surface.regional_mean(logarithms, 6).clip(logarithms[is_free].mean())
-    excess = heights / (1.9 * np.exp(regional)).clip(noise)
-    if np.sum(suspects & (excess > _IMPULSE)) > max(_COMMON * is_free.sum(), _FEWEST_IMPULSES):
-        return suspects & (excess > _SMALL_IMPULSE), True
-    suspects &= (excess > _SPIKE) & (heights > _LEAST_SPIKE)
-    # Where creases meet, most votes can come from other facets. But two are from the vertex's own,
-    # unless they are from a neighbouring spike's.
-    is_paired = surface.averaging[suspects] @ suspects > 0
-    suspects[suspects] = is_paired | (
-        np.sort(np.abs(votes[suspects]))[:, 1] > heights[suspects] / 4
-    )
-    return suspects, False
+def spike_features(surface: Surface, points: NDArray) -> list[NDArray[np.float32]]:
+    """Each vertex's median vote, and the size of its second smallest.
+
+    Where creases meet, most votes can come from other facets, but two are from the vertex's own.
+    """
+    votes, medians = _votes(surface, points)
+    least = second = np.full(len(points), np.inf, np.float32)
+    for sizes in np.abs(votes.T, order="C"):
+        least, second = np.minimum(least, sizes), np.minimum(second, np.maximum(least, sizes))
+    return [medians, np.where(second < np.inf, second, 0)]
 
 
 def mend(surface: Surface, points: NDArray, is_spike: NDArray[np.bool_]) -> NDArray:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from graphtv._runtime import thread_count
+from graphtv.mesh._shapes._surface import row_means
 from graphtv.mesh._shapes._vectors import distances
 
 PATCH = 16  # points
@@ -39,11 +40,14 @@ class Cloud:
         )
         return np.column_stack(sparse.triu(links + links.T, 1).coords).astype(np.int32)
 
+    def averaging(self, count: int = _LINKS) -> sparse.csr_array:
+        """Takes the mean of each point's nearest others."""
+        near = self.patches[:, 1 : count + 1]
+        return row_means(np.arange(len(near) + 1) * near.shape[1], near.flatten())
+
     def nearest(self, places: NDArray, count: int) -> NDArray[np.int32]:
         """For each place, the numbers of up to `count` points, nearest first."""
-        ranks = range(1, min(count, len(self.points)) + 1)
-        workers = thread_count() if len(places) * count > _LEAST_SHARED_WORK else 1
-        return self._tree.query(places, ranks, workers=workers)[1].astype(np.int32)
+        return _query(self._tree, places, count)[0]
 
     def patches_at(self, centers: NDArray, size: int) -> NDArray[np.int32]:
         return self.nearest(self.points[centers], size)
@@ -65,6 +69,23 @@ class Cloud:
 
     @cached_property
     def _tree(self) -> Any:
-        from scipy.spatial import KDTree
+        return _tree_of(self.points)
 
-        return KDTree(self.points, balanced_tree=False)
+
+def nearest_with_distances(
+    points: NDArray, places: NDArray, count: int
+) -> tuple[NDArray[np.int32], NDArray]:
+    """For each place, the numbers of up to `count` of the points, and their distances."""
+    return _query(_tree_of(points), places, count)
+
+
+def _tree_of(points: NDArray) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points, balanced_tree=False)
+
+
+def _query(tree: Any, places: NDArray, count: int) -> tuple[NDArray[np.int32], NDArray]:
+    workers = thread_count() if len(places) * count > _LEAST_SHARED_WORK else 1
+    gaps, numbers = tree.query(places, range(1, min(count, tree.n) + 1), workers=workers)
+    return numbers.astype(np.int32), gaps

@@ -1,6 +1,6 @@
 """Patches of a surface: their planes, and how far their points lie from a fitted polynomial.
 
-Patches are rows of point numbers, nearest first. A short one is filled up with -1.
+Patches are rows of point numbers, nearest first.
 """
 
 import math
@@ -8,37 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from graphtv._runtime import bare_kernel, inline, lane_sum, load, store
 from graphtv.mesh._shapes._triangles import cross, inner, offset
 from graphtv.mesh._shapes._vectors import for_kernel, unit
 
 PLANE, QUADRIC, QUARTIC = 3, 6, 15  # the numbers of terms
-_HUB = 32  # neighbours; what lies beyond a hub is not near
 
 
 def sample(candidates: NDArray, count: int) -> NDArray:
     """At most `count` of the candidates, so ordered that any first few come from all over."""
     return np.random.default_rng(0).choice(candidates, min(count, len(candidates)), replace=False)
-
-
-def grow(
-    links: sparse.csr_array,
-    centers: NDArray,
-    size: int,
-    is_barrier: NDArray[np.bool_] | None = None,
-    rings: int | None = None,
-) -> NDArray[np.int32]:
-    """Patches of up to `size` vertices, breadth first. They take in a barrier, but end there."""
-    patches = np.full((len(centers), size), -1, np.int32)
-    patches[:, 0] = centers
-    is_open = np.diff(links.indptr) <= _HUB
-    if is_barrier is not None:
-        is_open &= ~is_barrier
-    visitors = np.full(len(is_open), -1, np.int32)
-    _grow(links.indptr, links.indices, is_open, rings or size, visitors, patches)
-    return patches
 
 
 class Planes(NamedTuple):
@@ -54,54 +34,26 @@ def planes(points: NDArray, patches: NDArray) -> Planes:
     return found
 
 
-def is_sheet(extents: NDArray, thickest: float) -> NDArray[np.bool_]:
-    """Whether patches are neither lines, nor thicker than this share of their breadth."""
-    thickness, breadth, length = extents.T
-    return (thickness < thickest * breadth) & (breadth > 0.4 * length)
-
-
 class Polynomials(NamedTuple):
-    squares: NDArray  # for each patch, the summed squared heights above its plane, quadric, quartic
-    heights: NDArray  # each point's, above the first two
+    """For each patch, in a frame whose origin is its first point and whose third axis is normal."""
+
+    axes: NDArray  # nine numbers
+    coefficients: NDArray  # of 1, x, y, x², xy and y², for the plane and for the quadric
+    squares: NDArray  # the summed squared heights above the plane, the quadric and the quartic
+    cubes: NDArray  # the summed cubes of the heights above the quadric
 
 
-def polynomials(
-    points: NDArray, patches: NDArray, normals: NDArray, heights: bool = False
-) -> Polynomials:
+def polynomials(points: NDArray, patches: NDArray, normals: NDArray) -> Polynomials:
     """Fit the heights along each patch's normal by least squares."""
     across = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
     axes = np.hstack([across, np.cross(normals, across), normals]).astype(np.float64)
-    found = Polynomials(
-        np.empty((3, len(patches))), np.empty((2, len(patches), patches.shape[1] * heights))
-    )
+    count = len(patches)
+    found = Polynomials(axes, np.empty((count, 2, QUADRIC)), np.empty((count, 3)), np.zeros(count))
     terms, gram = np.empty((patches.shape[1], QUARTIC + 1)), np.empty((QUARTIC + 2, QUARTIC + 1))
     _fit_polynomials(
-        for_kernel(points, np.float64), for_kernel(patches, np.int32), axes, terms, gram, *found
+        for_kernel(points, np.float64), for_kernel(patches, np.int32), terms, gram, *found
     )
     return found
-
-
-@bare_kernel
-def _grow(
-    starts: NDArray,
-    neighbors: NDArray,
-    is_open: NDArray,
-    rings: int,
-    visitors: NDArray,
-    patches: NDArray,
-) -> None:
-    for number in range(len(patches)):
-        patch, head, tail, ring, ring_end = patches[number], 0, 1, 0, 1
-        visitors[patch[0]] = number
-        while head < tail < len(patch) and ring < rings:
-            if is_open[patch[head]]:
-                for k in range(starts[patch[head]], starts[patch[head] + 1]):
-                    if visitors[neighbors[k]] < number and tail < len(patch):
-                        visitors[neighbors[k]], patch[tail] = number, neighbors[k]
-                        tail += 1
-            head += 1
-            if head == ring_end:
-                ring, ring_end = ring + 1, tail
 
 
 @bare_kernel
@@ -110,11 +62,11 @@ def _fit_planes(
 ) -> None:
     """The covariance's eigenvalues have a closed form. Less the least, its rows span the plane."""
     for number in range(len(patches)):
-        patch, count = patches[number], 0
+        patch, count = patches[number], patches.shape[1]
         x = y = z = xx = yy = zz = xy = xz = yz = 0.0
-        while count < len(patch) and patch[count] >= 0:
-            u, v, w = offset(points, patch[0], patch[count])
-            x, y, z, count = x + u, y + v, z + w, count + 1
+        for member in patch:
+            u, v, w = offset(points, patch[0], member)
+            x, y, z = x + u, y + v, z + w
             xx, yy, zz = xx + u * u, yy + v * v, zz + w * w
             xy, xz, yz = xy + u * v, xz + u * w, yz + v * w
         xx, yy, zz = xx - x * x / count, yy - y * y / count, zz - z * z / count
@@ -143,19 +95,20 @@ def _fit_planes(
 def _fit_polynomials(
     points: NDArray,
     patches: NDArray,
-    axes: NDArray,
     terms: NDArray,
     gram: NDArray,
+    axes: NDArray,
+    coefficients: NDArray,
     squares: NDArray,
-    heights: NDArray,
+    cubes: NDArray,
 ) -> None:
     """Gaussian elimination on the products of the 15 monomials and the height, which fill a vector.
 
     The spare last row of `gram` holds the least pivots, and then a polynomial's coefficients.
     """
-    spare = gram[QUARTIC + 1]
+    spare, count = gram[QUARTIC + 1], patches.shape[1]
     for number in range(len(patches)):
-        count = _set_terms(points, patches[number], axes[number], terms)
+        _set_terms(points, patches[number], axes[number], terms)
         for row in range(0, QUARTIC + 1, 2):
             even = odd = 0 * load(terms, 0, 0)
             for i in range(count):
@@ -172,26 +125,25 @@ def _fit_polynomials(
             store(gram, row, 0, pivot)
             for later in range(row + 1, QUARTIC + 1):
                 store(gram, later, 0, load(gram, later, 0) - gram[later, row] * pivot)
-            squares[(row >= PLANE) + (row >= QUADRIC), number] = max(gram[QUARTIC, QUARTIC], 0.0)
-        for fit in range(2 if heights.shape[2] else 0):
+            squares[number, (row >= PLANE) + (row >= QUADRIC)] = max(gram[QUARTIC, QUARTIC], 0.0)
+        for fit in range(2):
             store(gram, QUARTIC + 1, 0, 0 * load(terms, 0, 0))
             spare[QUARTIC] = 1
             for row in range(QUADRIC - 1 if fit else PLANE - 1, -1, -1):
                 spare[row] = -lane_sum(load(gram, row, 0) * load(gram, QUARTIC + 1, 0))
-            for i in range(count):
-                heights[fit, number, i] = lane_sum(load(terms, i, 0) * load(gram, QUARTIC + 1, 0))
+            for row in range(QUADRIC):
+                coefficients[number, fit, row] = -spare[row]
+        for i in range(count):
+            cubes[number] += lane_sum(load(terms, i, 0) * load(gram, QUARTIC + 1, 0)) ** 3
 
 
 @inline
-def _set_terms(points: NDArray, patch: NDArray, axes: NDArray, terms: NDArray) -> int:
-    count = 0
-    while count < len(patch) and patch[count] >= 0:
-        point, row = offset(points, patch[0], patch[count]), terms[count]
+def _set_terms(points: NDArray, patch: NDArray, axes: NDArray, terms: NDArray) -> None:
+    for i in range(len(patch)):
+        point, row = offset(points, patch[0], patch[i]), terms[i]
         x, y = inner(point, (axes[0], axes[1], axes[2])), inner(point, (axes[3], axes[4], axes[5]))
         xx, xy, yy = x * x, x * y, y * y
         row[0], row[1], row[2], row[3], row[4], row[5] = 1.0, x, y, xx, xy, yy
         row[6], row[7], row[8], row[9] = x * xx, x * xy, x * yy, y * yy
         row[10], row[11], row[12], row[13], row[14] = xx * xx, xx * xy, xx * yy, xy * yy, yy * yy
         row[QUARTIC] = inner(point, (axes[6], axes[7], axes[8]))
-        count += 1
-    return count

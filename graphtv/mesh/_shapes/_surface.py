@@ -12,7 +12,7 @@ from graphtv._runtime import bare_kernel
 from graphtv.graph import Graph, neighbor_lists
 from graphtv.mesh._shapes._numbering import corner_matrix, renumber
 from graphtv.mesh._shapes._triangles import area_vector, unit_normals
-from graphtv.mesh._shapes._vectors import distances, for_kernel, unit
+from graphtv.mesh._shapes._vectors import distances, dot, for_kernel, unit
 from graphtv.operators import chebyshev_sums
 
 
@@ -55,29 +55,45 @@ class Surface:
     @cached_property
     def averaging(self) -> sparse.csr_array:
         """Takes the mean of each vertex's neighbours."""
-        return _row_means(*neighbor_lists(self.edges, self.n_vertices))
+        return row_means(*neighbor_lists(self.edges, self.n_vertices))
 
-    def averaging_along_rims(self, fixed: NDArray[np.bool_]) -> sparse.csr_array:
-        """Like `averaging`, but a rim sees only the rim, and a fixed vertex only itself."""
-        is_special = self.on_rim | fixed
-        if not is_special.any():
+    @cached_property
+    def averaging_along_rims(self) -> sparse.csr_array:
+        """Like `averaging`, but a vertex on a rim sees only the rim."""
+        if not self.on_rim.any():
             return self.averaging
         rim = self.edges[self._is_rim]
         ends = np.vstack([rim, rim[:, ::-1]])
-        held = np.flatnonzero(fixed).astype(np.int32)
-        ends = np.vstack([ends[~fixed[ends[:, 0]]], np.column_stack([held, held])])
         links = sparse.csr_array((np.ones(len(ends), np.float32), ends.T), self.averaging.shape)
         ordinary = self.averaging.copy()
-        ordinary.data *= np.repeat(~is_special, np.diff(ordinary.indptr))
+        ordinary.data *= np.repeat(~self.on_rim, np.diff(ordinary.indptr))
         links = ordinary + links  # which leaves out the zeros
-        return _row_means(links.indptr, links.indices)
+        return row_means(links.indptr, links.indices)
 
-    def regional_mean(self, values: NDArray, steps: float) -> NDArray:
-        """The mean over the region that a random walk of so many steps explores."""
-        series: NDArray = chebinterpolate(
-            lambda x: np.exp(steps * np.subtract(x, 1)), round(2.8 * steps**0.5)
-        )
-        return chebyshev_sums(self.averaging, values, [series])[0]
+    @cached_property
+    def sides(self) -> NDArray[np.int32]:
+        """For each face and each of its three sides: the face beyond it, and then its flap.
+
+        The flap is the side's two ends, and the vertex that faces it in this face and in the other.
+        Beyond a rim lies the face itself.
+        """
+        sides = np.empty((len(self.faces), 3, 5), np.int32)
+        _list_sides(self.faces, self.face_pairs, self.flaps, sides)
+        return sides
+
+    def edge_lengths(self, points: NDArray) -> NDArray[np.float32]:
+        """The typical length of the edges around each vertex. A spike hardly changes it."""
+        lengths = distances(points, self.edges)
+        sums = sum(np.bincount(ends, lengths, self.n_vertices) for ends in self.edges.T)
+        logarithms = np.log(sums / np.diff(self.averaging.indptr) + 1e-9, dtype=np.float32)
+        return np.exp(regional_mean(self.averaging, logarithms, 3))
+
+    def outward(self, points: NDArray) -> NDArray[np.float32]:
+        """For each vertex, the sign that makes its body's normals point away from its middle."""
+        counts = np.bincount(self.bodies)
+        middles = np.column_stack([np.bincount(self.bodies, x) / counts for x in points.T])
+        volumes = dot(points - middles.take(self.bodies, axis=0), self.vertex_areas(points))
+        return np.copysign(1, np.bincount(self.bodies, volumes), dtype=np.float32)[self.bodies]
 
     def face_normals(self, points: NDArray) -> NDArray[np.float32]:
         return unit_normals(points, self.faces)
@@ -115,7 +131,16 @@ class Surface:
         return labels[:count] > labels[count:]
 
 
-def _row_means(starts: NDArray, columns: NDArray) -> sparse.csr_array:
+def regional_mean(averaging: sparse.csr_array, values: NDArray, steps: float) -> NDArray:
+    """The mean over the region that a random walk of so many steps explores."""
+    series: NDArray = chebinterpolate(
+        lambda x: np.exp(steps * np.subtract(x, 1)), round(1 + 2.8 * steps**0.5)
+    )
+    return chebyshev_sums(averaging, values, [series])[0]
+
+
+def row_means(starts: NDArray, columns: NDArray) -> sparse.csr_array:
+    """The matrix that takes the mean of the `columns` that each row lists."""
     counts = np.diff(starts)
     shares = np.repeat(1 / np.maximum(counts, 1).astype(np.float32), counts)
     return sparse.csr_array((shares, columns, starts.astype(np.int32)), (len(counts),) * 2)
@@ -162,3 +187,17 @@ def _add_areas(points: NDArray, faces: NDArray, sums: NDArray) -> None:
         for corner in range(3):
             for axis in range(3):
                 sums[np.uint32(faces[face, corner]), axis] += area[axis]
+
+
+@bare_kernel
+def _list_sides(faces: NDArray, pairs: NDArray, flaps: NDArray, sides: NDArray) -> None:
+    for face in range(len(faces)):
+        for k in range(3):
+            side = sides[face, k]
+            side[0], side[1], side[2] = face, faces[face, k - 1], faces[face, k - 2]
+            side[3] = side[4] = faces[face, k]
+    for edge in range(len(pairs)):
+        for own in range(2):
+            face, facing = pairs[edge, own], flaps[edge, 2 + own]
+            k = (faces[face, 1] == facing) + 2 * (faces[face, 2] == facing)
+            sides[face, k, 0], sides[face, k, 4] = pairs[edge, 1 - own], flaps[edge, 3 - own]

@@ -1,0 +1,78 @@
+"""The sharp estimate of a point cloud: DCTV on its normals, and a fit of the points to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from graphtv import _progress
+from graphtv._result import Result
+from graphtv.graph import Graph
+from graphtv.mesh._noise import RESOLUTION, NoiseMap
+from graphtv.mesh._shapes._cloud import Cloud
+from graphtv.mesh._shapes._patches import planes
+from graphtv.mesh._shapes._vectors import dot, length, unit
+from graphtv.tv import Accuracy, Rounds
+
+_STRENGTH = 0.5  # times the noise
+_CREASE = 0.25  # the distance between normals' projectors at which a link's weight falls to 1/e
+_TETHER = 1.0  # to the measured positions
+
+
+class SharpCloud(NamedTuple):
+    moves: NDArray[np.float32]
+    creases: NDArray[np.float32]  # the share of each point's links that DCTV has cut
+    result: Result
+
+
+def sharp_moves(
+    pilot: Cloud, points: NDArray, noise: NoiseMap, pinned: NDArray[np.bool_], accuracy: Accuracy
+) -> SharpCloud:
+    """The `pilot` is a smoothed copy of the `points`, which gives their neighbours and normals."""
+    strengths = _STRENGTH * (noise.strength + RESOLUTION)
+    normals, weights, result = _sharp_normals(pilot, strengths, accuracy)
+    problem = points, pilot.edges, normals, weights, pinned
+    heights = _progress.interruptibly(_fit_points, *problem, size=len(points))
+    ends = pilot.edges.ravel()
+    creases = 1 - np.bincount(ends, weights.repeat(2)) / np.bincount(ends)
+    moves = heights[:, None] * normals
+    return SharpCloud(moves.astype(np.float32), creases.astype(np.float32), result)
+
+
+def _sharp_normals(
+    cloud: Cloud, strengths: NDArray, accuracy: Accuracy
+) -> tuple[NDArray, NDArray, Result]:
+    """The normals, and each link's weight. Normals have no sign, so DCTV works on ``n nᵀ``."""
+    normals, (first, second) = planes(cloud.points, cloud.patches).normals, cloud.edges.T
+    rows, columns = np.triu_indices(3)
+    scales = np.where(rows == columns, 1, 2**0.5)  # so that lengths are Frobenius norms
+    projectors = (normals[:, rows] * normals[:, columns] * scales).astype(np.float32)
+    graph = Graph(cloud.edges, n_nodes=len(normals))
+    typical = float(np.median(strengths))
+    result = Rounds(graph, typical / strengths).denoise(projectors, None, typical, accuracy)
+    matrices = np.empty((len(normals), 3, 3))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = result.x / scales
+    for _ in range(3):  # power iteration, from nearby
+        normals = unit(dot(matrices, normals[:, None]))
+    return normals, np.exp(-((length(result.x[first] - result.x[second]) / _CREASE) ** 2)), result
+
+
+def _fit_points(
+    points: NDArray, edges: NDArray, normals: NDArray, weights: NDArray, pinned: NDArray
+) -> NDArray:
+    """The moves along the normals that make each link square to its mean normal.
+
+    That holds on any sphere, so curved parts do not shrink.
+    """
+    from scipy.sparse.linalg import cg
+
+    first, second = edges.T
+    sides = np.where(dot(normals[first], normals[second]) < 0, -1, 1)[:, None]
+    means = unit(normals[first] + sides * normals[second]) * np.sqrt(weights)[:, None]
+    slopes = np.column_stack([-dot(means, normals[first]), dot(means, normals[second])])
+    parts = (slopes * ~pinned[edges]).ravel(), edges.flatten(), np.arange(0, slopes.size + 1, 2)
+    rises = sparse.csr_array(parts, (len(first), len(points)))
+    system = (rises.T @ rises + _TETHER * sparse.eye_array(len(points))).tocsr()
+    right_side = rises.T @ dot(means, points[first] - points[second])
+    return cg(system, right_side, rtol=1e-3, maxiter=200)[0]

@@ -1,0 +1,10 @@
+"""The small graph networks that estimate the noise and choose the filters' shares.
+
+`training/` fits their weights on simulations. `mesh.npz` and `cloud.npz` each hold two networks:
+one that estimates the noise, and one that mixes the candidate estimates.
+"""
+
+from graphtv.mesh._network._layers import RATIO, Array, Network, fitted, mixture
+from graphtv.mesh._network._unet import Hierarchy, hierarchy_of, unet
+
+__all__ = ["RATIO", "Array", "Hierarchy", "Network", "fitted", "hierarchy_of", "mixture", "unet"]

@@ -1,0 +1,87 @@
+"""What the noise estimate and the filters both need to know of a mesh or a point cloud."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.mesh._network import RATIO, Hierarchy, hierarchy_of
+from graphtv.mesh._shapes._bands import STEPS, Bands
+from graphtv.mesh._shapes._bends import bend_features
+from graphtv.mesh._shapes._cloud import Cloud
+from graphtv.mesh._shapes._fits import SIZES, fits_of
+from graphtv.mesh._shapes._surface import Surface, regional_mean
+from graphtv.mesh._shapes._vectors import along, dot, length
+
+_REGION = 6  # steps of a random walk
+
+
+class MeshAnalysis:
+    """A surface with one set of positions, in mean edge lengths."""
+
+    def __init__(self, surface: Surface, points: NDArray, hierarchy: Hierarchy | None = None):
+        self.surface, self.points = surface, points
+        self.hierarchy = hierarchy or hierarchy_of(surface.averaging)
+        self.bands = Bands(surface.averaging_along_rims, points)
+        self.lengths = surface.edge_lengths(points)
+        self.outward = surface.outward(points)
+        self.smoothed = points + self.bands.smoothing(STEPS[2])
+        self.normals = self.normals_of(self.smoothed)
+
+    def moved_to(self, points: NDArray) -> "MeshAnalysis":
+        """The same surface with other positions."""
+        return self if points is self.points else MeshAnalysis(self.surface, points, self.hierarchy)
+
+    def normals_of(self, points: NDArray) -> NDArray[np.float32]:
+        """They point outward, so that no feature depends on the winding."""
+        return self.surface.vertex_normals(points) * self.outward[:, None]
+
+    def bends_of(self, points: NDArray) -> NDArray[np.float32]:
+        bends = bend_features(self.surface, points, self.surface.face_normals(points))
+        bends[::4] *= self.outward
+        return bends
+
+    def local_sizes(self, heights: NDArray) -> NDArray[np.float32]:
+        """The root mean square of each row of `heights`, around each vertex."""
+        squares = regional_mean(self.surface.averaging, np.square(heights.T, order="C"), _REGION)
+        return np.sqrt(squares.T.clip(1e-20), order="C")
+
+    def within_surface(self, moves: NDArray, normals: NDArray) -> NDArray:
+        """The tangential part of each move. It is zero on rims, which would otherwise shrink."""
+        return (moves - along(moves, normals)) * ~self.surface.on_rim[:, None]
+
+    @cached_property
+    def bends(self) -> NDArray[np.float32]:
+        return self.bends_of(self.points)
+
+
+class CloudAnalysis:
+    """Planes and quadrics of many sizes, fitted to `points` that are neighbours in the `cloud`.
+
+    `moves` has shape (2 * sizes + 1, points, 3). It takes each point to each of its fitted
+    surfaces, and lastly to their mean, in which each has its `shares` by its estimated error.
+    """
+
+    def __init__(self, cloud: Cloud, points: NDArray, noise: NDArray | None = None) -> None:
+        self.cloud, self.points = cloud, points
+        self.hierarchy = hierarchy_of(cloud.averaging())
+        fits = [fits_of(cloud, points, size, noise) for size in SIZES]
+        moves = np.vstack([fit.moves for fit in fits])
+        weights = np.vstack([fit.weights for fit in fits])
+        self.shares = (weights / weights.sum(axis=0)).astype(np.float32)
+        self.moves = np.vstack([moves, np.einsum("ki,kij->ij", self.shares, moves)[None]])
+        # A patch of middling size gives a scale that holds between scan lines too.
+        spacings = np.array([fit.radii for fit in fits]) / np.sqrt(SIZES / np.pi)[:, None]
+        middling, self.lengths = fits[2], spacings[2].astype(np.float32)
+        # Normals have no sign of their own, so each points the way that its point would move.
+        signs = np.copysign(1, dot(middling.moves[0], middling.normals), dtype=np.float32)
+        self.normals = middling.normals * signs[:, None]
+        # For each size: the heights of the plane and of the quadric, and the three residuals.
+        self.distances = np.array([[*dot(fit.moves, self.normals), *fit.residuals] for fit in fits])
+        shapes = [
+            *(dot(fit.skews, self.normals) for fit in fits),
+            *(length(np.cross(fit.normals, self.normals)) for fit in fits),
+            *(1 - fit.breadths for fit in fits),
+            *np.log(np.vstack([spacings, cloud.spacings]) / self.lengths + 1e-9),
+        ]
+        self.shapes = np.array(shapes, np.float32) * (3 * RATIO)

@@ -1,0 +1,1 @@
+"""Simulators and scripts that make graphtv's fitted models. `README.md` says how to run them."""

@@ -1,0 +1,1 @@
+"""The networks for meshes and point clouds."""

@@ -1,0 +1,199 @@
+"""graphtv's graph network with gradients, and the loop that fits it."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy import sparse
+from torch import Tensor
+from torch.nn import functional
+
+from graphtv._runtime import WIDTH
+from graphtv.mesh._network import Network
+from graphtv.mesh._network._layers import CHANNELS, KNEE
+from graphtv.mesh._noise import RESOLUTION
+
+T = TypeVar("T")
+
+
+class SparseProduct(torch.autograd.Function):
+    """A constant sparse matrix times a tensor."""
+
+    @staticmethod
+    def forward(context: Any, matrix: sparse.csr_array, values: Tensor) -> Tensor:
+        context.matrix = matrix
+        return torch.from_numpy(matrix @ values.numpy())
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor]:
+        return None, torch.from_numpy(context.matrix.T @ gradient.numpy())
+
+
+class Trainable(Network):
+    """A layer's weights are drawn when it is first used. Its name ends in its level of detail."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__({})
+        self.generator = torch.Generator().manual_seed(seed)
+
+    def draw(self, name: str, rows: int, columns: int, scale: float) -> Tensor:
+        if name not in self.weights:
+            values = scale * torch.randn(rows, columns, generator=self.generator) / rows**0.5
+            self.weights[name] = values.requires_grad_()
+        return self.weights[name]
+
+    def layer(
+        self,
+        name: str,
+        own: Tensor | None = None,
+        links: sparse.csr_array | None = None,
+        source: Tensor | None = None,
+        features: NDArray[np.float32] | None = None,
+        is_output: bool = False,
+    ) -> Tensor:
+        parts = [] if own is None else [own]
+        if links is not None:
+            parts.append(SparseProduct.apply(links, own if source is None else source))
+        base = parts[0] if parts and not is_output else None
+        if features is not None:
+            values = torch.zeros(features.shape[1], -(-len(features) // WIDTH) * WIDTH)
+            values[:, : len(features)] = torch.from_numpy(features.T)
+            sizes = (2 * ((1 + values.abs() / KNEE).sqrt().sqrt().sqrt() - 1)).clamp(max=8)
+            parts += [sizes.copysign(values), sizes]
+        inputs = torch.cat(parts, dim=1)
+        # Coarse levels have few nodes, so their layers can be wide at little cost.
+        width = CHANNELS if name.endswith(".0") else 2 * CHANNELS
+        first = self.draw(f"{name}.hidden", inputs.shape[1] + 1, width, 1)
+        second = self.draw(f"{name}.output", width + 1, CHANNELS, 0.1 if is_output else 0.5)
+        hidden = torch.addmm(first[-1], inputs, first[:-1]).relu_()
+        result = torch.addmm(second[-1], hidden, second[:-1])
+        return result if base is None else result + base
+
+    def array(self, values: NDArray) -> Tensor:
+        return torch.from_numpy(np.asarray(values, np.float32))
+
+    def values(self, array: Tensor) -> NDArray:
+        return array.detach().numpy()
+
+    def sigmoid(self, array: Tensor) -> Tensor:
+        return array.sigmoid()
+
+    def softmax(self, array: Tensor) -> Tensor:
+        return array.softmax(0)
+
+    def rows(self, outputs: Tensor, start: int, stop: int) -> Tensor:
+        return outputs[:, start:stop].T.contiguous()
+
+    def mix(self, shares: Tensor, vectors: NDArray) -> Tensor:
+        return _Mixture.apply(shares, vectors)
+
+    def stored(self) -> dict[str, NDArray[np.float16]]:
+        return {
+            name: self.values(values).astype(np.float16) for name, values in self.weights.items()
+        }
+
+
+class _Mixture(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, shares: Tensor, vectors: NDArray) -> Tensor:
+        context.vectors = vectors
+        return torch.from_numpy(np.einsum("ki,kij->ij", shares.numpy(), vectors))
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        return torch.from_numpy(np.einsum("ij,kij->ki", gradient.numpy(), context.vectors)), None
+
+
+class Soap:
+    """Adam in the eigenbasis of each matrix's gradient covariances (Vyas et al., 2024).
+
+    On networks this small it needs several times fewer steps than Adam. PyTorch does not have it.
+    Matrices of one shape are updated together.
+    """
+
+    def __init__(self, weights: Sequence[Tensor]) -> None:
+        shapes = dict.fromkeys(values.shape for values in weights)
+        self.groups = [[values for values in weights if values.shape == shape] for shape in shapes]
+        self.states: list[dict[str, Any]] = [{} for _ in shapes]
+        self.count = 0
+
+    @torch.no_grad()
+    def step(self, rate: float) -> None:
+        self.count += 1
+        for group, state in zip(self.groups, self.states, strict=True):
+            gradient = torch.stack([values.grad for values in group])
+            covariances = [gradient @ gradient.mT, gradient.mT @ gradient]
+            if not state:
+                state.update(mean=0 * gradient, square=0 * gradient, covariances=covariances)
+                state["bases"] = [
+                    torch.linalg.eigh(c.double())[1].flip(-1).float() for c in covariances
+                ]
+                continue  # The first gradient only sets the bases.
+            left, right = state["bases"]
+            state["mean"].lerp_(gradient, 0.05)
+            state["square"].lerp_((left.mT @ gradient @ right) ** 2, 0.01)
+            mean = left.mT @ state["mean"] @ right / (1 - 0.95 ** (self.count - 1))
+            square = state["square"] / (1 - 0.99 ** (self.count - 1))
+            update = left @ (mean / (square.sqrt() + 1e-9)) @ right.mT
+            for values, change in zip(group, update, strict=True):
+                values.mul_(1 - 0.01 * rate).sub_(change, alpha=rate)
+            for side, covariance in enumerate(state["covariances"]):
+                covariance.lerp_(covariances[side], 0.01)
+                if self.count % 20 == 0 or self.count < 20:
+                    tiny = 1e-6 * covariance.amax(dim=(1, 2), keepdim=True) + 1e-30
+                    basis = state["bases"][side]
+                    state["bases"][side] = torch.linalg.qr(covariance @ basis / tiny + basis)[0]
+
+
+def fit(
+    network: Trainable,
+    examples: Sequence[T],
+    loss: Callable[[Trainable, T], Tensor],
+    steps: int,
+    rng: np.random.Generator,
+    batch: int = 2,
+    rate: float = 2e-3,
+) -> None:
+    """Lower the mean `loss`, with a learning rate that warms up and then falls linearly."""
+    loss(network, examples[0])  # which draws the weights
+    weights, started = list(network.weights.values()), time.monotonic()
+    optimiser, losses, usual = Soap(weights), [], np.inf
+    epochs = steps * batch // len(examples) + 1
+    order = np.concatenate([rng.permutation(len(examples)) for _ in range(epochs)])
+    for step in range(steps):
+        for values in weights:
+            values.grad = None
+        for number in order[step * batch : (step + 1) * batch]:
+            value = loss(network, examples[number])
+            value.backward()
+            losses.append(value.item())
+        # Clipping keeps a freak example from undoing much.
+        norm = float(torch.nn.utils.clip_grad_norm_(weights, 2 * usual, foreach=True))
+        if np.isfinite(norm):
+            usual = norm if usual == np.inf else 0.98 * usual + 0.02 * min(norm, 2 * usual)
+            optimiser.step(rate * min((step + 1) / 100, 1, 1.3 * (1 - step / steps)))
+        if (step + 1) % max(steps // 20, 1) == 0:
+            seconds = time.monotonic() - started
+            print(f"step {step + 1}: loss {np.mean(losses):.4f}, {seconds:.0f} s", flush=True)
+            losses.clear()
+
+
+def noise_loss(logarithms: Tensor, truth: Tensor, weights: Tensor | float = 1) -> Tensor:
+    """The error of estimated standard deviations, as a ratio, and more where they are large."""
+    ratios = logarithms - (truth + RESOLUTION).log()
+    ratios = torch.where(
+        truth > 0, ratios, (ratios + 0.3).relu()
+    )  # Too little of none is no error.
+    roots = (logarithms.clamp(max=3) / 2).exp() - (truth + RESOLUTION).sqrt()
+    errors = functional.smooth_l1_loss(ratios, torch.zeros_like(ratios), reduction="none", beta=0.3)
+    # Harming good data is worse than leaving some noise.
+    weights = weights * torch.where(ratios > 0, 1.15, 0.85)
+    return (weights * (0.5 * errors + 3 * roots.square() / (1 + truth))).mean()
+
+
+def within_reach(moves: Tensor, reach: Tensor) -> Tensor:
+    """Shorten moves as the package's safeguard does."""
+    return moves * (reach / (moves.square().sum(1) + 1e-12).sqrt()).clamp(max=1)[:, None]
