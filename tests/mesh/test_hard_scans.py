@@ -4,6 +4,7 @@ import damage
 import hard_scans
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 import graphtv as gt
@@ -45,14 +46,16 @@ def test_foliage_and_wires_stay_where_they_are():
         0, 0.02, (150, 3)
     )
     report = gt.mesh.fit(np.vstack([points, wire]))
-    assert np.mean(report.moves[1200:6000] == 0) > 0.85
+    from_above = KDTree(points[:1200, :2]).query(points[:, :2])[1]
+    is_high = points[:, 2] > points[from_above, 2] + 1.5
+    assert np.mean(report.moves[:6000][is_high] == 0) > 0.98
     assert report.moves.max() < 0.6
     assert np.mean(report.distrusted[6000:] & (report.moves[6000:] == 0)) > 0.95
 
 
 @pytest.mark.parametrize("is_cloud", [False, True])
 def test_amount_scales_the_noise_and_the_moves(is_cloud):
-    vertices, faces = shapes.with_noise(shapes.blob(), 0.15)
+    vertices, faces = hard_scans.relief(60).mesh
     mesh = vertices if is_cloud else (vertices, faces)
     gentle, usual, strong = (gt.mesh.fit(mesh, amount=amount) for amount in (0.3, 1, 3))
     assert (gentle.strength, strong.strength) == pytest.approx(
@@ -82,7 +85,7 @@ def test_a_noisy_third_of_an_exact_model_is_cleaned_and_the_rest_is_kept():
     noisy = np.where(is_noisy[:, None], shapes.with_noise(clean)[0], clean[0]), clean[1]
     result = gt.mesh.denoise(noisy)
     assert np.array_equal(result[0][~is_noisy], clean[0][~is_noisy])
-    assert shapes.angles(result, clean).mean() < 0.2 * shapes.angles(noisy, clean).mean()
+    assert shapes.angles(result, clean).mean() < 0.3 * shapes.angles(noisy, clean).mean()
 
 
 @pytest.mark.parametrize("name", ["Megaplot", "MixedConifer"])

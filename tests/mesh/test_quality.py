@@ -41,7 +41,7 @@ def test_slivers_thinner_than_the_noise_end_up_the_right_way(along_normals):
     clean = arrays(trimesh.creation.cylinder(1, 1, sections=48).subdivide().subdivide().subdivide())
     noisy = with_noise(clean, 0.1, along_normals)
     errors = angles(gt.mesh.denoise(noisy), clean)
-    assert np.sum(errors > 90) < 4
+    assert np.mean(errors > 90) < 0.001
     assert errors.mean() < 0.4 * tuned_taubin(noisy, clean)
 
 

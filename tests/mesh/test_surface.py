@@ -42,11 +42,10 @@ def test_edges_bodies_and_rims(seed, n_vertices, n_faces):
     assert bodies == sorted(nx.connected_components(nx.Graph(map(tuple, sides))), key=min)
 
 
-def test_a_rim_averages_along_itself_and_a_fixed_vertex_stays():
+def test_a_rim_averages_along_itself():
     vertices, faces = shapes.saddle(6)
     surface = Surface(faces.astype(np.int32), len(vertices))
-    flat = vertices[surface.sources, :2]
-    fixed = np.isin(flat, [0, 1]).all(axis=1) | (flat == 0.4).all(axis=1)
-    averaging = surface.averaging_along_rims(fixed)
-    assert averaging @ flat == pytest.approx(flat, abs=1e-6)
-    assert np.array_equal(np.diff(averaging.indptr), np.where(fixed, 1, 6 - 4 * surface.on_rim))
+    flat, averaging = vertices[surface.sources, :2], surface.averaging_along_rims
+    is_corner = np.isin(flat, [0, 1]).all(axis=1)
+    assert (averaging @ flat)[~is_corner] == pytest.approx(flat[~is_corner], abs=1e-6)
+    assert np.array_equal(np.diff(averaging.indptr), 6 - 4 * surface.on_rim)

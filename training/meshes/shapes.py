@@ -349,3 +349,24 @@ def any_shape(rng: Generator) -> Shape:
     }.get(kind, 0):
         shape = shape.carved(rng).standard()
     return shape
+
+
+def smooth(rng: Generator) -> Shape:
+    """A blob without fine detail, on which all ripples are noise."""
+    ball = trimesh.creation.icosphere(pick(rng, [(1, 3), (4, 4)]))
+    field = gaussian_field(rng, rng.uniform(0.2, 0.6), int(rng.integers(2, 12)))
+    radii = np.exp(rng.uniform(0.03, 0.15) * field(np.array(ball.vertices)))
+    stretch = np.exp(rng.normal(0, 0.15, 3))
+    return Shape(ball.vertices * radii[:, None] * stretch, np.array(ball.faces))
+
+
+def plain_view(rng: Generator) -> Shape:
+    while not (shape := view(rng)).is_plain:
+        pass
+    return shape
+
+
+def telling_shape(rng: Generator) -> Shape:
+    """A shape whose kind settles whether its roughness is noise. `any_shape` has few of these."""
+    kinds = [(22, assembly), (10, coarse), (26, smooth), (8, organic), (10, terrain)]
+    return pick(rng, [*kinds, (24, plain_view)])(rng).standard()
