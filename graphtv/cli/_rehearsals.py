@@ -48,6 +48,8 @@ def _graph(rng: np.random.Generator) -> None:
     weighted = gt.knn_graph(points)
     for graph in weighted, gt.Graph(weighted.edges), gt.grid_graph((20, 20)):
         gt.denoise(graph, signal)
+    # Choosing a strength by held-out nodes solves with a confidence.
+    gt.denoise(gt.Graph(weighted.edges), signal, 0.1, confidence=rng.uniform(1, 2, len(signal)))
 
 
 def _weighted_solve(channels: int, dtype: type) -> None:
