@@ -103,7 +103,7 @@ def _solve_mesh(
     ):
         mesh = patiently(MeshAnalysis, surface, points)
         measured = patiently(measure_mesh, mesh, file_axes, ~pinned, options.told)
-    noise, local = measured.found
+    noise, local, _ = measured.found
     moved, held = measured.mended, pinned | (local.size == 0)
     result = sharp_share = None
     if noise.size >= _LEAST_NOISE:
@@ -115,7 +115,7 @@ def _solve_mesh(
             moved, result = denoise_mesh_positions(surface, moved, held, local, options.accuracy)
         else:
             moved, sharp_share, result = denoise_by_normals(
-                patiently(mesh.moved_to, moved), local, noise.kind, pinned, options.accuracy
+                patiently(mesh.moved_to, moved), measured.found, pinned, options.accuracy
             )
         if stretch is not None:
             moved = moved @ np.linalg.inv(stretch)
@@ -144,7 +144,12 @@ def _solve_cloud(cloud: Cloud, file_axes: NDArray, pinned: NDArray, options: Opt
             )
         else:
             moved[is_kept], result = denoise_cloud(
-                points[is_kept], thinned[is_kept], local, pinned[is_kept], options.accuracy
+                points[is_kept],
+                thinned[is_kept],
+                local,
+                found.surplus[is_kept],
+                pinned[is_kept],
+                options.accuracy,
             )
     if options.robust and is_stray.any() and is_kept.sum() >= FEWEST_POINTS:
         moved[is_stray] = onto_surface(points[is_stray], Cloud(moved[is_kept]))

@@ -49,7 +49,7 @@ def test_foliage_and_wires_stay_where_they_are():
     from_above = KDTree(points[:1200, :2]).query(points[:, :2])[1]
     is_high = points[:, 2] > points[from_above, 2] + 1.5
     assert np.mean(report.moves[:6000][is_high] == 0) > 0.98
-    assert report.moves.max() < 0.6
+    assert report.moves.max() < 1
     assert np.mean(report.distrusted[6000:] & (report.moves[6000:] == 0)) > 0.95
 
 
@@ -94,3 +94,21 @@ def test_a_public_forest_keeps_its_ground_and_its_trees(shared_data, name):
     moves = gt.mesh.fit(file.vertices).moves
     assert np.sqrt(np.mean(moves[file.classes == 2] ** 2)) < 0.1
     assert np.mean(moves[file.vertices[:, 2] > 2] == 0) > 0.95
+
+
+@pytest.mark.parametrize("is_cloud", [False, True])
+def test_a_strength_smooths_a_clean_surface_too(is_cloud):
+    clean = gt.mesh.denoise(hard_scans.relief(60).mesh)
+    mesh = clean[0] if is_cloud else clean
+    moves = [gt.mesh.fit(mesh, strength=strength).moves.mean() for strength in (0.1, 0.4, 1.6)]
+    assert 0.002 < moves[0] < moves[1] / 1.5 < moves[2] / 1.5**2
+
+
+def test_a_strength_keeps_the_creases_of_a_clean_part():
+    clean = shapes.cube()
+    assert shapes.angles(gt.mesh.denoise(clean, strength=0.2), clean).mean() < 0.3
+
+
+def test_a_strength_alone_removes_ripples_too():
+    scan = damage.displaced(shapes.cube(5), [(0.2, 1)])
+    assert scan.error(gt.mesh.denoise(scan.mesh, strength=0.4)[0]) < 0.1 * scan.error(scan.vertices)

@@ -20,13 +20,20 @@ from graphtv.mesh._filters._polish import USED_OUTPUTS, polish
 from graphtv.mesh._filters._safeguards import untangle, volume_offset
 from graphtv.mesh._filters._sharp import sharp_estimate
 from graphtv.mesh._network import RATIO, Array, Network, fitted, unet
-from graphtv.mesh._noise import RESOLUTION, ROUNDED, MeshAnalysis, NoiseMap, lattice_frequencies
+from graphtv.mesh._noise import (
+    RESOLUTION,
+    ROUNDED,
+    Measurement,
+    MeshAnalysis,
+    NoiseMap,
+    lattice_frequencies,
+)
 from graphtv.mesh._shapes._bands import band_gains, laplacian
 from graphtv.mesh._shapes._vectors import dot, length
 from graphtv.tv import Accuracy
 
 ROUNDS = 2
-_NORMAL_STEPS = 60  # of the low-pass filter before normals are taken, for noise of one edge length
+_SMOOTHING = 60  # steps of the low-pass filter, for noise of one edge length
 
 
 class Blend(NamedTuple):
@@ -49,17 +56,16 @@ class Candidates(NamedTuple):
 
 
 def denoise_by_normals(
-    mesh: MeshAnalysis,
-    noise: NoiseMap,
-    kind: str,
-    pinned: NDArray[np.bool_],
-    accuracy: Accuracy,
+    mesh: MeshAnalysis, found: Measurement, pinned: NDArray[np.bool_], accuracy: Accuracy
 ) -> Blend:
     """Lengths are in mean edge lengths."""
+    noise, kind = found.local, found.noise.kind
     sharp = sharp_estimate(mesh, noise, kind, pinned, accuracy)
     with _progress.stage("Blending"):
         choices = candidates(mesh, noise, kind, pinned, sharp.points)
         *_, (moves, sharp_share) = blends(fitted("mesh"), choices)
+        if found.surplus.any():
+            moves += (found.surplus * ~pinned)[:, None] * (_plain_blend(choices, noise) - moves)
         surface, blended = mesh.surface, mesh.points + moves
         blended += volume_offset(surface, mesh.points, blended, ~pinned)
         upright = choices.normals * mesh.outward[:, None]
@@ -73,7 +79,7 @@ def candidates(
     mesh: MeshAnalysis, noise: NoiseMap, kind: str, pinned: NDArray[np.bool_], sharp: NDArray
 ) -> Candidates:
     surface, floor = mesh.surface, RESOLUTION * mesh.lengths
-    smooth = mesh.points + mesh.bands.smoothing(_NORMAL_STEPS * noise.strength / mesh.lengths)
+    smooth = mesh.points + mesh.bands.smoothing(_SMOOTHING * noise.strength / mesh.lengths)
     normals, smooth_bends = side_by_side(
         lambda: mesh.normals_of(smooth), lambda: mesh.bends_of(smooth)
     )
@@ -151,6 +157,16 @@ def blends(
         sharp_share = sharp_share + shares[1] * (1 - sharp_share)
         found.append((moves, sharp_share))
     return found
+
+
+def _plain_blend(choices: Candidates, noise: NoiseMap) -> NDArray:
+    """A low-pass filter along the normals, or the sharp estimate where that moves less."""
+    mesh = choices.mesh
+    smoothing = mesh.bands.smoothing(_SMOOTHING * noise.strength / mesh.lengths)
+    heights = dot(np.array([smoothing, choices.sharp]), choices.normals)
+    smooth, sharp = mesh.local_sizes(heights).astype(float) ** 4
+    share = (smooth / (smooth + sharp))[:, None]
+    return share * choices.sharp + (1 - share) * heights[0, :, None] * choices.normals
 
 
 def _inspect(choices: Candidates, moves: NDArray) -> tuple[NDArray, NDArray, NDArray]:

@@ -34,6 +34,7 @@ def denoise_cloud(
     points: NDArray,
     thinned: NDArray,
     noise: NoiseMap,
+    surplus: NDArray,
     pinned: NDArray[np.bool_],
     accuracy: Accuracy,
 ) -> tuple[NDArray, Result]:
@@ -41,7 +42,8 @@ def denoise_cloud(
         cloud = _progress.interruptibly(analyse, points, thinned, noise, size=len(points))
     with _progress.stage("Finding creases"):
         sharp = sharp_moves(cloud.cloud, points, noise, pinned, accuracy)
-    moves = blend(fitted("cloud"), candidates(cloud, noise, sharp)) * ~pinned[:, None]
+    moves = blend(fitted("cloud"), candidates(cloud, noise, sharp))
+    moves = (moves + surplus[:, None] * (cloud.moves[-1] - moves)) * ~pinned[:, None]
     return within_reach(points, points + moves, noise.size), sharp.result
 
 

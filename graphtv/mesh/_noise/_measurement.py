@@ -38,6 +38,9 @@ class Measurement(NamedTuple):
 
     noise: Noise
     local: NoiseMap
+    # The networks remove only noise that is there. Where the user asks for over twice that, this
+    # share of the result, from 0 to 1, comes from plain smoothing instead.
+    surplus: NDArray[np.float32]
 
 
 def reconcile(
@@ -49,18 +52,35 @@ def reconcile(
     sizes = estimate.size[is_free]
     is_resolved = len(is_free) >= FEWEST_POINTS and np.sum(sizes**2) > len(sizes) * RESOLUTION**2
     estimate = estimate.times(lengths * is_resolved)
+    noise, local = _overridden(estimate, is_free, told)
+    if told.kind == "voxels":
+        estimate = NoiseMap.uniform(VOXEL_NOISE, estimate.jitter)
+    asked = local.strength
+    return Measurement(noise, local, (asked - 2 * estimate.strength).clip(0) / asked.clip(1e-30))
+
+
+def _overridden(
+    estimate: NoiseMap, is_free: NDArray[np.bool_], told: NoiseOptions
+) -> tuple[Noise, NoiseMap]:
     noise = estimate.subset(is_free & (estimate.size > 0)).summary(told.kind == "correlated")
     if told.kind == "voxels":
-        noise = VOXEL_NOISE
-    elif told.size is not None and told.kind != "correlated":
-        noise = Noise(kind="white", white=told.size)
-    elif told.size is not None and not noise.size:
-        noise = _NARROW
+        noise = _resized(VOXEL_NOISE, told)
+        # A mask's vertices have no place of their own within the surface.
+        return noise, NoiseMap.uniform(noise, np.full_like(estimate.size, noise.white))
+    if told.size is None:
+        return _resized(noise, told), estimate.times(told.amount)
+    if told.kind == "correlated":
+        noise = _resized(noise if noise.size else _NARROW, told)
+        return noise, NoiseMap.uniform(noise, estimate.jitter)
+    # A size alone asks for as much smoothing as white noise of that size takes. The blend does that
+    # best if it knows the spectrum of the noise that is really there.
+    white = _resized(Noise(kind="white", white=1), told)
+    spectrum = noise if noise.size else white
+    level = float(NoiseMap.uniform(spectrum, np.zeros(1, np.float32)).strength[0])
+    spectrum = _resized(spectrum, NoiseOptions(amount=white.size / level))
+    return white, NoiseMap.uniform(spectrum, estimate.jitter)
+
+
+def _resized(noise: Noise, told: NoiseOptions) -> Noise:
     factor = told.amount * (1 if told.size is None else told.size / noise.size)
-    noise = replace(noise, white=factor * noise.white, correlated=factor * noise.correlated)
-    if told.size is None and told.kind != "voxels":
-        return Measurement(noise, estimate.times(factor))
-    jitter = estimate.jitter
-    if told.kind == "voxels":  # A mask's vertices have no place of their own within the surface.
-        jitter = np.full_like(jitter, noise.white)
-    return Measurement(noise, NoiseMap.uniform(noise, jitter))
+    return replace(noise, white=factor * noise.white, correlated=factor * noise.correlated)

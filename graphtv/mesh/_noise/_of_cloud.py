@@ -54,10 +54,12 @@ def measure_cloud(
     else:  # The rest are too few to make a surface.
         is_stray = is_free
     estimate = NoiseMap.from_logarithms(outputs[:-1])
-    noise, local = reconcile(estimate, analysis.lengths / spacing, is_free & ~is_stray, told)
+    noise, local, surplus = reconcile(
+        estimate, analysis.lengths / spacing, is_free & ~is_stray, told
+    )
     if step and noise.size and told.is_automatic:
         noise = replace(noise, kind="quantized", step=step / spacing)
-    found = Measurement(noise, local.times(spacing * ~is_stray))
+    found = Measurement(noise, local.times(spacing * ~is_stray), surplus)
     return CloudMeasurement(found, is_stray, cloud.points + moves * is_free[:, None])
 
 

@@ -74,8 +74,8 @@ def measure_mesh(
     nowhere, is_mask = np.zeros_like(is_free), facts.to_voxels is not None
     if told.kind == "voxels" or (is_mask and told.is_automatic):
         unknown, told = NoiseMap.zero(len(is_free)), told._replace(kind="voxels")
-        noise, local = reconcile(unknown, mesh.lengths, is_free, told)
-        found = Measurement(replace(noise, step=facts.step * is_mask), local)
+        noise, local, surplus = reconcile(unknown, mesh.lengths, is_free, told)
+        found = Measurement(replace(noise, step=facts.step * is_mask), local, surplus)
         return MeshMeasurement(found, mesh.points, nowhere, nowhere, facts.to_voxels)
 
     features = noise_features(mesh, facts.step, told.kind == "correlated")
@@ -84,7 +84,7 @@ def measure_mesh(
     is_common = is_spike.sum() > max(_COMMON * is_free.sum(), FEWEST_POINTS)
     is_exact = facts.is_exact if told.is_automatic and not is_common else nowhere
     estimate = NoiseMap.from_logarithms(outputs[:-1]).times(~is_exact)
-    noise, local = reconcile(estimate, mesh.lengths, is_free & ~is_exact, told)
+    noise, local, surplus = reconcile(estimate, mesh.lengths, is_free & ~is_exact, told)
     mended = mend(mesh.surface, mesh.points, is_spike)
     if told.size is not None:  # Common spikes count as part of noise whose size is given.
         is_spike &= ~told.explains(length(mended - mesh.points)) & (not is_common)
@@ -94,7 +94,7 @@ def measure_mesh(
         noise = replace(noise, kind="impulsive", white=float(np.sqrt(noise.white**2 + impulses)))
     elif facts.step and noise.size and told.is_automatic:
         noise = replace(noise, kind="quantized", step=facts.step)
-    return MeshMeasurement(Measurement(noise, local), mended, is_spike, is_exact)
+    return MeshMeasurement(Measurement(noise, local, surplus), mended, is_spike, is_exact)
 
 
 def find_facts(
