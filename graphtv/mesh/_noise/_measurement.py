@@ -75,7 +75,7 @@ def _overridden(
     # A size alone asks for as much smoothing as white noise of that size takes. The blend does that
     # best if it knows the spectrum of the noise that is really there.
     white = _resized(Noise(kind="white", white=1), told)
-    spectrum = noise if noise.size else white
+    spectrum = noise if noise.size else Noise(white=1)
     level = float(NoiseMap.uniform(spectrum, np.zeros(1, np.float32)).strength[0])
     spectrum = _resized(spectrum, NoiseOptions(amount=white.size / level))
     return white, NoiseMap.uniform(spectrum, estimate.jitter)
