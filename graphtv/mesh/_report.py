@@ -79,7 +79,7 @@ class Report:
 
 
 def unchanged(vertices: NDArray, advice: str) -> Report:
-    """The report on vertices that stay where they are, for the reason that `advice` gives."""
+    """A report that nothing moved. `advice` says why."""
     return Report(
         values=vertices.copy(),
         noise=Noise(),

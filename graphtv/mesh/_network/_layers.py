@@ -85,7 +85,7 @@ class Network:
         return result
 
     def array(self, values: NDArray) -> Array:
-        """The values, as the kind of array that layers return."""
+        """Convert a NumPy array to the type that layers return. Only training changes it."""
         return values
 
     def values(self, array: Array) -> NDArray:

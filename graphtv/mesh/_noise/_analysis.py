@@ -38,7 +38,7 @@ class MeshAnalysis:
 
     def bends_of(self, points: NDArray) -> NDArray[np.float32]:
         bends = bend_features(self.surface, points, self.surface.face_normals(points))
-        bends[::4] *= self.outward
+        bends[::4] *= self.outward  # the first and the last row, which are signed
         return bends
 
     def local_sizes(self, heights: NDArray) -> NDArray[np.float32]:

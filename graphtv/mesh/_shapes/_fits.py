@@ -34,7 +34,7 @@ class Fits(NamedTuple):
 
 
 def fits_of(cloud: Cloud, points: NDArray, size: int, noise: NDArray | None) -> Fits:
-    """Patches are of neighbours in the `cloud`, which may be less noisy than the `points`.
+    """Fit the `points`, choosing neighbours in the `cloud`, which may be a smoothed copy of them.
 
     If the size of the `noise` at each point is not yet known, each patch estimates its own.
     """
