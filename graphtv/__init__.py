@@ -3,7 +3,9 @@
 Start with `denoise` for any signal on a `Graph`, or with `mesh`, `image` and `sensors`.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -16,7 +18,8 @@ if TYPE_CHECKING:
     from graphtv import sensors as sensors
     from graphtv import splitting as splitting
     from graphtv import stereo as stereo
-    from graphtv._errors import ConvergenceWarning as ConvergenceWarning
+    from graphtv._base import ConvergenceWarning as ConvergenceWarning
+    from graphtv._base import Result as Result
     from graphtv._inverse import Observation as Observation
     from graphtv._inverse import restore as restore
     from graphtv._inverse import restore_constrained as restore_constrained
@@ -24,7 +27,6 @@ if TYPE_CHECKING:
     from graphtv._labeling import Partition as Partition
     from graphtv._labeling import classify as classify
     from graphtv._labeling import partition as partition
-    from graphtv._result import Result as Result
     from graphtv.graph import Graph as Graph
     from graphtv.graph import foveated_graph as foveated_graph
     from graphtv.graph import grid_graph as grid_graph
@@ -65,7 +67,7 @@ _HOMES = {
     "AnisotropicTV": "tv",
     "Chains": "tv",
     "Classification": "_labeling",
-    "ConvergenceWarning": "_errors",
+    "ConvergenceWarning": "_base",
     "DCTV": "tv",
     "Graph": "graph",
     "IsotropicTV": "tv",
@@ -74,7 +76,7 @@ _HOMES = {
     "Observation": "_inverse",
     "PPXA": "tv",
     "Partition": "_labeling",
-    "Result": "_result",
+    "Result": "_base",
     "Squares": "tv",
     "SquaresTV": "tv",
     "TGV": "tv",
@@ -100,6 +102,13 @@ def __dir__() -> list[str]:
     return sorted(__all__)
 
 
+def unpickle(name: str, *arguments: Any) -> Any:
+    """Make an empty instance of a public class. Pickles call this, so it can never move."""
+    door, _, class_name = name.rpartition(".")
+    kind = getattr(import_module(door), class_name)
+    return kind.__new__(kind, *arguments)
+
+
 if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
 
     def __getattr__(name: str) -> Any:
@@ -109,3 +118,11 @@ if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
             raise AttributeError(f"module 'graphtv' has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"graphtv.{_HOMES[name]}"), name)
         return globals()[name]
+
+    # Private modules that have moved, in which pickles of earlier releases look for public names.
+    for _old in (
+        *("_errors", "_result", "graph._patch", "tv._constrained", "tv._contrast"),
+        *("tv._observation", "tv._partition", "tv._penalties", "tv._restore"),
+    ):
+        sys.modules[f"graphtv.{_old}"] = _stand_in = ModuleType(f"graphtv.{_old}")
+        _stand_in.__getattr__ = __getattr__

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from graphtv._atomic import atomic_folder, atomic_write
+from graphtv._base._atomic import atomic_folder, atomic_write
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 as_root = pytest.mark.skipif(

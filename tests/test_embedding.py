@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import graphtv as gt
-from graphtv import _atomic, _progress
+from graphtv._base import _atomic, reporting
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX users and signals")
 
@@ -165,16 +165,16 @@ def test_ctrl_c_abandons_a_long_step_of_the_set_up():
 
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
-        _progress.interruptibly(long_step, size=10**9)
+        reporting.interruptibly(long_step, size=10**9)
     assert not finished.is_set()
     release.set()
     signal.signal(signal.SIGINT, earlier)
 
 
 def test_a_long_step_returns_and_raises_as_usual():
-    assert _progress.interruptibly(divmod, 7, 2, size=10**9) == (3, 1)
+    assert reporting.interruptibly(divmod, 7, 2, size=10**9) == (3, 1)
     with pytest.raises(ZeroDivisionError):
-        _progress.interruptibly(divmod, 7, 0, size=10**9)
+        reporting.interruptibly(divmod, 7, 0, size=10**9)
 
 
 def test_a_folder_is_kept_if_its_replacement_cannot_take_its_place(tmp_path):

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from graphtv._extras import require
+from graphtv._base._extras import require
 
 
 def test_an_installed_module_is_returned():

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv._inverse._observation import Observation
 
 if TYPE_CHECKING:

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import Result, reporting
 from graphtv._inverse._likelihood import stand_in, terms_of
 from graphtv._inverse._measurements import Measurements
 from graphtv._inverse._observation import Observation
-from graphtv._result import Result
-from graphtv._risk import random_signs
+from graphtv._tuning import random_signs
 from graphtv.tv.engine import least
 
 _TRIAL_ITERATIONS = 60
@@ -49,7 +48,7 @@ def cross_validated(
         trials[strength] = _try(solve, measured.observations, signs, start)
         return trials[strength].score
 
-    with _progress.stage("Choosing the strength"):
+    with reporting.stage("Choosing the strength"):
         strength = least(score, first_strength(measured, step))
     return strength, nearest(strength).result
 

@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from graphtv._base import Result, Status
 from graphtv._inverse._budget import Budget
 from graphtv._inverse._certificate import unexplained
 from graphtv._inverse._dual_bound import DualBound
 from graphtv._inverse._measurements import Measurements
-from graphtv._result import Result
-from graphtv._stopping import Status
 from graphtv.operators import Matrix, Operator, Quadratic, sparse_matrix
 from graphtv.prox import BlockSum, Box, Function, HalfSpace
 from graphtv.splitting import PrimalDual, Problem, Residual, Term

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+from graphtv._base import Result, Status
 from graphtv._inverse._budget import Budget
 from graphtv._inverse._measurements import Measurements
-from graphtv._result import Result
-from graphtv._stopping import Status
 
 _ROUNDS, _FIRST_ITERATIONS, _GROWTH = 14, 20, 1.4
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
+from graphtv._base import Result, Status, checks, reporting, run_until
 from graphtv._inverse._auto import first_strength
 from graphtv._inverse._budget import Budget
 from graphtv._inverse._budgeted_run import BudgetedRun
@@ -17,8 +17,6 @@ from graphtv._inverse._measurements import read_observations, read_start
 from graphtv._inverse._observation import Observation
 from graphtv._inverse._pose import natural_strength
 from graphtv._inverse._restore import restore
-from graphtv._result import Result
-from graphtv._stopping import Status, run_until
 from graphtv.graph import Graph, as_columns
 from graphtv.splitting import iterations
 from graphtv.tv import IsotropicTV, Penalty
@@ -91,10 +89,10 @@ def restore_constrained(
     array([2., 2., 5.])
     """
     check_objects(graph, penalty, callback)
-    amount = _checks.check_positive(budget, "budget", allow_zero=True)
-    _checks.check_choice(solver, "solver", ("auto", "direct", "epigraphical"))
-    tol = _checks.check_positive(tol, "tol", allow_zero=True)
-    max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
+    amount = checks.check_positive(budget, "budget", allow_zero=True)
+    checks.check_choice(solver, "solver", ("auto", "direct", "epigraphical"))
+    tol = checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = checks.check_integer(max_iter, "max_iter", minimum=1)
     measured = read_observations(graph, observations, is_real=bounds is not None)
     if measured.is_complex or not measured.is_squared:
         raise ValueError(
@@ -128,7 +126,7 @@ def restore_constrained(
             run = BudgetedRun(measured, allowance, start, splitting if solver == "auto" else solver)
             yield from _statuses(run, tol, done, max_iter)
 
-    with _progress.display(progress):
+    with reporting.display(progress):
         return run_until(statuses(), tol, callback)
 
 
@@ -143,7 +141,7 @@ def _statuses(run: BudgetedRun, tol: float, done: int, max_iter: int) -> Iterato
 def _read_reference(graph: Graph, reference: ArrayLike, channels: int) -> NDArray[np.float64]:
     """One row a channel."""
     rows = as_columns(graph, reference, "reference").astype(np.float64).T
-    _checks.check_finite(rows.T.reshape(np.shape(reference)), "reference")
+    checks.check_finite(rows.T.reshape(np.shape(reference)), "reference")
     if len(rows) != channels:
         raise ValueError(
             f"reference has {len(rows)} channels but the observations have {channels}; "

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, cg
 
+from graphtv._base import Result, Status
 from graphtv._inverse._measurements import Measurements
-from graphtv._result import Result
-from graphtv._stopping import Status
 from graphtv.graph import Graph
 from graphtv.operators import Quadratic
 from graphtv.splitting import DouglasRachford

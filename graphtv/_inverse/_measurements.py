@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv._errors import warn
+from graphtv._base import Result, checks, warn
 from graphtv._inverse._observation import Observation, is_complex, matched_to
-from graphtv._result import Result
 from graphtv.graph import Graph, as_columns, components_of, in_node_order, signal_shape
 from graphtv.operators import (
     DataTerm,
@@ -103,7 +101,7 @@ def read_start(graph: Graph, measured: Measurements, start: Any) -> tuple[NDArra
     if start is None:
         return measured.first_guess(), None
     x, flow = (start.x, start.flow) if isinstance(start, Result) else (start, None)
-    as_array = as_numbers if measured.is_complex else _checks.as_real_array
+    as_array = as_numbers if measured.is_complex else checks.as_real_array
     x = as_array(in_node_order(graph, x, "warm_start"), "warm_start")
     if x.size != math.prod(measured.shape) or (flow is not None and len(flow) != graph.n_edges):
         raise ValueError(

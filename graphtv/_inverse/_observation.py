@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._labels import in_order_of, row_labels, row_order
+from graphtv._base import checks
+from graphtv._data import in_order_of, row_labels, row_order
 from graphtv.graph import Graph
 from graphtv.operators import as_numbers, as_operator
 from graphtv.tv.engine import LOSSES, check_readings
@@ -45,11 +45,11 @@ class Observation:
 
     def __post_init__(self) -> None:
         data = as_numbers(self.data, "data")
-        _checks.check_finite(data, "data", allow_nan=True)
+        checks.check_finite(data, "data", allow_nan=True)
         given = in_order_of(self.variance, self.data)
-        variance: NDArray = _checks.as_real_array(given, "variance").astype(np.float64)
+        variance: NDArray = checks.as_real_array(given, "variance").astype(np.float64)
         valid = np.isfinite(variance) & (variance > 0)
-        _checks.refuse_entries(variance, ~valid, "variance", "pass a finite number above 0")
+        checks.refuse_entries(variance, ~valid, "variance", "pass a finite number above 0")
         if variance.shape not in ((), data.shape, data.shape[:-1]):
             raise ValueError(
                 f"variance has shape {variance.shape}; pass one number, or data's {data.shape}"
@@ -59,7 +59,7 @@ class Observation:
         object.__setattr__(self, "variance", variance if variance.ndim else float(variance))
         if self.operator is not None:
             object.__setattr__(self, "operator", as_operator(self.operator, may_be_complex=True))
-        if _checks.check_choice(self.loss, "loss", LOSSES) != "squared" and is_complex(self):
+        if checks.check_choice(self.loss, "loss", LOSSES) != "squared" and is_complex(self):
             raise ValueError(f'loss is {self.loss!r}, but complex numbers take only "squared"')
         check_readings(self.loss, data, "data")
 

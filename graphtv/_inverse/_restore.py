@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
+from graphtv._base import Result, Status, checks, reporting, run_until
 from graphtv._inverse._alternation import Alternation
 from graphtv._inverse._auto import cross_validated
 from graphtv._inverse._higher import higher_statuses
@@ -18,8 +18,6 @@ from graphtv._inverse._measurements import Measurements, read_observations, read
 from graphtv._inverse._observation import Observation
 from graphtv._inverse._pose import natural_strength
 from graphtv._inverse._solve import InverseSolve, InverseSolver, solve_in_stages, solve_likelihood
-from graphtv._result import Result
-from graphtv._stopping import Status, run_until
 from graphtv.graph import Graph
 from graphtv.operators import Entries
 from graphtv.tv import MSFBF, PPXA, Penalty, denoise
@@ -123,14 +121,14 @@ def restore(
     """
     check_objects(graph, penalty, callback)
     if not isinstance(solver, PPXA | MSFBF):
-        _checks.check_choice(solver, "solver", _SOLVERS)
+        checks.check_choice(solver, "solver", _SOLVERS)
     if isinstance(strength, str):
-        _checks.check_choice(strength, "strength", ["auto"])
+        checks.check_choice(strength, "strength", ["auto"])
     else:
-        strength = _checks.check_positive(strength, "strength")
-    tol = _checks.check_positive(tol, "tol", allow_zero=True)
-    max_iter = _checks.check_integer(max_iter, "max_iter")
-    ridge = _checks.check_positive(null_space_weight, "null_space_weight", allow_zero=True)
+        strength = checks.check_positive(strength, "strength")
+    tol = checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = checks.check_integer(max_iter, "max_iter")
+    ridge = checks.check_positive(null_space_weight, "null_space_weight", allow_zero=True)
     measured = read_observations(graph, observations, is_real=bounds is not None)
     balls = balls_of(DEFAULT_PENALTY if is_higher(penalty) else penalty, graph)  # to guess by
     first = measured.observations[0]
@@ -142,7 +140,7 @@ def restore(
             natural_strength(graph, balls, measured.first_guess()),
             np.random.default_rng(rng),
         )
-        with _progress.display(progress):
+        with reporting.display(progress):
             strength, warm_start = cross_validated(trial, measured, step, rng)
     if ridge and not isinstance(strength, str):
         misfit = measured.misfit.with_null_space(ridge * strength)
@@ -175,9 +173,9 @@ def restore(
     if is_higher(penalty):
         if not measured.is_squared:
             raise ValueError(f"through an operator, {penalty!r} takes only the squared loss")
-        _checks.check_choice(solver, f"solver, for {penalty!r},", ["auto"])
+        checks.check_choice(solver, f"solver, for {penalty!r},", ["auto"])
         statuses = higher_statuses(graph, penalty, measured, strength, x, limits, tol, max_iter)
-        with _progress.display(progress):
+        with reporting.display(progress):
             return run_until(statuses, tol, callback)
     method = solver if isinstance(solver, PPXA | MSFBF) else _SOLVERS[solver]
 
@@ -188,10 +186,10 @@ def restore(
         return Status(check.n_iter, check.certificate.gap, answer, measure, remedy)
 
     ending = (x, flow), limits, tol, max_iter
-    with _progress.display(progress):
+    with reporting.display(progress):
         if measured.is_squared:
-            checks = solve_in_stages(graph, balls, measured.misfit, strength, method, *ending)
-            return run_until(starmap(status, checks), tol, callback)
+            stages = solve_in_stages(graph, balls, measured.misfit, strength, method, *ending)
+            return run_until(starmap(status, stages), tol, callback)
         others = solve_likelihood(graph, balls, measured, strength, *ending)
         return run_until(starmap(status, others), tol, callback)
 

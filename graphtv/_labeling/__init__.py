@@ -1,6 +1,6 @@
 """A label for each node: from costs and the length of the boundaries, or from a few known ones."""
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv._labeling._classify import Classification, classify
 from graphtv._labeling._partition import Partition, partition
 

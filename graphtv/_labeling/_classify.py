@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._errors import warn
+from graphtv._base import warn
 from graphtv._labeling._known import KnownClasses
 from graphtv._labeling._partition import partition
 from graphtv.graph import Graph, check_graph, component_means, components_of, edge_scale, reaches

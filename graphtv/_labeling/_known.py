@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._labels import row_labels
+from graphtv._data import row_labels
 from graphtv.graph import Graph, in_node_order, signal_shape
 
 _AS_TEXT = ["", "-1", "-1.0", "nan", "None"]  # what an array of strings makes of an unknown

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
+from graphtv._base import Status, checks, reporting, run_until
 from graphtv._labeling._lifted import Lifted
 from graphtv._labeling._relaxed import Relaxed
-from graphtv._stopping import Status, run_until
 from graphtv.graph import Graph, in_node_order, signal_shape
 from graphtv.tv import AnisotropicTV, IsotropicTV
 from graphtv.tv.engine import balls_of, check_objects
@@ -130,16 +129,16 @@ def partition(
     array([0, 0, 0, 1, 1, 2, 2, 2])
     """
     check_objects(graph, penalty, callback)
-    strength = _checks.check_positive(strength, "strength", allow_zero=True)
-    tol = _checks.check_positive(tol, "tol", allow_zero=True)
-    max_iter = _checks.check_integer(max_iter, "max_iter")
-    ordered = _checks.check_flag(ordered, "ordered")
+    strength = checks.check_positive(strength, "strength", allow_zero=True)
+    tol = checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = checks.check_integer(max_iter, "max_iter")
+    ordered = checks.check_flag(ordered, "ordered")
     kinds = (AnisotropicTV,) if ordered else (AnisotropicTV, IsotropicTV)
     if not isinstance(penalty, kinds) or penalty.huber:
         names = " or ".join(kind.__name__ for kind in kinds)
         raise ValueError(f"penalty is {penalty!r}; pass {names}, without huber")
     balls = balls_of(penalty, graph)
-    costs = _checks.as_real_array(in_node_order(graph, costs, "costs"), "costs")
+    costs = checks.as_real_array(in_node_order(graph, costs, "costs"), "costs")
     table = _read_costs(graph, costs)
     if table.shape[1] == 1 or not graph.n_nodes:
         shares = None if ordered else np.ones_like(costs)
@@ -168,7 +167,7 @@ def partition(
                 solver.advance()
                 n_iter += 1
 
-    with _progress.display(progress):
+    with reporting.display(progress):
         solver = (
             Lifted(graph, table, strength) if ordered else Relaxed(graph, table, strength, balls)
         )
@@ -181,7 +180,7 @@ def _read_costs(graph: Graph, costs: NDArray) -> NDArray:
             f"costs has shape {costs.shape}; pass a row for each of {graph.n_nodes} nodes, with "
             "a column for each label"
         )
-    _checks.check_finite(costs, "costs")
+    checks.check_finite(costs, "costs")
     # Numba compiles once for each layout and write flag: show it a single kind.
     table = np.require(costs.reshape(graph.n_nodes, costs.shape[-1]), None, ["C", "A"]).view()
     table.flags.writeable = False

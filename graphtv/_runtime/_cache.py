@@ -15,7 +15,7 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 
-from graphtv._atomic import atomic_write
+from graphtv._base import atomic_write
 
 Function = Callable[..., Any]
 

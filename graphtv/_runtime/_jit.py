@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from graphtv._errors import SetupError, warn
+from graphtv._base import SetupError, warn
 
 Function = Callable[..., Any]
 _failures: list[Exception] = []  # of the cache; only the first is warned of

@@ -24,7 +24,7 @@ from numba.core import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv._runtime._jit import Function, inline
 from graphtv._runtime._quota import cpu_quota
 
@@ -71,7 +71,7 @@ def in_pairs(function: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
 
     paired = len(items) // 2 * 2 * (count > 1)
     for first, second in zip(items[:paired:2], items[1:paired:2], strict=True):
-        other = _progress.in_background(with_half, second)
+        other = reporting.in_background(with_half, second)
         yield with_half(first)
         yield other()
     yield from map(function, items[paired:])
@@ -173,10 +173,10 @@ def run_on_spans(kernel: Function, count: int, size: int, *arguments: Any) -> No
 def alongside(function: Callable[..., Any], *arguments: Any, size: int) -> Iterator[None]:
     """Do optional work while the block runs, if a thread is free and the work repays it.
 
-    The call and `size` are as for `_progress.interruptibly`.
+    The call and `size` are as for `reporting.interruptibly`.
     """
     is_worthwhile = size >= _THREAD_COST and thread_count() > 1
-    outcome = _progress.in_background(function, *arguments) if is_worthwhile else None
+    outcome = reporting.in_background(function, *arguments) if is_worthwhile else None
     yield
     if outcome:
         outcome()

@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from graphtv import __version__
-from graphtv._errors import SetupError
+from graphtv._base import SetupError
 from graphtv.cli import _commands
 from graphtv.cli._collector import collect_rarely
 from graphtv.cli._common import complain, concerns_user, describe

@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.cli._common import Job, check_writable, complain, concerns_user, describe
 from graphtv.distributed import connect, run_each
 
@@ -92,7 +92,7 @@ def run(
     job = Job(inputs, target, plot, is_store=work.is_store(target))
     if plot and scheduler and not work.is_store(pair.source):
         raise ValueError("--plot draws on this machine; leave out --plot or --scheduler")
-    with _progress.display(), connect(scheduler) as client:
+    with reporting.display(), connect(scheduler) as client:
         if client is None or work.is_store(pair.source):
             summary = work.process(*pair, job, client)
         else:
@@ -149,7 +149,7 @@ def _run_many(
     check_writable(folder / ".graphtv")
     due = [pair for pair in pairs if not (skip_existing and pair.is_done())]
     failed = []
-    with _progress.display(), connect(scheduler) as client:
+    with reporting.display(), connect(scheduler) as client:
         for (source, output), outcome in _outcomes(work, due, client):
             if isinstance(outcome, Exception):
                 failed.append(str(source))
@@ -158,7 +158,7 @@ def _run_many(
                 continue
             for note in outcome.notes:
                 complain("note", f"{source}: {note}")
-            with _progress.paused():
+            with reporting.paused():
                 print(f"{output}: {', '.join(outcome.facts)}", flush=True)
 
     facts = [f"{len(due) - len(failed):,} of {len(pairs):,} written"]

@@ -13,13 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from graphtv import _progress
-from graphtv._atomic import atomic_write
+from graphtv._base import atomic_write, reporting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphtv._result import Result
+    from graphtv._base import Result
 
 Output = Annotated[
     Path, typer.Option("--output", "-o", help="The file to write. Its suffix sets the format.")
@@ -84,7 +83,7 @@ class Job:
 def job(inputs: Iterable[Path], output: Path, plot: Path | None) -> Iterator[Job]:
     """Check the outputs, and show progress while the block runs."""
     run = Job(inputs, output, plot)
-    with _progress.display():
+    with reporting.display():
         yield run
 
 

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from graphtv import _progress
+from graphtv._base import reporting
 
 _CODE = "from graphtv.cli._rehearsals import LAST_SCENES; LAST_SCENES[{!r}]()"
 
@@ -30,7 +30,7 @@ def head_start(command: str) -> Iterator[None]:
                 others.append(subprocess.Popen(arguments, stdin=quiet, stdout=quiet, stderr=quiet))
 
     try:
-        with _progress.on_first_compile(start):
+        with reporting.on_first_compile(start):
             yield
     finally:
         for other in others:

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 
-from graphtv import _atomic
+from graphtv._base import remove, unfinished
 
 _GRACE_SECONDS = 0.3  # for the main thread to unwind by itself
 _SHOW_CURSOR = b"\x1b[?25h\n"
@@ -28,8 +28,8 @@ def _exit_on_signal(receiver: socket.socket) -> None:
         pass
     time.sleep(_GRACE_SECONDS)
     try:
-        for path in _atomic.unfinished.copy():
-            _atomic.remove(path)
+        for path in unfinished.copy():
+            remove(path)
         if os.isatty(2):
             os.write(2, _SHOW_CURSOR)
     finally:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.io.table import Columns, Dialect, Field, SensorTable, read_map_places, write_field
 from graphtv.sensors import fit
 
@@ -48,7 +48,7 @@ class Fits:
             if np.isnan(values).all():
                 self.notes.append(f"{name!r} has no readings, and stays empty")
                 continue
-            with _progress.part(name):
+            with reporting.part(name):
                 self.found[name] = fit(
                     values,
                     table.points,

@@ -6,8 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from typing import Any
 
-from graphtv import _progress
-from graphtv._extras import require
+from graphtv._base import reporting, require
 
 _CONNECT_SECONDS = 10
 # What a worker holds before any task: Python, Dask, Numba and the kernels.
@@ -30,7 +29,7 @@ def connect(address: str | None) -> Iterator[Any]:
             "pass the address that `dask scheduler` prints"
         ) from None
     with closing(client):
-        with _progress.stage("Waiting for a worker"):
+        with reporting.stage("Waiting for a worker"):
             client.wait_for_workers(1)
         yield client
 
@@ -68,7 +67,7 @@ def run_each(
     """
     if client is None:
         for number, item in enumerate(items, 1):
-            with _progress.part(f"{noun} {number:,} of {len(items):,}"):
+            with reporting.part(f"{noun} {number:,} of {len(items):,}"):
                 try:
                     outcome = function(item)
                 except Exception as error:
@@ -82,7 +81,7 @@ def run_each(
         for number, future in enumerate(as_completed(pending, loop=client.loop), 1):
             outcome = _outcome(future)
             future.release()  # or it would run again if its worker died
-            _progress.report(f"{noun.lower()} {number:,} of {len(items):,}", number / len(items))
+            reporting.report(f"{noun.lower()} {number:,} of {len(items):,}", number / len(items))
             yield pending.pop(future), outcome
     finally:
         for future in pending:  # `as_completed` would keep them all alive, and running

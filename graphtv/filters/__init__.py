@@ -3,7 +3,7 @@
 They are fast and predictable, but blur the edges that `denoise` keeps.
 """
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.filters._averaging import laplacian, taubin
 from graphtv.filters._bank import FilterBank, wavelets
 from graphtv.filters._chebyshev import heat, spectral

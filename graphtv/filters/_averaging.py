@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._errors import warn
+from graphtv._base import checks, warn
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph, LaplacianKind, check_laplacian
 
@@ -92,18 +91,18 @@ def taubin(
     array([2., 2., 2., 2.])
     """
     step = _check_step(step)
-    passband = _checks.check_positive(passband, "passband", allow_zero=True)
+    passband = checks.check_positive(passband, "passband", allow_zero=True)
     shrink = 1 - step * passband
     if shrink <= 0 or (2 * step - 1) * (1 + 2 * step / shrink) > 1:
         raise ValueError(f"step {step} with passband {passband} amplifies noise; lower either")
     peak = (1 - step * passband / 2) ** 2 / shrink  # the gain of a pair, at half the passband
-    if _checks.check_integer(n_iter, "n_iter") * math.log2(peak) > 1:
+    if checks.check_integer(n_iter, "n_iter") * math.log2(peak) > 1:
         warn("these steps more than double some frequencies; lower passband or n_iter")
     return _average(graph, signal, n_iter, [step, -step / shrink], laplacian)
 
 
 def _check_step(step: float) -> float:
-    if _checks.check_positive(step, "step", allow_zero=True) > 1:
+    if checks.check_positive(step, "step", allow_zero=True) > 1:
         raise ValueError(f"step is {step}; pass a number from 0 to 1")
     return float(step)
 
@@ -115,7 +114,7 @@ def _average(
     check_laplacian(kind)
     matrix, x = graph.laplacian(kind), given.columns
     matrix.data /= matrix.diagonal().max(initial=0) if kind == "combinatorial" else 1
-    for _ in range(_checks.check_integer(n_iter, "n_iter")):
+    for _ in range(checks.check_integer(n_iter, "n_iter")):
         for step in steps:
             x -= step * (matrix @ x)
     return given.like_given(x)

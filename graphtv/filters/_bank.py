@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.filters._series import Response, chebyshev_series, polynomials_of
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph, LaplacianKind
@@ -74,7 +74,7 @@ class FilterBank:
 
     def gains(self, eigenvalues: ArrayLike) -> NDArray[np.float64]:
         """Return the gain that each band applies at these eigenvalues, with a row for each band."""
-        places = 2 * _checks.as_real_array(eigenvalues, "eigenvalues") / (self.bound or 1) - 1
+        places = 2 * checks.as_real_array(eigenvalues, "eigenvalues") / (self.bound or 1) - 1
         return np.array([np.polynomial.chebyshev.chebval(places, c) for c in self._series])
 
     def analyze(self, signal: ArrayLike) -> NDArray[np.floating]:
@@ -106,7 +106,7 @@ class FilterBank:
         ndarray
         """
         if not isinstance(bands, list | tuple):
-            bands = np.atleast_1d(_checks.as_real_array(bands, "bands"))
+            bands = np.atleast_1d(checks.as_real_array(bands, "bands"))
         if len(bands) != len(self):
             raise ValueError(f"bands has length {len(bands)}; pass {len(self)}, on its first axis")
         given = [Signal(self._graph, band, name=f"bands[{n}]") for n, band in enumerate(bands)]
@@ -161,7 +161,7 @@ def wavelets(
     ((3, 4), array([1., 1., 5., 5.]))
     """
     bound = polynomials_of(graph, laplacian).bound
-    if _checks.check_integer(n_bands, "n_bands", minimum=1) > _MOST_BANDS:
+    if checks.check_integer(n_bands, "n_bands", minimum=1) > _MOST_BANDS:
         raise ValueError(f"n_bands is {n_bands}; pass {_MOST_BANDS} or fewer")
     scales = 2.0 ** np.arange(n_bands - 1, 0, -1) / (bound or 1)
     responses = [partial(_wavelet, scales, band) for band in range(n_bands)]

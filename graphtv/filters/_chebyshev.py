@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.filters._series import Response, chebyshev_series, polynomials_of
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph, LaplacianKind
@@ -95,7 +95,7 @@ def heat(
     >>> gt.filters.heat(gt.grid_graph(3), [0, 3, 0], 0.2).round(2)
     array([0.45, 2.1 , 0.45])
     """
-    time = _checks.check_positive(time, "time", allow_zero=True)
+    time = checks.check_positive(time, "time", allow_zero=True)
     return spectral(
         graph,
         signal,

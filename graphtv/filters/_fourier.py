@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import (
     Graph,
     LaplacianKind,
@@ -62,7 +62,7 @@ def fourier_basis(
     check_graph(graph)
     check_laplacian(laplacian)
     size = graph.n_nodes
-    count = size if k is None else _checks.check_integer(k, "k", minimum=1)
+    count = size if k is None else checks.check_integer(k, "k", minimum=1)
     if count > size:
         raise ValueError(f"k is {k}; a graph has only as many modes as nodes, here {size:,}")
     if size > _LARGEST_WHOLE and count > size / _FEW:

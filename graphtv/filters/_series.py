@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._errors import ConvergenceWarning, warn
+from graphtv._base import ConvergenceWarning, checks, warn
 from graphtv.graph import Graph, LaplacianKind, cached, check_graph, check_laplacian
 from graphtv.operators import chebyshev_sums
 
@@ -62,8 +61,8 @@ def chebyshev_series(
     """
     if not callable(response):
         raise TypeError(f"{name} is {response!r}; pass a function of an array of eigenvalues")
-    order = None if order is None else _checks.check_integer(order, "order")
-    tol = _checks.check_positive(tol, "tol")
+    order = None if order is None else checks.check_integer(order, "order")
+    tol = checks.check_positive(tol, "tol")
     doubt_order = doubt_order and tol < 1
     for count in _SAMPLES:
         series, errors = _expand(response, bound, max(count, 2 * (order or 0)), name)
@@ -91,7 +90,7 @@ def _expand(response: Response, bound: float, count: int, name: str) -> tuple[ND
 
     # These points include 0, where a response that falls very steeply would otherwise hide.
     values = bound * np.sin(np.linspace(np.pi / 2, 0, count + 1)) ** 2
-    gains = _checks.as_real_array(response(values), name).astype(np.float64)
+    gains = checks.as_real_array(response(values), name).astype(np.float64)
     if gains.shape not in ((), values.shape):
         raise ValueError(f"{name} gave shape {gains.shape}; return one gain for each eigenvalue")
     gains = np.broadcast_to(gains, values.shape)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import Graph, as_columns, check_graph, in_node_order
 
 
@@ -14,12 +14,12 @@ class Signal:
         self, graph: Graph, signal: ArrayLike, *, allow_gaps: bool = False, name: str = "signal"
     ) -> None:
         check_graph(graph)
-        self._given = given = _checks.as_real_array(in_node_order(graph, signal, name), name)
+        self._given = given = checks.as_real_array(in_node_order(graph, signal, name), name)
         self.columns = as_columns(graph, given, name).astype(np.float64)
-        _checks.check_finite(given, name, allow_nan=True)
+        checks.check_finite(given, name, allow_nan=True)
         if not allow_gaps:
             remedy = "fill the gaps first, with filters.tikhonov(graph, signal, 0)"
-            _checks.refuse_entries(given, np.isnan(given), name, remedy)
+            checks.refuse_entries(given, np.isnan(given), name, remedy)
 
     def like_given(self, columns: NDArray) -> NDArray[np.floating]:
         """Any axes before those of the nodes and the channels stay in front."""

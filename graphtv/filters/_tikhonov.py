@@ -6,8 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._errors import ConvergenceWarning, warn
+from graphtv._base import ConvergenceWarning, checks, warn
 from graphtv.filters._signal import Signal
 from graphtv.graph import (
     Graph,
@@ -68,9 +67,9 @@ def tikhonov(
     array([0., 2., 4., 6.])
     """
     given = Signal(graph, signal, allow_gaps=True)
-    strength = _checks.check_positive(strength, "strength", allow_zero=True)
-    _checks.check_choice(linear_solver, "linear_solver", ("auto", "cg", "amg"))
-    tol = _checks.check_positive(tol, "tol")
+    strength = checks.check_positive(strength, "strength", allow_zero=True)
+    checks.check_choice(linear_solver, "linear_solver", ("auto", "cg", "amg"))
+    tol = checks.check_positive(tol, "tol")
     check_laplacian(laplacian)
     matrix, gaps = graph.laplacian(), np.isnan(given.columns)
     # The other kinds trust each reading as much as its degree; the normalised one in other units.

@@ -5,7 +5,7 @@ Other packages read a graph's structure through the functions here, and change i
 
 from typing import TYPE_CHECKING
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points
 from graphtv.graph._builders import grid_graph, mesh_graph, product_graph

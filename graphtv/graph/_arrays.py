@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._checks import as_index_array, as_real_array, check_non_negative
-from graphtv._progress import interruptibly
+from graphtv._base.checks import as_index_array, as_real_array, check_non_negative
+from graphtv._base.reporting import interruptibly
 
 
 def index_dtype(count: int) -> type[np.signedinteger[Any]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._checks import as_index_array, check_flag, check_integer, refuse_entries
+from graphtv._base.checks import as_index_array, check_flag, check_integer, refuse_entries
 from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
 from graphtv.graph._graph import Graph

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv._runtime import kernel
 
 # A heap key is saturation << 32 | rank, so one comparison orders nodes by both.
@@ -22,7 +22,7 @@ def neighbor_lists(
     pairs.flags.writeable = False
     indptr = np.zeros(n_nodes + 1, np.int64)
     indices = np.empty(2 * len(pairs), np.int32)
-    _progress.interruptibly(_sort_by_node, pairs, indptr, indices, size=len(pairs))
+    reporting.interruptibly(_sort_by_node, pairs, indptr, indices, size=len(pairs))
     return indptr, indices[: indptr[-1]]
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._checks import as_real_array, check_positive
-from graphtv._errors import warn
+from graphtv._base import warn
+from graphtv._base.checks import as_real_array, check_positive
 from graphtv.graph._arrays import index_dtype
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph._arrays import read_only, unique_pairs
 from graphtv.graph._graph import Graph
 from graphtv.graph._structure import as_columns
@@ -35,13 +35,13 @@ class FoveatedGraph(Graph):
         `image` has the shape that the graph was built for, with or without a last axis of
         channels. The result has shape (n_nodes,) or (n_nodes, channels).
         """
-        image = _checks.as_real_array(image, "image")
+        image = checks.as_real_array(image, "image")
         if image.shape[:2] != self._cells.shape or image.ndim > 3 or not image.size:
             raise ValueError(
                 f"image has shape {image.shape}; pass shape {self._cells.shape}, "
                 "with any channels on an extra last axis"
             )
-        _checks.check_finite(image, "image", allow_nan=True)
+        checks.check_finite(image, "image", allow_nan=True)
         cells, means = self._cells.ravel(), []
         for channel in image.reshape(len(cells), -1).T:
             totals = np.bincount(cells, np.nan_to_num(channel))
@@ -54,11 +54,11 @@ class FoveatedGraph(Graph):
 
         It is interpolated linearly between the nodes, or flat in each cell if not `smooth`.
         """
-        signal = _checks.as_real_array(signal, "signal")
+        signal = checks.as_real_array(signal, "signal")
         columns = as_columns(self, signal, "signal")
-        _checks.check_finite(signal, "signal", allow_nan=True)
+        checks.check_finite(signal, "signal", allow_nan=True)
         picture = columns[self._cells]
-        if _checks.check_flag(smooth, "smooth") and min(self._cells.shape) > 2:
+        if checks.check_flag(smooth, "smooth") and min(self._cells.shape) > 2:
             from scipy.interpolate import LinearNDInterpolator
 
             # The border keeps its cells' values, or long slivers would join the outermost nodes.
@@ -121,7 +121,7 @@ def foveated_graph(
     room = int(np.count_nonzero(density))
     if n_nodes is None:
         n_nodes = -(-room // _PIXELS_A_NODE)
-    if _checks.check_integer(n_nodes, "n_nodes", minimum=1) > room:
+    if checks.check_integer(n_nodes, "n_nodes", minimum=1) > room:
         raise ValueError(f"n_nodes is {n_nodes}; pass at most {room}, since each needs a pixel")
 
     sites = _dither(density, n_nodes)
@@ -136,25 +136,25 @@ def _read_shape(shape: Any) -> tuple[int, ...]:
         raise ValueError("shape is an array of pixels; pass its shape, as (rows, columns)")
     if np.shape(shape) != (2,):
         raise ValueError(f"shape is {shape!r}; pass (rows, columns), without any channels")
-    return tuple(_checks.check_integer(length, "a side of shape", minimum=1) for length in shape)
+    return tuple(checks.check_integer(length, "a side of shape", minimum=1) for length in shape)
 
 
 def _read_density(density: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    density = _checks.as_real_array(density, "density").astype(np.float64)
+    density = checks.as_real_array(density, "density").astype(np.float64)
     if density.shape != shape:
         raise ValueError(f"density has shape {density.shape}; pass one value a pixel, {shape}")
-    _checks.check_non_negative(density, "density")
+    checks.check_non_negative(density, "density")
     if not density.any():
         raise ValueError("density is 0 everywhere; make it positive where nodes may go")
     return density / density.max()
 
 
 def _retina(shape: tuple[int, ...], fovea: ArrayLike | None, radius: float | None) -> NDArray:
-    center = _checks.as_real_array((np.array(shape) - 1) / 2 if fovea is None else fovea, "fovea")
+    center = checks.as_real_array((np.array(shape) - 1) / 2 if fovea is None else fovea, "fovea")
     if center.shape != (2,):
         raise ValueError(f"fovea has shape {center.shape}; pass (row, column)")
-    _checks.check_finite(center, "fovea")
-    radius = _RADIUS * max(shape) if radius is None else _checks.check_positive(radius, "radius")
+    checks.check_finite(center, "fovea")
+    radius = _RADIUS * max(shape) if radius is None else checks.check_positive(radius, "radius")
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     spacing = radius + np.hypot(rows - center[0], columns - center[1])
     return (spacing.min() / spacing) ** 2

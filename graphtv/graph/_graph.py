@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
-from graphtv._labels import in_order
+from graphtv._base import checks, reporting
+from graphtv._data import in_order
 from graphtv.graph import _arrays, _convert
 from graphtv.graph._arrays import index_dtype, read_only
 from graphtv.graph._grid import Grid
@@ -67,7 +67,7 @@ class Graph:
     ) -> None:
         pairs = _arrays.as_edges(edges)
         self._weights = _arrays.own_weights(weights, len(pairs))
-        self._directed = _checks.check_flag(directed, "directed")
+        self._directed = checks.check_flag(directed, "directed")
         self._labels = None if labels is None else _arrays.own_labels(labels)
         self._coords = None
         if coords is not None:
@@ -278,9 +278,9 @@ class Graph:
         >>> Graph([(0, 1), (1, 2)]).gradient([0, 1, 3])
         array([1., 2.])
         """
-        x = _checks.as_real_array(in_order(x, self.labels, "x"), "x")
+        x = checks.as_real_array(in_order(x, self.labels, "x"), "x")
         columns = self._as_columns(x, "x")
-        _checks.check_finite(x, "x", allow_nan=True)
+        checks.check_finite(x, "x", allow_nan=True)
         scale = self._edge_scale()
         # Subtracting before scaling keeps small differences between large values exact.
         flow = columns[self.edges[:, 1]] - columns[self.edges[:, 0]]
@@ -304,13 +304,13 @@ class Graph:
         >>> Graph([(0, 1), (1, 2)]).divergence([1, 3])
         array([ 1.,  2., -3.])
         """
-        flow = _checks.as_real_array(flow, "flow")
+        flow = checks.as_real_array(flow, "flow")
         if flow.ndim not in (1, 2) or len(flow) != self.n_edges:
             raise ValueError(
                 f"flow has shape {flow.shape}; pass one row an edge, "
                 f"shape ({self.n_edges},) or ({self.n_edges}, channels)"
             )
-        _checks.check_finite(flow, "flow", allow_nan=True)
+        checks.check_finite(flow, "flow", allow_nan=True)
         return (self.incidence().T @ -flow).astype(flow.dtype, copy=False)
 
     def coloring(self) -> NDArray[np.int32]:
@@ -405,7 +405,7 @@ class Graph:
         from graphtv.graph._coloring import dsatur, neighbor_lists
 
         lists = neighbor_lists(self.edges, self.n_nodes)
-        return _progress.interruptibly(dsatur, *lists, size=self.n_edges)
+        return reporting.interruptibly(dsatur, *lists, size=self.n_edges)
 
 
 def _count_nodes(edges: NDArray[np.integer], n_nodes: int | None, **per_node: Any) -> int:
@@ -414,11 +414,11 @@ def _count_nodes(edges: NDArray[np.integer], n_nodes: int | None, **per_node: An
     needed = int(edges.max()) + 1 if edges.size else 0
     if n_nodes is None:
         n_nodes = next(iter(lengths.values()), needed)
-    n_nodes = _checks.check_integer(n_nodes, "n_nodes")
+    n_nodes = checks.check_integer(n_nodes, "n_nodes")
     for name, length in lengths.items():
         if length != n_nodes:
             raise ValueError(f"{name} has length {length}; pass one for each of {n_nodes} nodes")
     if needed > n_nodes:
         remedy = f"the graph has {n_nodes} nodes, so count them from 0 or add more"
-        _checks.refuse_entries(edges, edges >= n_nodes, "edges", remedy)
+        checks.refuse_entries(edges, edges >= n_nodes, "edges", remedy)
     return n_nodes

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._checks import check_choice, check_finite, check_flag, check_integer
-from graphtv._progress import interruptibly
+from graphtv._base.checks import check_choice, check_finite, check_flag, check_integer
+from graphtv._base.reporting import interruptibly
 from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
 from graphtv.graph._graph import Graph
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from graphtv._labels import in_order, in_order_of
+from graphtv._data import in_order, in_order_of
 from graphtv.graph._graph import Graph
 
 

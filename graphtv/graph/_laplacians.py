@@ -5,13 +5,13 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 
 LaplacianKind = Literal["combinatorial", "normalized", "random_walk"]
 
 
 def check_laplacian(kind: Any, name: str = "laplacian") -> None:
-    _checks.check_choice(kind, name, get_args(LaplacianKind))
+    checks.check_choice(kind, name, get_args(LaplacianKind))
 
 
 def masses_of(degrees: NDArray, kind: LaplacianKind) -> NDArray:

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._labels import in_order
+from graphtv._base import checks
+from graphtv._data import in_order
 from graphtv.graph._arrays import own_weights, read_only
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
@@ -38,7 +38,7 @@ def unweighted(graph: Graph) -> Graph | None:
 def as_columns(graph: Graph, signal: ArrayLike, name: str) -> NDArray[np.floating]:
     """Interpret a signal as floats of shape (n_nodes, channels), which may share its memory."""
     signal = in_order(signal, graph.labels, name)
-    return graph._as_columns(_checks.as_real_array(signal, name), name)
+    return graph._as_columns(checks.as_real_array(signal, name), name)
 
 
 def edge_scale(graph: Graph) -> NDArray[np.float64]:

@@ -3,7 +3,7 @@
 Beyond `__all__` are the forms that commands call, which also return what was found.
 """
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.image._deblur import deblur
 from graphtv.image._denoise import denoise, fit, fit_in_memory
 from graphtv.image._fuse import fuse

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks, _progress
-from graphtv._errors import ConvergenceWarning, warn
-from graphtv._result import Callback, Result
+from graphtv._base import Callback, ConvergenceWarning, Result, checks, reporting, warn
 from graphtv.graph import Graph, grid_graph, on_pixels
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image import _nonlocal
@@ -103,7 +101,7 @@ def finished(values: NDArray, pilot: NDArray, settings: Settings, start: NDArray
         return pilot
     plane = plane_of(tuple(np.array(settings.shape)[settings.axes]))
     spectra = None if settings.spectra is None else (settings.spectra, plane)
-    with _progress.stage("Finishing"):
+    with reporting.stage("Finishing"):
         return _nonlocal.refine(values, pilot, settings.mixes, settings.steps, start, spectra)
 
 
@@ -134,7 +132,7 @@ def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> 
     if settings.method == "local" or not settings.strength:
         graph = pixel_grid(values.shape[:-1], settings.steps)
     else:
-        with _progress.stage("Matching patches"):
+        with reporting.stage("Matching patches"):
             graph = _nonlocal.match_graph(values, settings.mixes, settings.steps)
     solve = partial(denoise, graph, values, settings.strength / settings.unit)
     if (schedule := settings.schedule) is not None:
@@ -154,7 +152,7 @@ def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> 
 
     def watch(result: Result) -> bool:
         nonlocal stopped
-        stopped = callback is not None and _checks.is_stop(callback(judged(result)))
+        stopped = callback is not None and checks.is_stop(callback(judged(result)))
         return stopped or earlier + result.n_iter == settings.n_iter
 
     result = judged(solve(tol=0, max_iter=settings.n_iter, callback=watch))

@@ -4,8 +4,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _progress
-from graphtv._result import Callback
+from graphtv._base import Callback, reporting
 from graphtv.image._labelled import Labelled
 from graphtv.image._noise import Kind
 from graphtv.image._restoration import DEBLURRING_TOL, restore_views
@@ -97,5 +96,5 @@ def deblur(
         raise ValueError("psf is None; pass the blur as an array, such as numpy.ones((5, 5))")
     held = Labelled(image, channel_axis)
     view = read_view(held.pixels, held.transposed(psf), sigma, held.channel_axis, noise=noise)
-    with _progress.display(progress):
+    with reporting.display(progress):
         return held.like(restore_views([view], method, strength, tol, callback).image)

@@ -8,9 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
-from graphtv._errors import warn
-from graphtv._result import Callback, Result
+from graphtv._base import Callback, Result, checks, reporting, warn
 from graphtv._runtime import in_pairs
 from graphtv.graph.patches import fill_from_nearest, warn_if_colours
 from graphtv.image._block import denoise_block, warn_if_short
@@ -159,7 +157,7 @@ def fit(
     held = Labelled(image, channel_axis, spacing, lazy=True)
     options: dict[str, Any] = {"method": method, "strength": strength, "sigma": sigma, "tol": tol}
     options |= {"noise": noise, "robust": robust, "spacing": held.spacing, "finish": finish}
-    with _progress.display(progress):
+    with reporting.display(progress):
         if not _is_dask_array(held.pixels):
             report = fit_in_memory(
                 held.pixels, held.channel_axis, callback, held.has_voids, **options
@@ -175,7 +173,7 @@ def fit_in_memory(
     image: Any, channel_axis: int | None, callback: Callback, has_voids: bool, **options: Any
 ) -> Report:
     """If it `has_voids`, the image's masked pixels come back with values of no meaning."""
-    _checks.check_callback(callback)
+    checks.check_callback(callback)
     values, pixel_format = read_pixels(image, channel_axis)
     if has_voids and np.ma.is_masked(image):
         settings = settle_from_crops(sample_around_voids(values), values.shape[:-1], **options)
@@ -189,12 +187,12 @@ def fit_in_memory(
     stops = []
 
     def watch(result: Result) -> bool:
-        stops.append(callback is not None and _checks.is_stop(callback(result)))
+        stops.append(callback is not None and checks.is_stop(callback(result)))
         return stops[-1]
 
     def solve(number: int) -> float:
         tile, name = tiles[number], f"Tile {number + 1} of {len(tiles)}"
-        with _progress.part(name) if len(tiles) > 1 else nullcontext():
+        with reporting.part(name) if len(tiles) > 1 else nullcontext():
             block = denoise_block(
                 values[tile.outer], settings, tile.offset, None if callback is None else watch
             )

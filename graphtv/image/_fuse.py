@@ -7,9 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import Callback, reporting
 from graphtv._inverse import Observation
-from graphtv._result import Callback
 from graphtv.graph.patches import warn_if_colours
 from graphtv.image._labelled import Labelled
 from graphtv.image._noise import Kind
@@ -70,7 +69,7 @@ def fuse(
     ]
     if all(view.blur is None for view in views):  # a blur says how many axes are in space
         warn_if_colours(views[0].values.shape[:-1], held.channel_axis)
-    with _progress.display(progress):
+    with reporting.display(progress):
         values = restore_views(views, method, strength, tol, callback).image
     seen = (~np.isnan(view.values) for view in views if view.values.shape == views[0].values.shape)
     return held.like(values, views[0].format.arranged(np.any(list(seen), axis=0)))

@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
+from graphtv._base import Callback, Result, checks, reporting
 from graphtv._inverse import Observation
-from graphtv._result import Callback, Result
 from graphtv.graph import grid_graph
 from graphtv.graph.patches import fill_from_nearest, warn_if_colours
 from graphtv.image._labelled import Labelled
@@ -74,7 +73,7 @@ def inpaint(
     """
     held = Labelled(image, channel_axis)
     mask = held.aligned(mask, "mask")
-    with _progress.display(progress):
+    with reporting.display(progress):
         values = fill(held.pixels, mask, strength, held.channel_axis, tol, callback)[0]
     return held.like(values, held.has_voids and to_fill(held.pixels, mask, held.channel_axis))
 
@@ -121,7 +120,7 @@ def fill(
     low, high = np.nanmin(known, axis=axes), np.nanmax(known, axis=axes)
     # Bounds pin the known pixels, and keep the fill within their range.
     bounds = np.where(gaps, low, known), np.where(gaps, high, known)
-    with _progress.stage("Making a first estimate"):
+    with reporting.stage("Making a first estimate"):
         x = _smooth_fill(known).clip(*bounds)
     x = x.astype(working_dtype(float(low.min()), float(high.max()), tol))
 
@@ -138,7 +137,7 @@ def fill(
     result, unit = None, roughness(x) * np.sqrt(x.shape[-1])
     for index in range(_ROUNDS if unit else 0):
         graph = similar_patches(x, k=5, patch_size=5)
-        with _progress.stage(f"Filling, round {index + 1} of {_ROUNDS}"):
+        with reporting.stage(f"Filling, round {index + 1} of {_ROUNDS}"):
             result = restore(
                 graph,
                 flatness,
@@ -157,8 +156,8 @@ def _read_mask(mask: ArrayLike | None, shape: tuple[int, ...], channel_axis: int
     """As booleans that broadcast to the channel-last image."""
     if mask is None:
         return np.zeros(1, bool)
-    marks = _checks.as_real_array(mask, "mask")
-    _checks.check_finite(marks, "mask")
+    marks = checks.as_real_array(mask, "mask")
+    checks.check_finite(marks, "mask")
     if marks.shape == shape[:-1]:
         return marks[..., None] != 0
     if channel_axis is not None and marks.ndim == len(shape):

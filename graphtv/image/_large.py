@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.distributed import current_client, map_tiles, run_each, task_memory
 from graphtv.graph.patches import warn_if_colours
 from graphtv.image._block import denoise_block, warn_if_short
@@ -43,7 +43,7 @@ class TileDenoiser:
         warn_if_colours(image.shape, channel_axis)
         axis = None if channel_axis is None else channel_axis % len(image.shape)
         shape = _without(image.shape, axis)
-        with _progress.stage("Measuring the noise"):
+        with reporting.stage("Measuring the noise"):
             crops = read([_with(window, axis, slice(None)) for window in sample_windows(shape)])
             values = [read_pixels(crop, axis, "a part of image")[0] for crop in crops]
             return cls(settle_from_crops(values, shape, **options), axis)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._errors import warn
+from graphtv._base import warn
 
 _LEAST_SIDE = 7  # a smaller array has no room for a margin
 _SIGNIFICANT = 0.02  # of the blur's sum

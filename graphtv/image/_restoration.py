@@ -8,8 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks, _progress
-from graphtv._result import Callback, Result
+from graphtv._base import Callback, Result, checks, reporting
 from graphtv.graph import Graph, grid_graph
 from graphtv.graph.patches import patch_graph
 from graphtv.image._noise import Noise
@@ -38,7 +37,7 @@ def restore_views(
     """Solve on the grid, and then on the graph of that answer's similar patches."""
     from graphtv._inverse import restore
 
-    _checks.check_choice(method, "method", ("nonlocal", "local"))
+    checks.check_choice(method, "method", ("nonlocal", "local"))
     tol = check_settings(strength, tol, callback)
     if len(views) == 1 and (spots := find_spots(views[0])):
         result = restore_spots(spots, strength, tol, callback)
@@ -50,7 +49,7 @@ def restore_views(
     # A pilot gives the patches to match, and the roughness that corrects an automatic strength.
     n_pilots = 2 if strength == "auto" else 1 if method == "nonlocal" else 0
     for _ in range(n_pilots):
-        with _progress.stage("Making a first estimate"):
+        with reporting.stage("Making a first estimate"):
             start = pilot = restore(
                 graph, scene.observations, chosen, tol=tol, warm_start=start, callback=_is_enough
             )
@@ -66,7 +65,7 @@ def restore_views(
         start = pilot.x.reshape(*scene.shape, -1)
         grid, graph, last = graph, similar_patches(start, k=7, patch_size=7), IsotropicTV("out")
         factor = equivalent_strength((grid, penalty), (graph, last))
-    with _progress.stage("Restoring"):
+    with reporting.stage("Restoring"):
         result = restore(
             graph,
             scene.observations,
@@ -100,17 +99,17 @@ def _in_range(x: NDArray, views: Sequence[View]) -> NDArray:
 def check_settings(strength: Any, tol: float, callback: Any) -> float:
     """Check what `deblur`, `fuse` and `inpaint` all take, and return `tol`."""
     if isinstance(strength, str):
-        _checks.check_choice(strength, "strength", ["auto"])
+        checks.check_choice(strength, "strength", ["auto"])
     else:
-        _checks.check_positive(strength, "strength")
-    _checks.check_callback(callback)
-    return _checks.check_positive(tol, "tol", allow_zero=True)
+        checks.check_positive(strength, "strength")
+    checks.check_callback(callback)
+    return checks.check_positive(tol, "tol", allow_zero=True)
 
 
 def similar_patches(pilot: NDArray, k: int, patch_size: int) -> Graph:
     """The directed patch graph of a channel-last estimate."""
     window = 11 if pilot.ndim <= 3 else 5
-    with _progress.stage("Matching patches"):
+    with reporting.stage("Matching patches"):
         return patch_graph(
             pilot, k, patch_size=patch_size, window_size=window, directed=True, channel_axis=-1
         )

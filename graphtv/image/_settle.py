@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image import _nonlocal
 from graphtv.image._block import finished, minimize, pixel_grid
@@ -55,22 +55,22 @@ def settle_from_crops(
 
     `sample` holds the channel-last crops at the `sample_windows` of an image of this `shape`.
     """
-    _checks.check_choice(method, "method", ("nonlocal", "local"))
-    finish = _checks.check_flag(finish, "finish") and method == "nonlocal"
-    given = _checks.check_strength(strength)
+    checks.check_choice(method, "method", ("nonlocal", "local"))
+    finish = checks.check_flag(finish, "finish") and method == "nonlocal"
+    given = checks.check_strength(strength)
     if sigma is not None:
-        sigma = _checks.check_positive(sigma, "sigma", allow_zero=True)
+        sigma = checks.check_positive(sigma, "sigma", allow_zero=True)
     if tol is None:
         tol = _TOL if not finish else _PILOT_TOL if sample[0].shape[-1] == 1 else _COLOUR_PILOT_TOL
-    tol = _checks.check_positive(tol, "tol")
+    tol = checks.check_positive(tol, "tol")
 
-    _checks.check_choice(noise, "noise", KINDS)
+    checks.check_choice(noise, "noise", KINDS)
     spacing = _read_spacing(spacing, shape)
     axes = solved_axes(shape, spacing)
     crops = np.array([arranged(crop, axes) for crop in sample], np.float64)
     value_range = np.array([np.fmin.reduce(crops, None), np.fmax.reduce(crops, None)])
     impulses, measured = None, crops
-    if _checks.check_flag(robust, "robust"):
+    if checks.check_flag(robust, "robust"):
         impulses = impulses_in(crops, center_and_spread(crops)[1])
         crops = np.where(impulses.find(crops), np.nan, crops)
         measured = _mended(measured, crops)
@@ -136,13 +136,13 @@ def _read_spacing(spacing: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
     """Relative to the finest axis that counts."""
     if spacing is None:
         return (1.0,) * len(shape)
-    steps = _checks.as_real_array(spacing, "spacing").astype(np.float64)
+    steps = checks.as_real_array(spacing, "spacing").astype(np.float64)
     if steps.shape != (len(shape),):
         raise ValueError(
             f"spacing has shape {steps.shape}; pass one length for each of the {len(shape)} axes "
             "in space, and none for the channels"
         )
-    _checks.refuse_entries(steps, ~(steps > 0), "spacing", "pass a length above 0, or infinity")
+    checks.refuse_entries(steps, ~(steps > 0), "spacing", "pass a length above 0, or infinity")
     finest = steps[solved_axes(shape, (1.0,) * len(shape))].min()
     if finest == math.inf:
         raise ValueError("spacing is infinite along every axis; pass a finite one for some")

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import Callback, Result, reporting
 from graphtv._inverse import Observation
-from graphtv._result import Callback, Result
 from graphtv.graph import grid_graph
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._noise import Noise
@@ -100,14 +99,14 @@ def restore_spots(spots: Spots, strength: float | str, tol: float, callback: Cal
         _STRENGTH / spots.smooth.max() ** 0.5,
     )
     chosen = usual * level if isinstance(strength, str) else strength
-    with _progress.stage("Measuring the spots"):
+    with reporting.stage("Measuring the spots"):
         width = _widest(_brightest_part(spots), usual)
 
     def present(result: Result) -> Result:
         x = gaussian_filter(result.x, [*[width] * spots.psf.ndim, 0])
         return replace(result, x=spots.gain * x, strength=chosen)
 
-    with _progress.stage("Restoring"):
+    with reporting.stage("Restoring"):
         watch = callback and (lambda result: callback(present(result)))
         return present(_solve(spots, width, chosen / level, tol, watch)[0])
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._errors import warn
+from graphtv._base import checks, warn
 from graphtv._inverse import Observation
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._measured_psf import mended_psf
@@ -62,10 +61,10 @@ def read_view(
     if np.isnan(values).all(axis=tuple(range(values.ndim - 1))).any():
         raise ValueError(f"{name}, or one of its channels, is all NaN; pass one with some pixels")
     if sigma is not None:
-        sigma = _checks.check_positive(sigma, "sigma", allow_zero=True)
+        sigma = checks.check_positive(sigma, "sigma", allow_zero=True)
     if psf is not None:
-        psf = _checks.as_real_array(psf, "psf").astype(np.float64)
-        _checks.check_finite(psf, "psf")
+        psf = checks.as_real_array(psf, "psf").astype(np.float64)
+        checks.check_finite(psf, "psf")
         if psf.ndim != values.ndim - 1:
             may_have_colours = channel_axis is None and values.ndim - 2 == psf.ndim > 1
             remedy = "pass channel_axis if it has colours, or else " * may_have_colours
@@ -77,7 +76,7 @@ def read_view(
             raise ValueError(f"psf sums to {psf.sum():g}; pass a blur, whose sum is above 0")
         psf = mended_psf(psf)
         psf /= psf.sum()
-    return View(values, pixel_format, psf, sigma, _checks.check_choice(noise, "noise", KINDS))
+    return View(values, pixel_format, psf, sigma, checks.check_choice(noise, "noise", KINDS))
 
 
 def working_dtype(low: float, high: float, tol: float) -> type[np.floating]:

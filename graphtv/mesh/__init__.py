@@ -1,6 +1,6 @@
 """Denoising meshes and point clouds, and measuring the result."""
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.mesh._compare import Comparison, compare
 from graphtv.mesh._denoise import denoise, fit
 from graphtv.mesh._file import denoise_file, rewrite

@@ -6,8 +6,7 @@ from typing import Any, Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
-from graphtv import _progress
-from graphtv._result import Result
+from graphtv._base import Result, reporting
 from graphtv.mesh._inputs import group_numbers, pinned_mask, unpack
 from graphtv.mesh._options import checked_options
 from graphtv.mesh._pieces import solve_pieces
@@ -174,6 +173,6 @@ def fit(
     )
     vertices, faces, pack, parts = unpack(mesh, "mesh")
     held, numbers = pinned_mask(pinned, len(vertices)), group_numbers(groups, vertices, faces)
-    with _progress.display(progress):
+    with reporting.display(progress):
         report, _ = solve_pieces(vertices, faces, parts, numbers, held, options)
     return replace(report, values=pack(report.values))

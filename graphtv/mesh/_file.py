@@ -10,9 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from graphtv import _progress
-from graphtv._errors import warn
-from graphtv._result import Result
+from graphtv._base import Result, reporting, warn
 from graphtv.io.mesh import MeshFile, check_writable_as, read_mesh, stored_positions, write_mesh
 from graphtv.mesh._inputs import class_groups, pinned_mask
 from graphtv.mesh._options import Options, checked_options
@@ -88,7 +86,7 @@ def denoise_file(
     )
     if not Path(target).parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(Path(target).parent))
-    with _progress.display(progress):
+    with reporting.display(progress):
         file = read_mesh(Path(source))
         report, _, notes = rewrite(file, Path(target), options, pinned, groups, classes)
     for note in notes:

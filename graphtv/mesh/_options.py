@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from graphtv import _checks
-from graphtv._result import Result
+from graphtv._base import Result, checks
 from graphtv.mesh._noise import KINDS, NoiseOptions
 from graphtv.tv import Accuracy
 
@@ -32,23 +31,23 @@ def checked_options(
     amount: float = 1.0,
     max_move: float | None = None,
 ) -> Options:
-    _checks.check_callback(callback)
-    size = _checks.check_strength(strength)
+    checks.check_callback(callback)
+    size = checks.check_strength(strength)
     if size is not None and size > _MOST_STRENGTH:
         raise ValueError(f"strength is {size:g}; it counts mean edge lengths, and 0.4 is heavy")
-    amount = _checks.check_positive(amount, "amount", allow_zero=True)
+    amount = checks.check_positive(amount, "amount", allow_zero=True)
     if amount > _MOST_AMOUNT:
         raise ValueError(
             f"amount is {amount:g}; pass at most {_MOST_AMOUNT}. It multiplies the noise to "
             "remove, so 0.5 is gentler and 2 is stronger"
         )
     if max_move is not None:
-        max_move = _checks.check_positive(max_move, "max_move", allow_zero=True)
+        max_move = checks.check_positive(max_move, "max_move", allow_zero=True)
     return Options(
-        _checks.check_choice(method, "method", ("normals", "positions")),
-        NoiseOptions(_checks.check_choice(noise, "noise", KINDS), size, amount),
-        _checks.check_flag(robust, "robust"),
-        _checks.check_flag(pin_boundary, "pin_boundary"),
-        Accuracy(_checks.check_positive(tol, "tol"), callback),
+        checks.check_choice(method, "method", ("normals", "positions")),
+        NoiseOptions(checks.check_choice(noise, "noise", KINDS), size, amount),
+        checks.check_flag(robust, "robust"),
+        checks.check_flag(pin_boundary, "pin_boundary"),
+        Accuracy(checks.check_positive(tol, "tol"), callback),
         max_move,
     )

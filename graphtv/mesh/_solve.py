@@ -7,9 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
-from graphtv._result import Result
-from graphtv._rows import first_equal_row
+from graphtv._base import Result, first_equal_row, reporting
 from graphtv._runtime import alongside
 from graphtv.mesh._filters._blend import denoise_by_normals
 from graphtv.mesh._filters._cloud import denoise_cloud, onto_surface
@@ -46,7 +44,7 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
     """The report's values are the new vertices. The caller applies `max_move`, and sets `moves`."""
     if options.told.amount == 0 or options.max_move == 0:
         return unchanged(vertices, f"{'max_move' if options.told.amount else 'amount'} is 0")
-    patiently: Callable = partial(_progress.interruptibly, size=len(vertices) + len(faces))
+    patiently: Callable = partial(reporting.interruptibly, size=len(vertices) + len(faces))
     first = patiently(first_equal_row, vertices).astype(np.int32)
     if len(faces):
         surface = patiently(Surface, _triangles(first, faces), len(first))
@@ -96,9 +94,9 @@ def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options:
 def _solve_mesh(
     surface: Surface, points: NDArray, file_axes: NDArray, pinned: NDArray, options: Options
 ) -> Report:
-    patiently: Callable = partial(_progress.interruptibly, size=len(surface.faces))
+    patiently: Callable = partial(reporting.interruptibly, size=len(surface.faces))
     with (
-        _progress.stage("Measuring the noise"),
+        reporting.stage("Measuring the noise"),
         alongside(_prepare, surface, options.method, size=len(surface.faces)),
     ):
         mesh = patiently(MeshAnalysis, surface, points)
@@ -129,9 +127,9 @@ def _solve_mesh(
 
 def _solve_cloud(cloud: Cloud, file_axes: NDArray, pinned: NDArray, options: Options) -> Report:
     points = cloud.points
-    with _progress.stage("Measuring the noise"):
+    with reporting.stage("Measuring the noise"):
         arguments = cloud, file_axes, ~pinned, options.told
-        found, is_stray, thinned = _progress.interruptibly(
+        found, is_stray, thinned = reporting.interruptibly(
             measure_cloud, *arguments, size=len(points)
         )
     moved, result, is_kept = points.copy(), None, ~is_stray

@@ -6,7 +6,7 @@ diagonal; and the linear solves, polynomials and lowest modes of a Laplacian.
 
 from typing import TYPE_CHECKING
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.operators._complex import OnComplex, OnReal, join_parts, split_parts
 from graphtv.operators._convolution import Convolution
 from graphtv.operators._lifted import Lifted

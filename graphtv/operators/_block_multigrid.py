@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from graphtv._errors import ConvergenceWarning, warn
+from graphtv._base import ConvergenceWarning, warn
 from graphtv.operators._blocks import BlockMatrix, block_width
 
 _COARSEST = 1000  # nodes, which are solved exactly

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.operators._operator import Operator, Shape, as_shape
 from graphtv.operators._spectrum import Fourier, Spectrum
 
@@ -39,9 +39,9 @@ class Convolution(Operator):
         self, kernel: ArrayLike, shape: Shape, boundary: Literal["reflect", "periodic"] = "reflect"
     ) -> None:
         self.input_shape = self.output_shape = shape = as_shape(shape)
-        periodic = _checks.check_choice(boundary, "boundary", ("reflect", "periodic")) != "reflect"
-        self._kernel = kernel = _checks.as_real_array(kernel, "kernel").astype(np.float64)
-        _checks.check_finite(kernel, "kernel")
+        periodic = checks.check_choice(boundary, "boundary", ("reflect", "periodic")) != "reflect"
+        self._kernel = kernel = checks.as_real_array(kernel, "kernel").astype(np.float64)
+        checks.check_finite(kernel, "kernel")
         if kernel.ndim != len(shape) or not kernel.size:
             raise ValueError(
                 f"kernel has shape {kernel.shape}; pass one with {len(shape)} axes, none empty"

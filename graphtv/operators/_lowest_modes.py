@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import eigh
 
-from graphtv._errors import ConvergenceWarning, warn
+from graphtv._base import ConvergenceWarning, warn
 from graphtv.operators._block_multigrid import BlockMultigrid
 from graphtv.operators._blocks import BlockMatrix, block_width
 from graphtv.operators._local_order import in_local_order

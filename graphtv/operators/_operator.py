@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.operators._spectrum import Entries, Multiply, Spectrum, largest_eigenvalue
 
 Shape = tuple[int, ...]
@@ -281,12 +281,12 @@ def as_operator(operator: Any, *, may_be_complex: bool = False) -> Operator:
 
 
 def as_numbers(value: Any, name: str) -> NDArray:
-    """As `_checks.as_real_array`, but complex numbers stay complex."""
+    """As `checks.as_real_array`, but complex numbers stay complex."""
     if isinstance(value, list | tuple):
         with suppress(ValueError):  # its rows differ in length, which the check below explains
             value = np.asarray(value) if np.iscomplexobj(value) else value
     if getattr(getattr(value, "dtype", None), "kind", "") != "c":
-        return _checks.as_real_array(value, name)
+        return checks.as_real_array(value, name)
     array = np.ma.filled(np.asanyarray(value), np.nan)
     return np.asarray(array, np.complex64 if array.dtype.itemsize == 8 else np.complex128)
 
@@ -320,7 +320,7 @@ def as_shape(shape: Any, name: str = "shape", minimum: int = 1) -> Shape:
     lengths = shape if np.ndim(shape) else [shape]
     if not len(lengths):
         raise ValueError(f"{name} is empty; pass the length of each axis")
-    return tuple(_checks.check_integer(n, f"a length in {name}", minimum=minimum) for n in lengths)
+    return tuple(checks.check_integer(n, f"a length in {name}", minimum=minimum) for n in lengths)
 
 
 def as_rows(array: NDArray, shape: Shape, name: str) -> tuple[NDArray, Shape]:
@@ -359,14 +359,14 @@ def _read_matrix(matrix: Any) -> tuple[Any, Any]:
     if matrix.ndim != 2:
         raise ValueError(f"operator has shape {matrix.shape}; pass a matrix, with two axes")
     if not is_sparse:
-        _checks.check_finite(matrix, "operator")
+        checks.check_finite(matrix, "operator")
         return matrix, matrix.T.conj() if matrix.dtype.kind == "c" else matrix.T
     from scipy.sparse import coo_array, csr_array
 
     entries = coo_array(matrix)
     # Widened first, so that repeated entries of a narrow type do not overflow when they are added.
     values = _widened(as_numbers(entries.data, "operator"))
-    _checks.check_finite(values, "operator.data")
+    checks.check_finite(values, "operator.data")
     matrix = csr_array((values, entries.coords), shape=entries.shape)
     return matrix, matrix.T.conj().tocsr()
 
@@ -390,7 +390,7 @@ def _read_linear_operator(matrix: Any) -> tuple[Any, Any]:
     for image in there, back:
         if np.iscomplexobj(image) and not is_complex:
             raise ValueError("operator's output is complex; give the LinearOperator dtype=complex")
-        _checks.check_finite(as_numbers(image, "operator's output"), "operator's output")
+        checks.check_finite(as_numbers(image, "operator's output"), "operator's output")
     if abs(np.vdot(there, y) - np.vdot(x, back)) > 1e-4 * (
         np.linalg.norm(there) + np.linalg.norm(back)
     ):

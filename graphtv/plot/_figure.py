@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphtv._extras import require
+from graphtv._base import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import (
     Graph,
     as_columns,
@@ -139,7 +139,7 @@ def _draw(ax: "Axes", graph: Graph, points: NDArray, values: NDArray, style: dic
 def _positions(graph: Graph, coords: ArrayLike | None) -> NDArray:
     check_graph(graph)
     if coords is not None:
-        points = _checks.as_real_array(in_node_order(graph, coords, "coords"), "coords")
+        points = checks.as_real_array(in_node_order(graph, coords, "coords"), "coords")
         if points.shape != (graph.n_nodes, 2):
             raise ValueError(f"coords has shape {points.shape}; pass ({graph.n_nodes}, 2)")
         return points

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.plot._figure import axes_or_new
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def spectrum(
     """
     if isinstance(eigenvalues, tuple) and np.ndim(eigenvalues[-1:]) > 1:
         raise ValueError("eigenvalues is a whole basis; pass the first of its two arrays")
-    values = _checks.as_real_array(eigenvalues, "eigenvalues")
+    values = checks.as_real_array(eigenvalues, "eigenvalues")
     if values.ndim != 1:
         raise ValueError(f"eigenvalues has shape {values.shape}; pass one for each mode")
     style = {"marker": ".", "linestyle": "", **style}
@@ -57,7 +57,7 @@ def spectrum(
         ax.set(xlabel="Mode", ylabel="Eigenvalue")
         ax.locator_params("x", integer=True)
         return figure
-    given = _checks.as_real_array(coefficients, "coefficients")
+    given = checks.as_real_array(coefficients, "coefficients")
     if given.ndim not in (1, 2) or len(given) != len(values):
         raise ValueError(
             f"coefficients has shape {given.shape}; pass eigenvectors.T @ signal, with a row for "

@@ -6,7 +6,7 @@ classes that their methods return, the checks of a term, and the kernels that so
 
 from typing import TYPE_CHECKING
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.prox._balls import Ball, Box, MixedBall
 from graphtv.prox._block_sum import BlockSum
 from graphtv.prox._blocks import Blocks

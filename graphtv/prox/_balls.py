@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox._blocks import Blocks, check_norm, soft_threshold
 from graphtv.prox._function import ConvexSet, fitted, ratio
 
@@ -28,9 +28,9 @@ class Box(ConvexSet):
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         sides = []
         for name, side, absent in ("lower", lower, -np.inf), ("upper", upper, np.inf):
-            sides.append(np.array(_checks.as_real_array(absent if side is None else side, name)))
+            sides.append(np.array(checks.as_real_array(absent if side is None else side, name)))
             impossible = np.isnan(sides[-1]) | (sides[-1] == -absent)
-            _checks.refuse_entries(sides[-1], impossible, name, "pass a number, or None")
+            checks.refuse_entries(sides[-1], impossible, name, "pass a number, or None")
         self._lower, self._upper = sides
         try:
             low, high = np.broadcast_arrays(*sides)
@@ -39,7 +39,7 @@ class Box(ConvexSet):
                 f"lower has shape {sides[0].shape} but upper has {sides[1].shape}; "
                 "make the two agree"
             ) from None
-        _checks.refuse_entries(low, low > high, "lower", "it must not exceed upper")
+        checks.refuse_entries(low, low > high, "lower", "it must not exceed upper")
 
     def _project(self, x: NDArray) -> NDArray:
         return x.clip(fitted(self._lower, x, "lower"), fitted(self._upper, x, "upper"))
@@ -68,7 +68,7 @@ class Ball(ConvexSet):
     def __init__(
         self, radius: float, norm: float = 2, *, blocks: int | ArrayLike | None = None
     ) -> None:
-        self._radius = _checks.check_positive(radius, "radius", allow_zero=True)
+        self._radius = checks.check_positive(radius, "radius", allow_zero=True)
         self._norm, self._blocks = check_norm(norm, (1, 2, math.inf)), Blocks(blocks)
 
     def _project(self, x: NDArray) -> NDArray:
@@ -104,7 +104,7 @@ class MixedBall(ConvexSet):
     """
 
     def __init__(self, radius: float, blocks: int | ArrayLike, *, norm: float = 2) -> None:
-        self._radius = _checks.check_positive(radius, "radius", allow_zero=True)
+        self._radius = checks.check_positive(radius, "radius", allow_zero=True)
         self._norm, self._blocks = check_norm(norm, (2, math.inf)), Blocks(blocks)
 
     def _project(self, x: NDArray) -> NDArray:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 
 _HUGE = 2.0**512  # a power of two, by which dividing is exact
 
@@ -17,10 +17,10 @@ class Batch:
     """
 
     def __init__(self, y: ArrayLike, axis: int) -> None:
-        y = _checks.as_real_array(y, "y")
+        y = checks.as_real_array(y, "y")
         if not y.ndim:
             raise ValueError(f"y is the single number {y}; pass a sequence")
-        self._axis = _checks.check_integer(axis, "axis", minimum=-y.ndim)
+        self._axis = checks.check_integer(axis, "axis", minimum=-y.ndim)
         if self._axis >= y.ndim:
             raise ValueError(f"axis is {axis}, but y has shape {y.shape}; pass one of its axes")
         self._shape = y.shape
@@ -28,7 +28,7 @@ class Batch:
         self._units: NDArray | None = None
         # One pass shows that all entries are finite, and none is huge.
         if not math.isfinite(np.einsum("ij,ij", self.rows, self.rows)):
-            _checks.check_finite(y, "y")
+            checks.check_finite(y, "y")
             is_huge = np.abs(self.rows).max(axis=1, keepdims=True) > np.float64(_HUGE)
             if is_huge.any():
                 self._units = np.where(is_huge, _HUGE, 1.0)
@@ -40,8 +40,8 @@ class Batch:
 
     def weights(self, values: ArrayLike, name: str, length: int) -> NDArray[np.float64]:
         """One number, `length` of them for all rows, or `length` for each, as a table."""
-        array = _checks.as_real_array(values, name).astype(np.float64, copy=False)
-        _checks.check_non_negative(array, name)
+        array = checks.as_real_array(values, name).astype(np.float64, copy=False)
+        checks.check_non_negative(array, name)
         if array.shape in ((), (length,)):
             return self._as_table(array.reshape(1, array.size))
         shape = list(self._shape)

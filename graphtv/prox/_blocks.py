@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox._function import fitted
 
 
@@ -17,9 +17,9 @@ class Blocks:
     def __init__(self, blocks: int | ArrayLike | None) -> None:
         self._axis, self._labels = None, np.zeros((), np.intp)
         if blocks is not None and np.ndim(blocks) == 0:
-            self._axis = _checks.check_integer(blocks, "blocks", minimum=-64)
+            self._axis = checks.check_integer(blocks, "blocks", minimum=-64)
         elif blocks is not None:
-            self._labels = _checks.as_index_array(blocks, "blocks").astype(np.intp)
+            self._labels = checks.as_index_array(blocks, "blocks").astype(np.intp)
         self._count = int(self._labels.max(initial=0)) + 1
 
     def labels(self, x: NDArray) -> tuple[NDArray[np.intp], int]:

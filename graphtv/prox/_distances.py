@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox._blocks import Blocks, check_norm
 from graphtv.prox._function import Derived, Function, as_set, length, ratio
 from graphtv.prox._losses import Power
@@ -113,7 +113,7 @@ class GeneralizedHuber(Derived):
 
     def __init__(self, function: Any, curvature: float = 1.0) -> None:
         super().__init__(function)
-        self._curvature = self.lipschitz = _checks.check_positive(curvature, "curvature")
+        self._curvature = self.lipschitz = checks.check_positive(curvature, "curvature")
 
     def _value(self, x: NDArray) -> float:
         envelope: Function = self._inner.envelope(1 / self._curvature)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox._blocks import Blocks, check_norm
 from graphtv.prox._function import ConvexSet, as_parameter, as_set, ratio
 from graphtv.prox._losses import check_power
@@ -59,7 +59,7 @@ class Epigraph(ConvexSet):
             raise ValueError("norm is inf, which takes neither power nor to; pass norm=2")
         given = as_parameter(weights, "weights")
         shape = (self._count,) if norm == 2 else self._shape
-        _checks.refuse_entries(given, given <= 0, "weights", "pass a number above 0")
+        checks.refuse_entries(given, given <= 0, "weights", "pass a number above 0")
         if given.shape not in ((), shape):
             raise ValueError(f"weights has shape {given.shape}; pass one number, or shape {shape}")
         self._weights = np.full(shape, given).ravel()

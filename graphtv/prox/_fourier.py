@@ -7,7 +7,7 @@ both.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox._function import ConvexSet, as_parameter
 
 
@@ -16,7 +16,7 @@ class _Spectral(ConvexSet):
         marks = np.ones(values.shape, bool) if known is None else np.asarray(known)
         if marks.dtype != bool or marks.shape != values.shape or not (values.size and values.ndim):
             raise ValueError(f"known must be booleans of the shape of {name}, which is that of x")
-        _checks.check_finite(np.where(marks, values, 0), name)
+        checks.check_finite(np.where(marks, values, 0), name)
         values = np.where(marks, values, 0)
         half = (..., slice(values.shape[-1] // 2 + 1))
         counts = (marks + 0.0 + _opposite(marks))[half]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 
 # A point this near to a set, as a share of its own size, is in it: projections are rounded too.
 _MEMBERSHIP = 1e-9
@@ -57,7 +57,7 @@ class Function:
 
     def prox(self, x: ArrayLike, step: float = 1.0) -> NDArray:
         """The minimiser over `z` of ``step * f(z) + |z - x|² / 2``."""
-        return self._prox(self._point(x), _checks.check_positive(step, "step"))
+        return self._prox(self._point(x), checks.check_positive(step, "step"))
 
     def gradient(self, x: ArrayLike) -> NDArray:
         """The gradient at `x`, if the function is smooth."""
@@ -71,7 +71,7 @@ class Function:
 
     def dilated(self, factor: float) -> "Function":
         """``x ↦ f(x / factor)``."""
-        return Affine(self, width=_checks.check_positive(factor, "factor"))
+        return Affine(self, width=checks.check_positive(factor, "factor"))
 
     def conjugate(self) -> "Function":
         """``y ↦ sup x·y - f(x)``; of a set, its support function.
@@ -83,17 +83,17 @@ class Function:
 
     def envelope(self, width: float = 1.0) -> "Function":
         """The Moreau envelope ``x ↦ min f(z) + |z - x|² / (2 * width)``, which is smooth."""
-        return Envelope(self, _checks.check_positive(width, "width"))
+        return Envelope(self, checks.check_positive(width, "width"))
 
     def __mul__(self, weight: float) -> "Function":
         if not isinstance(weight, numbers.Real):
             return NotImplemented
-        return self._times(_checks.check_positive(weight, "a function's factor"))
+        return self._times(checks.check_positive(weight, "a function's factor"))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "Function":
-        return self * (1 / _checks.check_positive(divisor, "a function's divisor"))
+        return self * (1 / checks.check_positive(divisor, "a function's divisor"))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
@@ -154,7 +154,7 @@ class ConvexSet(Function):
         return AffineSet(self, offset=as_parameter(offset, "offset"))
 
     def dilated(self, factor: float) -> "ConvexSet":
-        return AffineSet(self, width=_checks.check_positive(factor, "factor"))
+        return AffineSet(self, width=checks.check_positive(factor, "factor"))
 
     def _project(self, x: NDArray) -> NDArray:
         raise NotImplementedError(f"{self!r} has no projection; define project")
@@ -320,7 +320,7 @@ def as_function(candidate: Any) -> Function:
         if is_smooth or hasattr(candidate, "prox"):
             return Foreign(candidate)
     raise TypeError(
-        f"{_checks._show(candidate)} is not a term; pass an object with prox, with gradient and "
+        f"{checks._show(candidate)} is not a term; pass an object with prox, with gradient and "
         "lipschitz, or with project, such as graphtv.prox.Power(1)"
     )
 
@@ -333,13 +333,13 @@ def as_set(candidate: Any) -> ConvexSet:
 
 
 def as_point(x: ArrayLike, name: str = "x") -> NDArray[np.float64]:
-    return _checks.as_real_array(x, name).astype(np.float64, copy=False)
+    return checks.as_real_array(x, name).astype(np.float64, copy=False)
 
 
 def as_parameter(value: ArrayLike, name: str) -> NDArray[np.float64]:
     """A float64 copy, which must be finite."""
-    array = _checks.as_real_array(value, name).astype(np.float64)
-    _checks.check_finite(array, name)
+    array = checks.as_real_array(value, name).astype(np.float64)
+    checks.check_finite(array, name)
     return array
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._labels import in_order_of
+from graphtv._base import checks
+from graphtv._data import in_order_of
 from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
 from graphtv.prox._batch import Batch
 
@@ -50,7 +50,7 @@ def isotonic(
     array([1., 3., 3., 5.])
     """
     batch = Batch(y, axis)
-    sign = 1.0 if _checks.check_flag(increasing, "increasing") else -1.0
+    sign = 1.0 if checks.check_flag(increasing, "increasing") else -1.0
     lower, upper = _read_bounds(bounds)
     count, length = batch.rows.shape
     masses = batch.weights(
@@ -84,8 +84,8 @@ def _read_bounds(bounds: Any) -> tuple[float, float]:
         lower, upper = (None, None) if bounds is None else bounds
     except (TypeError, ValueError):
         raise ValueError("bounds is not a pair; pass (lower, upper), or None") from None
-    low = _checks.as_real_array(-np.inf if lower is None else lower, "bounds[0]")
-    high = _checks.as_real_array(np.inf if upper is None else upper, "bounds[1]")
+    low = checks.as_real_array(-np.inf if lower is None else lower, "bounds[0]")
+    high = checks.as_real_array(np.inf if upper is None else upper, "bounds[1]")
     if low.ndim or high.ndim:
         raise ValueError(
             "bounds holds an array; pass two numbers, or use graphtv.denoise with "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox._blocks import soft_threshold
 from graphtv.prox._function import Derived, Function
 
@@ -71,7 +71,7 @@ class Huber(Function):
     lipschitz = 1.0
 
     def __init__(self, width: float) -> None:
-        self._width = _checks.check_positive(width, "width")
+        self._width = checks.check_positive(width, "width")
 
     def _value(self, x: NDArray) -> float:
         slope = self._gradient(x)
@@ -102,7 +102,7 @@ class LogLoss(Function):
     """
 
     def __init__(self, slope: float) -> None:
-        self._slope = _checks.check_positive(slope, "slope")
+        self._slope = checks.check_positive(slope, "slope")
         self.lipschitz = self._slope**2
 
     def _value(self, x: NDArray) -> float:
@@ -138,7 +138,7 @@ class Vapnik(Derived):
 
     def __init__(self, margin: float, loss: Any = None) -> None:
         super().__init__(Power(2) / 2 if loss is None else loss)
-        self._margin = _checks.check_positive(margin, "margin", allow_zero=True)
+        self._margin = checks.check_positive(margin, "margin", allow_zero=True)
         self.lipschitz = self._inner.lipschitz
 
     def _value(self, x: NDArray) -> float:
@@ -153,7 +153,7 @@ class Vapnik(Derived):
 
 
 def check_power(power: float, name: str) -> float:
-    if _checks.check_positive(power, name) < 1:
+    if checks.check_positive(power, name) < 1:
         raise ValueError(f"{name} is {power}; pass 1 or more, for which the function is convex")
     return float(power)
 

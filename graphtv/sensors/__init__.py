@@ -4,7 +4,7 @@ Unless they say otherwise, the fitted constants here were fitted on the Molene a
 of benchmarks/sensors.py, and those for faults, noise and maps on simulations.
 """
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.sensors._fit import denoise, fill, fit
 from graphtv.sensors._report import Fit
 

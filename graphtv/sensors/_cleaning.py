@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
-from graphtv._result import Result
+from graphtv._base import Result, reporting
 from graphtv.sensors._choose import Choice, Fixed, choose
 from graphtv.sensors._choose_scale import choose_scale
 from graphtv.sensors._error_model import ErrorModel
@@ -62,7 +61,7 @@ class Cleaning:
         self._is_rain = task.period is None and is_rain(network.values)
         self._rng = np.random.default_rng(task.seed)
         holdout = hold_out(network, task.fill_only, self._rng)
-        with _progress.stage("Choosing the scale"):
+        with reporting.stage("Choosing the scale"):
             self._coding = coding = Coding.of(network, self._scale(holdout))
         covariates = network.places.covariates
         self.channels = [
@@ -96,7 +95,7 @@ class Cleaning:
             return Map(network, coding, fields, guesses, self._is_rain)
         if np.ndim(self.scale.factors):  # other places have no scale of their own
             coding = Coding.of(network, scale_of(network.values, self.scale.curve))
-        with _progress.stage("Fitting a covariance"):
+        with reporting.stage("Fitting a covariance"):
             channels = coding.encode(self.values, network.places.covariates)
             fields = [best_field(network.places, channel) for channel in channels]
         guesses = np.array([field.left_out.values for field in fields])
@@ -130,7 +129,7 @@ class Cleaning:
         noise = measured.levels
         usual = np.nan if np.isnan(noise).all() else float(np.nanmedian(noise))
         most = _NOISE_SLACK * usual if usual > 0 else np.inf
-        with _progress.stage("Choosing the settings"):
+        with reporting.stage("Choosing the settings"):
             # A map is made from denoised values, even if the readings are to stay.
             choice = choose(
                 network, holdout, task.fixed, task.fill_only and not competes, rng, most
@@ -142,7 +141,7 @@ class Cleaning:
         if not competes:
             values, result = smooth(network, choice, task.how)
             return Channel("tv", choice, values, choice.trials, noise, result)
-        with _progress.stage("Comparing models"):
+        with reporting.stage("Comparing models"):
             best, mapper = winners(Contest(network, holdout, choice, shared, task.how))
         best = mapper if task.fill_only else best
         answer = best.answer()
@@ -190,7 +189,7 @@ class Cleaning:
                 part = network.holding(values)
                 if self._evens_noise:
                     part = part.holding(StationNoise(part).evened())
-                with warnings.catch_warnings(action="ignore"), _progress.stage("Testing the fill"):
+                with warnings.catch_warnings(action="ignore"), reporting.stage("Testing the fill"):
                     channels.append(smooth(part, channel.choice, how)[0])
             filled = self._coding.decode(np.array(channels), network.places.covariates)
             found.append((network, self.within_range(filled), hidden, whole.values[hidden]))

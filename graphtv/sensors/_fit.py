@@ -5,8 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from graphtv import _checks, _progress
-from graphtv._result import Result
+from graphtv._base import Result, checks, reporting
 from graphtv.sensors._report import Fit, report
 from graphtv.sensors._stations import Metric
 
@@ -137,9 +136,9 @@ def fit(
         "period": period,
         "max_gap": max_gap,
         "missing": missing,
-        "fill_only": _checks.check_flag(fill_only, "fill_only"),
-        "robust": _checks.check_flag(robust, "robust"),
-        "tol": _checks.check_positive(tol, "tol", allow_zero=True),
+        "fill_only": checks.check_flag(fill_only, "fill_only"),
+        "robust": checks.check_flag(robust, "robust"),
+        "tol": checks.check_positive(tol, "tol", allow_zero=True),
         "strength": _given(strength, "strength"),
         "huber": _given(huber, "huber"),
         "balance": _given(balance, "balance"),
@@ -147,8 +146,8 @@ def fit(
     }
     if (call["balance"] or 0) > 1:
         raise ValueError(f"balance is {balance}; pass a number from 0 (time) to 1 (space)")
-    _checks.check_callback(callback)
-    with _progress.display(progress):
+    checks.check_callback(callback)
+    with reporting.display(progress):
         return report(call, callback)
 
 
@@ -268,9 +267,9 @@ def fill(
 
 def _given(setting: Setting, name: str) -> float | None:
     if isinstance(setting, str):
-        _checks.check_choice(setting, name, ["auto"])
+        checks.check_choice(setting, name, ["auto"])
         return None
-    return _checks.check_positive(setting, name, allow_zero=True)
+    return checks.check_positive(setting, name, allow_zero=True)
 
 
 def _seed(rng: int | np.random.Generator | None) -> int:

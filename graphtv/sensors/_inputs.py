@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks, _progress
-from graphtv._codes import find_codes
-from graphtv._errors import warn
+from graphtv._base import checks, reporting, warn
+from graphtv._data import find_codes
 from graphtv.sensors._choose import Fixed
 from graphtv.sensors._cleaning import Task
 from graphtv.sensors._containers import Matrices, open_readings
@@ -33,7 +32,7 @@ class Inputs:
         listing = Listing(stations, covariates)
         self.container = container = open_readings(readings, listing.known)
         for name, values in container.variables.items():
-            _checks.check_finite(
+            checks.check_finite(
                 values.squeeze(0) if len(values) == 1 else values, _title(name), allow_nan=True
             )
             _refuse_empty(values, name)
@@ -64,14 +63,14 @@ class Inputs:
         plans, is_free = {}, self.stations.graph is None and fixed == (None, None, None)
         for name, codes in self._each(missing, "missing").items():
             turn, longest = (setting[name] for setting in settings)
-            turn = None if turn is None else _checks.check_positive(turn, "period")
+            turn = None if turn is None else checks.check_positive(turn, "period")
             longest = None if longest is None else steps_in(longest, self._clock, len(self.times))
             values = _without_codes(self.matrices[name], codes, name)
             task = Task(fill_only, fixed, Solving(values.dtype, tol, callback), turn, seed, is_free)
             plans[name] = values, self.times, self.stations, task, robust, longest
         variables = {}
         for name, plan in plans.items():
-            with _progress.part(str(name)) if len(plans) > 1 else nullcontext():
+            with reporting.part(str(name)) if len(plans) > 1 else nullcontext():
                 variables[name] = Variable(*plan)
         return variables
 
@@ -121,7 +120,7 @@ def _without_codes(values: NDArray, missing: Any, name: Hashable) -> NDArray:
     """An empty list says that no number is a code."""
     if missing is not None:
         listed = list(missing) if isinstance(missing, set | frozenset) else missing
-        codes = _checks.as_real_array(listed, "missing").astype(values.dtype)
+        codes = checks.as_real_array(listed, "missing").astype(values.dtype)
         if not codes.size:
             return values
         values = np.where(np.isin(values, codes), np.nan, values)

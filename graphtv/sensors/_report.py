@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import Graph
 from graphtv.sensors._choose import Fixed
 from graphtv.sensors._inputs import Inputs
@@ -94,7 +94,7 @@ class Fit:
         >>> round(lower[50, 2]), round(upper[50, 2])
         (18, 22)
         """
-        if not _checks.check_positive(level, "level") < 1:
+        if not checks.check_positive(level, "level") < 1:
             raise ValueError(f"level is {level}; pass a share between 0 and 1, such as 0.9")
         inputs, variables = self._work()
         bounds = {name: variable.interval(level) for name, variable in variables.items()}

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress, tv
-from graphtv._result import Result
+from graphtv import tv
+from graphtv._base import Result, reporting
 from graphtv.sensors._baseline import baseline
 from graphtv.sensors._choose import Choice
 from graphtv.sensors._dynamics import corrections
@@ -22,12 +22,12 @@ class Solving(NamedTuple):
 
 def smooth(network: Network, choice: Choice, how: Solving) -> tuple[NDArray[np.float64], Result]:
     settings, fronts = choice.settings, choice.fronts
-    with _progress.stage("Finding shared patterns"):
+    with reporting.stage("Finding shared patterns"):
         values = baseline(network, choice.patterns)
     graph = network.graph(settings.balance)
     signal = (network.values - values).astype(how.dtype).ravel()
     if fronts is not None:
-        with _progress.stage("Finding fronts"):
+        with reporting.stage("Finding fronts"):
             first = fronts.first
             pilot = tv.denoise(graph, signal, first.strength, penalty=first.penalty(), tol=how.tol)
         graph = fronts.weaken(graph, pilot.x)
@@ -41,6 +41,6 @@ def smooth(network: Network, choice: Choice, how: Solving) -> tuple[NDArray[np.f
     )
     values = values + result.x.reshape(values.shape)
     if choice.dynamics:
-        with _progress.stage("Learning how stations follow each other"):
+        with reporting.stage("Learning how stations follow each other"):
             values += corrections(network, values)
     return values, result

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import tv
-from graphtv._result import Result
-from graphtv._risk import NUDGE, random_signs, risk, trace
+from graphtv._base import Result
+from graphtv._tuning import NUDGE, random_signs, risk, trace
 from graphtv.graph import knn_graph
 from graphtv.sensors._choose import Choice
 from graphtv.sensors._holdout import Holdout

@@ -6,8 +6,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv._coordinates import STATIONS, find_coordinates
+from graphtv._base import checks
+from graphtv._data.roles import STATIONS, find_coordinates
 from graphtv.graph import Graph, as_points
 from graphtv.sensors._containers import (
     Known,
@@ -40,7 +40,7 @@ class Listing:
             self._count = len(self._places)
         else:
             self._places = as_points(self._places, name)
-            _checks.check_finite(self._places, name)
+            checks.check_finite(self._places, name)
             self._count = len(self._places)
 
     @property
@@ -68,7 +68,7 @@ class Listing:
     def stations(self, ids: Any, count: int, metric: Metric | None) -> Stations:
         """`ids` names the `count` columns of the readings. Without it, they match by position."""
         if metric is not None:
-            _checks.check_choice(metric, "metric", get_args(Metric))
+            checks.check_choice(metric, "metric", get_args(Metric))
         if isinstance(self._places, Graph):
             return self._own_graph(ids, count)
         rows = self._rows(ids)

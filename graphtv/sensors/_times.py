@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv._errors import warn
+from graphtv._base import checks, warn
 
 
 def times_in(index: Any) -> Any:
@@ -33,10 +32,10 @@ def instants_of(times: Any, count: int) -> NDArray[np.float64]:
     if labels.shape != (count,):
         raise ValueError(f"times has shape {labels.shape}; pass one for each of {count} rows")
     instants = _as_numbers(labels)
-    _checks.refuse_entries(labels, ~np.isfinite(instants), "times", "give every row a time")
+    checks.refuse_entries(labels, ~np.isfinite(instants), "times", "give every row a time")
     repeated = np.ones(count, bool)
     repeated[np.unique(instants, return_index=True)[1]] = False
-    _checks.refuse_entries(labels, repeated, "times", "it repeats, so merge or drop those rows")
+    checks.refuse_entries(labels, repeated, "times", "it repeats, so merge or drop those rows")
     return instants
 
 
@@ -45,7 +44,7 @@ def steps_in(span: Any, times: Any, count: int) -> float:
     import pandas as pd
 
     if not isinstance(span, str | datetime.timedelta | np.timedelta64):
-        return _checks.check_positive(span, "max_gap", allow_zero=True)
+        return checks.check_positive(span, "max_gap", allow_zero=True)
     try:
         # pandas would read a bare number as nanoseconds.
         is_bare = isinstance(span, str) and not any(map(str.isalpha, span)) and ":" not in span
@@ -77,7 +76,7 @@ def _as_numbers(labels: NDArray) -> NDArray[np.float64]:
         return np.where(np.isnat(labels), np.nan, _since_first(labels.astype(np.int64)))
     if labels.dtype.kind in "iu":
         return _since_first(labels)
-    return _checks.as_real_array(labels, "times").astype(np.float64)
+    return checks.as_real_array(labels, "times").astype(np.float64)
 
 
 def _typed(labels: NDArray) -> NDArray:

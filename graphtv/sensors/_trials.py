@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress, tv
-from graphtv._risk import NUDGE, random_signs, risk, trace
+from graphtv import tv
+from graphtv._base import reporting
+from graphtv._tuning import NUDGE, random_signs, risk, trace
 from graphtv.graph import Graph
 from graphtv.sensors._baseline import baseline
 from graphtv.sensors._dynamics import corrections
@@ -120,7 +121,7 @@ class _Solver:
         return self._answers[settings, fronts] * np.float64(self._unit)
 
     def _solve(self, settings: Settings, fronts: Fronts | None) -> NDArray:
-        _progress.report(f"strength {settings.strength:.3g}, Huber width {settings.huber:.3g}")
+        reporting.report(f"strength {settings.strength:.3g}, Huber width {settings.huber:.3g}")
         graph = self._graphs(settings.balance, len(self._signal))
         self._trials = self._trials or tv.Trials(graph, self._signal.ravel(), _TOL, _MAX_ITER)
         if fronts is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.sensors._cleaning import Cleaning, Task
 from graphtv.sensors._faults import find_faults
 from graphtv.sensors._network import Network
@@ -27,7 +27,7 @@ class Variable:
         self.distrusted = np.zeros(values.shape, bool)
         network = self._network(values, times)
         if robust:
-            with _progress.stage("Finding faults"):
+            with reporting.stage("Finding faults"):
                 self.distrusted[:, self._live] = find_faults(network, task.period)
             if self.distrusted.any():
                 network = self._network(np.where(self.distrusted, np.nan, values), times)

@@ -5,7 +5,7 @@ All take the same list of terms and a first guess, and return a `graphtv.Result`
 them under a certificate of their own.
 """
 
-from graphtv._doors import open_door
+from graphtv._base import open_door
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._composed import Composition, LeastSquares
 from graphtv.splitting._douglas_rachford import DouglasRachford, douglas_rachford

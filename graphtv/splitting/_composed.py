@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._labels import in_order_of
+from graphtv._base import checks
+from graphtv._data import in_order_of
 from graphtv.operators import DataTerm, Quadratic, adjoint_of_rows, as_operator, as_rows, identity
 from graphtv.prox import Derived, Function, as_parameter, fitted, length
 
@@ -46,13 +46,13 @@ class LeastSquares(Function):
     ) -> None:
         values = np.atleast_1d(as_parameter(data, "data"))
         weights = as_parameter(in_order_of(confidence, data), "confidence")
-        _checks.check_non_negative(weights, "confidence")
+        checks.check_non_negative(weights, "confidence")
         operator = identity(values.shape) if operator is None else as_operator(operator)
         if weights.ndim:
             weights = fitted(weights, values, "confidence", "data")
             weights = as_rows(weights, operator.output_shape, "data")[0]
         fit = DataTerm(operator, as_rows(values, operator.output_shape, "data")[0], weights)
-        self._set_up([fit], _checks.check_choice(linear_solver, "linear_solver", ("auto", "amg")))
+        self._set_up([fit], checks.check_choice(linear_solver, "linear_solver", ("auto", "amg")))
 
     def __add__(self, other: "LeastSquares") -> "LeastSquares":
         if not isinstance(other, LeastSquares):

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._result import Callback
+from graphtv._base import Callback
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, check_step, run
 from graphtv.splitting._terms import Problem

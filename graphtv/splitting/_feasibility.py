@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._result import Callback
+from graphtv._base import Callback
 from graphtv.prox import Distance, Power, as_set
 from graphtv.splitting._loop import MAX_ITER, TOL, Outcome
 from graphtv.splitting._primal_dual import primal_dual

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from graphtv._result import Callback
+from graphtv._base import Callback
 from graphtv.prox import inner_product
 from graphtv.splitting._forward_backward import ForwardBackward
 from graphtv.splitting._loop import MAX_ITER, TOL, Outcome, check_step, inverse, run

@@ -9,9 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks, _progress
-from graphtv._result import Callback, Result
-from graphtv._stopping import Status, run_until
+from graphtv._base import Callback, Result, Status, checks, reporting, run_until
 from graphtv.prox import length
 from graphtv.splitting._terms import Problem, total
 
@@ -95,9 +93,9 @@ def run(
     callback: Callback,
     progress: bool,
 ) -> Outcome:
-    tol = _checks.check_positive(tol, "tol", allow_zero=True)
-    max_iter = _checks.check_integer(max_iter, "max_iter", minimum=1)
-    _checks.check_callback(callback)
+    tol = checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = checks.check_integer(max_iter, "max_iter", minimum=1)
+    checks.check_callback(callback)
     measure = Residual(problem.start)
 
     def outcome(n_iter: int, residual: float) -> Outcome:
@@ -119,7 +117,7 @@ def run(
             if is_checked or callback is not None:
                 yield Status(n_iter, residual, partial(outcome, n_iter, residual), "residual")
 
-    with _progress.display(progress):
+    with reporting.display(progress):
         return run_until(statuses(), tol, callback)
 
 
@@ -127,7 +125,7 @@ def check_step(step: float | None, limit: float, rule: str, *, strict: bool = Tr
     """Refuse a step beyond `limit`, whose formula is `rule`."""
     if step is None:
         return None
-    step = _checks.check_positive(step, "step")
+    step = checks.check_positive(step, "step")
     if step >= limit if strict else step > limit * (1 + 1e-12):
         raise ValueError(
             f"step is {step:g}, but convergence needs it {'below' if strict else 'at most'} "

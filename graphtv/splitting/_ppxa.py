@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._result import Callback
+from graphtv._base import Callback
 from graphtv.operators import DataTerm, Quadratic, as_rows, identity
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._douglas_rachford import DouglasRachford, Prox

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._result import Callback
+from graphtv._base import Callback
 from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, run
 from graphtv.splitting._steps import Steps
 from graphtv.splitting._terms import Part, Problem, total

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._result import Callback
+from graphtv._base import Callback
 from graphtv.prox import inner_product
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, check_step, inverse, run

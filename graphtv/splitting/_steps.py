@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.prox import length
 from graphtv.splitting._balance import Balance
 from graphtv.splitting._terms import Problem
@@ -38,9 +38,9 @@ class Steps:
         self._longest = (0.6 if problem.proximal else 0.9) / self._beta if self._beta else np.inf
         squares = float(np.square(self._norms).sum())
         if dual is not None:
-            dual = _checks.check_positive(dual, "dual_step")
+            dual = checks.check_positive(dual, "dual_step")
         if primal is not None:
-            primal = _checks.check_positive(primal, "step")
+            primal = checks.check_positive(primal, "step")
             if not primal * (dual or 0) * squares < room(primal * self._beta):
                 raise ValueError(
                     f"convergence needs {rule}, where β = {self._beta:g} and S = {squares:g}; "

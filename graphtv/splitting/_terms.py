@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.operators import as_operator
 from graphtv.prox import Box, ConvexSet, as_function, as_parameter, has_prox, is_prox_costly
 
@@ -46,9 +46,9 @@ class Term:
         object.__setattr__(self, "function", function := as_function(self.function))
         if self.operator is not None:
             object.__setattr__(self, "operator", as_operator(self.operator))
-        _checks.check_choice(self.use, "use", ("auto", "prox", "gradient"))
+        checks.check_choice(self.use, "use", ("auto", "prox", "gradient"))
         if function.lipschitz is not None:
-            _checks.check_positive(function.lipschitz, "lipschitz", allow_zero=True)
+            checks.check_positive(function.lipschitz, "lipschitz", allow_zero=True)
         elif not has_prox(function):
             raise ValueError(f"{function!r} has no prox and no lipschitz; define one of them")
         elif self.use == "gradient":
@@ -95,7 +95,7 @@ class Problem:
 
     def __init__(self, terms: Any, start: ArrayLike, prefer: str = "auto") -> None:
         self.start = as_parameter(start, "start")
-        self.dtype = _checks.as_real_array(start, "start").dtype
+        self.dtype = checks.as_real_array(start, "start").dtype
         listed = as_terms(terms)
         if not (self.start.ndim and self.start.size):
             raise ValueError(f"start has shape {self.start.shape}; pass an array in the shape of x")

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
+from graphtv._base import checks, reporting
 from graphtv._labeling import Partition, partition
 from graphtv.graph import Graph, grid_graph, with_weights
 from graphtv.stereo._costs import CAPS, Features, match
@@ -102,7 +102,7 @@ def disparity(
     array([3.])
     """
     options = {"tol": tol, "max_iter": max_iter, "callback": callback}
-    with _progress.display(progress):
+    with reporting.display(progress):
         depth = solve(left, right, max_disparity, method, cost, smoothness, occlusions, **options)
     return depth.disparities
 
@@ -117,16 +117,16 @@ def solve(
     occlusions: str,
     **options: Any,
 ) -> Depth:
-    _checks.check_choice(method, "method", _STRENGTHS)
-    _checks.check_choice(occlusions, "occlusions", ("fill", "mark", "ignore"))
+    checks.check_choice(method, "method", _STRENGTHS)
+    checks.check_choice(occlusions, "occlusions", ("fill", "mark", "ignore"))
     listed = cost if isinstance(cost, list | tuple) and cost else [cost]
-    names = [_checks.check_choice(name, "cost", CAPS) for name in listed]
-    smoothness = _checks.check_positive(smoothness, "smoothness", allow_zero=True)
-    max_disparity = _checks.check_integer(max_disparity, "max_disparity")
+    names = [checks.check_choice(name, "cost", CAPS) for name in listed]
+    smoothness = checks.check_positive(smoothness, "smoothness", allow_zero=True)
+    max_disparity = checks.check_integer(max_disparity, "max_disparity")
     left, right = read_pair(left, right, max_disparity)
 
     grid = grid_graph(left.shape[:2])
-    with _progress.stage("Matching"):
+    with reporting.stage("Matching"):
         own, other = _views(grid, left, right)
         volume = np.empty((*left.shape[:2], max_disparity + 1), np.float32)
         occluded = _fill_volume(volume, own, other, names, occlusions != "ignore")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 
 # At the peak, the solvers hold about eight float32 volumes.
 _BYTES_A_COST, _BYTES_A_PIXEL = 32, 400
@@ -15,12 +15,12 @@ _BYTES_A_COST, _BYTES_A_PIXEL = 32, 400
 
 def read_pair(left: ArrayLike, right: ArrayLike, max_disparity: int) -> tuple[NDArray, NDArray]:
     # Arrays are measured before they are converted, which might itself exhaust the memory.
-    left = left if isinstance(left, np.ndarray) else _checks.as_real_array(left, "left")
-    right = right if isinstance(right, np.ndarray) else _checks.as_real_array(right, "right")
+    left = left if isinstance(left, np.ndarray) else checks.as_real_array(left, "left")
+    right = right if isinstance(right, np.ndarray) else checks.as_real_array(right, "right")
     _check_sizes(left, right, max_disparity)
-    left, right = _checks.as_real_array(left, "left"), _checks.as_real_array(right, "right")
-    _checks.check_finite(left, "left")
-    _checks.check_finite(right, "right")
+    left, right = checks.as_real_array(left, "left"), checks.as_real_array(right, "right")
+    checks.check_finite(left, "left")
+    checks.check_finite(right, "right")
     return left, right
 
 

@@ -6,7 +6,7 @@ A task asks here for a solve (`denoise`), a series of solves (`Rounds`, `Trials`
 
 from typing import TYPE_CHECKING
 
-from graphtv._doors import keep_loadable, open_door
+from graphtv._base import open_door
 from graphtv.tv._denoise import denoise
 from graphtv.tv._higher._penalties import TGV, TrendFilter
 from graphtv.tv._model._contrast import contrast_weights
@@ -30,5 +30,3 @@ else:
         Squares="_solvers._squares",
         TotalVariation="_terms",
     )
-
-keep_loadable("graphtv.tv._observation", "graphtv.tv._partition", "graphtv.tv._penalties")

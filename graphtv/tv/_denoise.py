@@ -8,9 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks, _progress
-from graphtv._errors import warn
-from graphtv._result import Result
+from graphtv._base import Result, checks, reporting, warn
 from graphtv.graph import Graph, as_columns, check_graph, in_node_order
 from graphtv.tv._higher._penalties import is_higher
 from graphtv.tv._model._balls import Balls
@@ -139,11 +137,11 @@ def denoise(
     """
     check_objects(graph, penalty, callback)
     chosen = solver if isinstance(solver, Solver) else solver_named(solver)
-    given = _checks.check_strength(strength)
-    tol = _checks.check_positive(tol, "tol", allow_zero=True)
-    max_iter = _checks.check_integer(max_iter, "max_iter")
+    given = checks.check_strength(strength)
+    tol = checks.check_positive(tol, "tol", allow_zero=True)
+    max_iter = checks.check_integer(max_iter, "max_iter")
     matched = partial(in_node_order, graph, like=signal)
-    signal = _checks.as_real_array(matched(signal, "signal"), "signal")
+    signal = checks.as_real_array(matched(signal, "signal"), "signal")
     if isinstance(bounds, tuple | list) and len(bounds) == 2:
         bounds = matched(bounds[0], "bounds[0]"), matched(bounds[1], "bounds[1]")
     confidence, l1 = matched(confidence, "confidence"), matched(l1, "l1")
@@ -156,7 +154,7 @@ def denoise(
             "to a reading, and stay NaN; connect them to the rest of the graph to fill them"
         )
 
-    with _progress.display(progress):
+    with reporting.display(progress):
         if is_higher(penalty):
             from graphtv.tv._higher._denoise import denoise_higher
 
@@ -251,7 +249,7 @@ def check_objects(graph: Any, penalty: Any, callback: Any) -> None:
     check_graph(graph)
     if not isinstance(penalty, Penalty):
         raise TypeError(f"penalty is {penalty!r}; pass a penalty, such as graphtv.DCTV()")
-    _checks.check_callback(callback)
+    checks.check_callback(callback)
 
 
 def _read_warm_start(

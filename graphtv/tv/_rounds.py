@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._result import Result
+from graphtv._base import Result
 from graphtv.graph import Graph, with_weights
 from graphtv.tv._layout import layout_of
 from graphtv.tv._model._penalties import DCTV, balls_of

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._result import Result
+from graphtv._base import Result, checks
 from graphtv.graph import Graph, in_node_order
 from graphtv.prox import Function
 from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, denoise
@@ -38,7 +37,7 @@ class TotalVariation(Function):
 
     def __init__(self, graph: Graph, penalty: Penalty = DEFAULT_PENALTY, *, tol: float = 1e-6):
         check_objects(graph, penalty, None)
-        self._graph, self._penalty, self._tol = graph, penalty, _checks.check_positive(tol, "tol")
+        self._graph, self._penalty, self._tol = graph, penalty, checks.check_positive(tol, "tol")
         self._last: Result | None = None
 
     def _point(self, x: ArrayLike) -> NDArray:
@@ -46,7 +45,7 @@ class TotalVariation(Function):
 
     def _value(self, x: NDArray) -> float:
         """That of denoising with every node pinned: DCTV has no formula, but has bounds."""
-        _checks.check_finite(x, "x")
+        checks.check_finite(x, "x")
         readings = read(self._graph, x, None, (x, x))
         if not (self._graph.n_edges and readings.spread):
             return 0.0
@@ -57,7 +56,7 @@ class TotalVariation(Function):
         return last.certificate.upper * problem.unit * problem.layout.root_unit * problem.flow_unit
 
     def _prox(self, x: NDArray, step: float) -> NDArray:
-        _checks.check_finite(x, "x")
+        checks.check_finite(x, "x")
         start = self._last if self._last is not None and self._last.x.shape == x.shape else None
         # Some iterations are always taken, so that the error fades as an outer algorithm settles.
         self._last = denoise(

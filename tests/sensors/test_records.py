@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
-from graphtv._codes import find_codes
+from graphtv._data._codes import find_codes
 from graphtv.sensors import _cycle, _dynamics
 from graphtv.sensors._rain import is_rain
 from tests.sensors.test_fit import network_of

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from graphtv import _checks, _progress
+from graphtv._base import checks, reporting
 
 
 def compile(
@@ -20,10 +20,10 @@ def compile(
     from graphtv._runtime import thread_count
     from graphtv.cli._rehearsals import REHEARSALS, rehearse
 
-    names = [_checks.check_choice(name, "the job", REHEARSALS) for name in jobs or REHEARSALS]
+    names = [checks.check_choice(name, "the job", REHEARSALS) for name in jobs or REHEARSALS]
     started, count = time.perf_counter(), min(thread_count(), len(names))
     processes = get_context("spawn")  # Numba compiles on one thread at a time
-    with _progress.display(), _progress.stage("Compiling"), processes.Pool(count) as pool:
+    with reporting.display(), reporting.stage("Compiling"), processes.Pool(count) as pool:
         for done, _ in enumerate(pool.imap_unordered(rehearse, names), 1):
-            _progress.report(done=done / len(names))
+            reporting.report(done=done / len(names))
     print(f"compiled for {', '.join(names)}, {time.perf_counter() - started:.1f} s")

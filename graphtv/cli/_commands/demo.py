@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from graphtv._atomic import atomic_write
+from graphtv._base import atomic_write
 from graphtv.cli._batch import make_folder
 from graphtv.cli._common import job
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph._graph import Graph
 from graphtv.graph._structure import on_pixels
 from graphtv.graph.patches._image import as_channel_last, fill_from_nearest, warn_if_colours
@@ -81,14 +81,14 @@ def patch_graph(
     [[0, 3], [1, 4], [2, 5]]
     """
     values = as_channel_last(image, channel_axis)
-    k = _checks.check_integer(k, "k", minimum=1)
+    k = checks.check_integer(k, "k", minimum=1)
     shape = values.shape[:-1]
     radii = np.where(np.array(shape) > 1, _radius(patch_size, "patch_size", minimum=1), 0)
     shifts = window_shifts(shape, _radius(window_size, "window_size", minimum=3))
     if scale is not None and not np.array_equal(scale, math.inf):
-        scale = _checks.check_positive(scale, "scale")
-    _checks.check_choice(distance, "distance", ("gaussian", "foveated"))
-    directed = _checks.check_flag(directed, "directed")
+        scale = checks.check_positive(scale, "scale")
+    checks.check_choice(distance, "distance", ("gaussian", "foveated"))
+    directed = checks.check_flag(directed, "directed")
     warn_if_colours(shape, channel_axis)
 
     planes, unit = _standardize(fill_from_nearest(values))
@@ -118,7 +118,7 @@ def patch_graph(
 
 
 def _radius(size: int, name: str, minimum: int) -> int:
-    size = _checks.check_integer(size, name, minimum=minimum)
+    size = checks.check_integer(size, name, minimum=minimum)
     if size % 2 == 0:
         raise ValueError(f"{name} is {size}; pass an odd number, so that a pixel is at its centre")
     return size // 2

@@ -3,21 +3,20 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
-from graphtv._errors import warn
+from graphtv._base import checks, warn
 
 
 def as_channel_last(image: ArrayLike, channel_axis: int | None, name: str = "image") -> NDArray:
     """Check an image, and return floats with a last axis of channels. They may share its memory."""
     if getattr(image, "mode", None) in ("P", "PA"):  # NumPy would give Pillow's palette indices
         raise ValueError(f'{name} has a palette; pass its convert("RGB") or convert("L")')
-    values = _checks.as_real_array(image, name)
+    values = checks.as_real_array(image, name)
     if values.ndim < 1 + (channel_axis is not None) or not values.size:
         raise ValueError(f"{name} has shape {values.shape}; pass an array with at least one pixel")
-    _checks.check_finite(values, name, allow_nan=True)
+    checks.check_finite(values, name, allow_nan=True)
     if channel_axis is None:
         return values[..., None]
-    axis = _checks.check_integer(channel_axis, "channel_axis", minimum=-values.ndim)
+    axis = checks.check_integer(channel_axis, "channel_axis", minimum=-values.ndim)
     if axis >= values.ndim:
         raise ValueError(
             f"channel_axis is {axis} but {name} has {values.ndim} axes; "

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._errors import warn
+from graphtv._base import warn
 from graphtv.image._noise._patches import Patches, sample_patches
 
 _MOST_PATCHES = 12_000

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._coordinates import COORDINATES, find_named
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
+from graphtv._data.roles import COORDINATES, find_named
 from graphtv.io.graph._signal import _NODES, _USUAL, ArraySignal, TableSignal
 from graphtv.io.table._names import VALUES, as_usual
 from graphtv.io.table._table import Dialect, Table

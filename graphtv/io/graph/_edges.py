@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._coordinates import find_named
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
+from graphtv._data.roles import find_named
 from graphtv.graph import Graph
 from graphtv.io.table._decode import decode
 from graphtv.io.table._ids import Directory, loosen

@@ -7,10 +7,8 @@ from tokenize import TokenError
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv._atomic import atomic_write
-from graphtv._coordinates import COORDINATES, find_coordinates, find_named, has_coordinates
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write, checks
+from graphtv._data.roles import COORDINATES, find_coordinates, find_named, has_coordinates
 from graphtv.io.table._names import ANY_ID, ROW_NUMBERS, STATIONS, VALUES, as_usual
 from graphtv.io.table._numbers import is_number
 from graphtv.io.table._stations import Columns, read_places
@@ -113,7 +111,7 @@ class ArraySignal:
             raise FileFormatError(
                 f"{path} is not an array of numbers, or is truncated; save it again"
             ) from None
-        self._array = _checks.as_real_array(array, str(path))
+        self._array = checks.as_real_array(array, str(path))
         if self._array.ndim not in (1, 2) or not self._array.size:
             raise FileFormatError(f"{path} has shape {self._array.shape}; save one row a node")
         self.values = self._array.reshape(len(array), -1)

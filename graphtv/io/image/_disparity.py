@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._atomic import atomic_write
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write
 from graphtv.io.image._files import write_image
 from graphtv.io.image._image_file import ImageFile
 

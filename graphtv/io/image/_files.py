@@ -10,8 +10,7 @@ from typing import Any, BinaryIO, Protocol, cast
 
 import numpy as np
 
-from graphtv._atomic import atomic_write
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write
 from graphtv.io.image._image_file import ImageFile, one_line
 
 MAX_PIXELS = 100_000_000

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image import _exif
 from graphtv.io.image._image_file import Color, ImageFile, check_picture, check_size, valid_dpi
 

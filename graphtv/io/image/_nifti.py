@@ -7,8 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.lib import recfunctions
 
-from graphtv._errors import FileFormatError
-from graphtv._extras import require
+from graphtv._base import FileFormatError, require
 from graphtv.io.image._axes import UNRELATED, steps_of
 from graphtv.io.image._complaints import complaints_of
 from graphtv.io.image._image_file import Color, ImageFile, check_size, split_alpha

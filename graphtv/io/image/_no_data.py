@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 
 _ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # CF's two, and the one of GDAL's users
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image._image_file import Color, ImageFile, check_size
 
 _COLORS: dict[int, Color] = {1: "gray", 3: "RGB", 4: "multichannel"}

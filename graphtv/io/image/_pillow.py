@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image import _exif, _netpbm
 from graphtv.io.image._image_file import (
     Color,

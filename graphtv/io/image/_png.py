@@ -9,7 +9,7 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image import _exif
 from graphtv.io.image._complaints import complaints_of
 from graphtv.io.image._image_file import (

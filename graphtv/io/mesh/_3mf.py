@@ -18,7 +18,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._parts import Parts, merged
 from graphtv.io.mesh._polygons import Polygons

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 
 XYZ = np.arange(3)
 

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphtv._atomic import atomic_write
-from graphtv._errors import FileFormatError
-from graphtv._extras import require
+from graphtv._base import FileFormatError, atomic_write, require
 from graphtv.io.mesh._3mf import ThreeMfFile, encode_3mf
 from graphtv.io.mesh._glb import GlbFile, encode_glb
 from graphtv.io.mesh._las import LasFile, encode_las

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import at_every_byte
 from graphtv.io.mesh._gltf import FLOAT, UNSIGNED_INT, Gltf, pack, reading, whole
 from graphtv.io.mesh._gltf_scene import Scene, Use

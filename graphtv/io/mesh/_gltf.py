@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import at_every_byte
 
 FLOAT, UNSIGNED_INT = 5126, 5125

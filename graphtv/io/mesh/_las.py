@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
-from graphtv._extras import require
+from graphtv._base import FileFormatError, require
 from graphtv.io.mesh._arrays import stored_as
 from graphtv.io.mesh._model import MeshFile, Surface, color_bytes
 from graphtv.io.mesh._polygons import Polygons

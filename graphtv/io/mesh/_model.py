@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import rounded_like, stored_as
 from graphtv.io.mesh._parts import Parts
 from graphtv.io.mesh._polygons import Polygons

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graphtv._rows import first_equal_row
+from graphtv._base import first_equal_row
 from graphtv.io.mesh._model import MeshFile
 from graphtv.io.mesh._parts import Parts, first_near_row
 from graphtv.io.mesh._polygons import Polygons, dot, sum_rows, unit

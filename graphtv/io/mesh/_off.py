@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import XYZ, ranges
 from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
 from graphtv.io.mesh._normals import updated_normals

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphtv._rows import first_equal_row
+from graphtv._base import first_equal_row
 from graphtv.io.mesh._polygons import dot
 
 # Vertices of different parts are one if they lie this near, in edge lengths. Far from the origin,

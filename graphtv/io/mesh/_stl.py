@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
-from graphtv._rows import first_equal_row
+from graphtv._base import FileFormatError, first_equal_row
 from graphtv.io.mesh._model import MeshFile, Surface
 from graphtv.io.mesh._normals import updated_normals
 from graphtv.io.mesh._polygons import Polygons

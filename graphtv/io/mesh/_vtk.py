@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._model import Surface
 from graphtv.io.mesh._vtk_data import VtkData
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import ranges, stored_as
 from graphtv.io.mesh._model import MeshFile, Surface, check_indices
 from graphtv.io.mesh._normals import updated_normals

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io import _totals
 from graphtv.io._delimiter import find_delimiter
 from graphtv.io.mesh._arrays import XYZ

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 
 _MARK = "\ufeff"
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")

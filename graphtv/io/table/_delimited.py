@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io._delimiter import find_delimiter, records
 from graphtv.io.table._decode import decode
 from graphtv.io.table._sheet import Edits, Number, Sheet, looks_like_formula

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._atomic import atomic_write
-from graphtv._coordinates import ANY_ID, STATIONS
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write
+from graphtv._data.roles import ANY_ID, STATIONS
 from graphtv.io.table._formats import write_rows
 from graphtv.io.table._netcdf import require_netcdf, write_dataset
 from graphtv.io.table._sheet import Number

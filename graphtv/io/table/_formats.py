@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from graphtv._atomic import atomic_write
-from graphtv._extras import require
+from graphtv._base import atomic_write, require
 from graphtv.io.table._delimited import Delimited, write_delimited
 from graphtv.io.table._netcdf import NetCDF, is_netcdf, require_netcdf
 from graphtv.io.table._parquet import Parquet, is_parquet, write_parquet

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Collection
 from itertools import islice
 
-from graphtv._coordinates import find_named
+from graphtv._data.roles import find_named
 from graphtv.io.table._numbers import is_number
 from graphtv.io.table._times import is_date
 

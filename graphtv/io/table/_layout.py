@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._coordinates import (
+from graphtv._base import FileFormatError
+from graphtv._data.roles import (
     ANY_ID,
     INSTRUMENTS,
     NOT_VALUES,
@@ -16,7 +17,6 @@ from graphtv._coordinates import (
     find_named,
     has_coordinates,
 )
-from graphtv._errors import FileFormatError
 from graphtv.io.table._stations import USUAL, Columns, Stations, read_covariates, read_places
 from graphtv.io.table._table import Table
 from graphtv.io.table._time_columns import find_time_columns

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from graphtv._coordinates import ANY_ID as ANY_ID
-from graphtv._coordinates import ROW_NUMBERS as ROW_NUMBERS
-from graphtv._coordinates import STATIONS as STATIONS
-from graphtv._coordinates import VALUES as VALUES
+from graphtv._data.roles import ANY_ID as ANY_ID
+from graphtv._data.roles import ROW_NUMBERS as ROW_NUMBERS
+from graphtv._data.roles import STATIONS as STATIONS
+from graphtv._data.roles import VALUES as VALUES
 
 IDS = STATIONS | ANY_ID
 

@@ -7,8 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
-from graphtv._extras import require
+from graphtv._base import FileFormatError, require
 from graphtv.io.table._sheet import Edits, Sheet
 from graphtv.io.table._typed import as_texts
 

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from graphtv._errors import FileFormatError
-from graphtv._extras import require
+from graphtv._base import FileFormatError, require
 from graphtv.io.table._numbers import to_number
 from graphtv.io.table._sheet import Edits, Number, Sheet
 from graphtv.io.table._typed import as_texts

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._atomic import atomic_write
-from graphtv._codes import find_codes
-from graphtv._coordinates import VALUES
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write
+from graphtv._data import find_codes
+from graphtv._data.roles import VALUES
 from graphtv.io.table._answer import Cells, write_answer
 from graphtv.io.table._clock import absent_times, summer_time
 from graphtv.io.table._delimited import write_delimited

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._coordinates import COORDINATES, find_coordinates, find_named
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
+from graphtv._data.roles import COORDINATES, find_coordinates, find_named
 from graphtv.io.table._ids import Directory
 from graphtv.io.table._names import IDS, as_usual
 from graphtv.io.table._table import Table

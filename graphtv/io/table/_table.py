@@ -10,10 +10,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._atomic import atomic_write
-from graphtv._codes import find_codes
-from graphtv._coordinates import find_named
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write
+from graphtv._data import find_codes
+from graphtv._data.roles import find_named
 from graphtv.io import _totals
 from graphtv.io.table import _numbers, _times
 from graphtv.io.table._delimited import Delimited

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
-from graphtv._coordinates import CLOCKS, DATES, STAMPS, find_named, has_coordinates
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
+from graphtv._data.roles import CLOCKS, DATES, STAMPS, find_named, has_coordinates
 from graphtv.io.table._names import IDS
 from graphtv.io.table._table import Table
 from graphtv.io.table._times import is_date

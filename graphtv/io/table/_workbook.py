@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.table._sheet import Edits, Number, Sheet
 
 # Leading zeros and long runs of digits mark an id, which must stay text.

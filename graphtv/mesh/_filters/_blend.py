@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
-from graphtv._result import Result
+from graphtv._base import Result, reporting
 from graphtv._runtime import side_by_side
 from graphtv.mesh._filters._polish import USED_OUTPUTS, polish
 from graphtv.mesh._filters._safeguards import untangle, volume_offset
@@ -61,7 +60,7 @@ def denoise_by_normals(
     """Lengths are in mean edge lengths."""
     noise, kind = found.local, found.noise.kind
     sharp = sharp_estimate(mesh, noise, kind, pinned, accuracy)
-    with _progress.stage("Blending"):
+    with reporting.stage("Blending"):
         choices = candidates(mesh, noise, kind, pinned, sharp.points)
         *_, (moves, sharp_share) = blends(fitted("mesh"), choices)
         if found.surplus.any():

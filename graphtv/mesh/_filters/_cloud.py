@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
-from graphtv._result import Result
+from graphtv._base import Result, reporting
 from graphtv.mesh._filters._safeguards import within_reach
 from graphtv.mesh._filters._sharp_cloud import SharpCloud, sharp_moves
 from graphtv.mesh._network import RATIO, Array, Hierarchy, Network, fitted, mixture, unet
@@ -38,9 +37,9 @@ def denoise_cloud(
     pinned: NDArray[np.bool_],
     accuracy: Accuracy,
 ) -> tuple[NDArray, Result]:
-    with _progress.stage("Smoothing"):
-        cloud = _progress.interruptibly(analyse, points, thinned, noise, size=len(points))
-    with _progress.stage("Finding creases"):
+    with reporting.stage("Smoothing"):
+        cloud = reporting.interruptibly(analyse, points, thinned, noise, size=len(points))
+    with reporting.stage("Finding creases"):
         sharp = sharp_moves(cloud.cloud, points, noise, pinned, accuracy)
     moves = blend(fitted("cloud"), candidates(cloud, noise, sharp))
     moves = (moves + surplus[:, None] * (cloud.moves[-1] - moves)) * ~pinned[:, None]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv import tv
-from graphtv._result import Result
+from graphtv._base import Result
 from graphtv.graph import Graph
 from graphtv.mesh._filters._safeguards import volume_offset
 from graphtv.mesh._noise import NoiseMap

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
-from graphtv._result import Result
+from graphtv._base import Result, reporting
 from graphtv.mesh._filters._vertex_fit import VertexFit
 from graphtv.mesh._noise import RESOLUTION, ROUNDED, MeshAnalysis, NoiseMap
 from graphtv.mesh._shapes._triangles import widths
@@ -54,7 +53,7 @@ def sharp_estimate(
     shortfall = np.zeros_like(measured)
     mean_weights = []
     for number in range(1, _MOST_SKETCHES + 1):
-        with _progress.stage(f"Finding creases, round {number}"):
+        with reporting.stage(f"Finding creases, round {number}"):
             gentleness = 1 if number > 1 else 0.7  # no weights spare the creases as yet
             found = rounds.sketch(
                 measured + shortfall, weights, gentleness * strength, _SKETCH_ITERATIONS
@@ -67,6 +66,6 @@ def sharp_estimate(
         mean_weights.append(weights.mean() if len(weights) else 1)
         if number >= _LEAST_SKETCHES and mean_weights[-1] - mean_weights[-2] < _SETTLED:
             break
-    with _progress.stage("Finding creases, last round"):
+    with reporting.stage("Finding creases, last round"):
         result = rounds.denoise(measured + shortfall, weights, strength, accuracy)
     return Sharp(fit.to(unit(result.x), tether=0.01, n_iter=16), result)

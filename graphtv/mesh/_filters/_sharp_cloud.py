@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from graphtv import _progress
-from graphtv._result import Result
+from graphtv._base import Result, reporting
 from graphtv.graph import Graph
 from graphtv.mesh._noise import RESOLUTION, NoiseMap
 from graphtv.mesh._shapes._cloud import Cloud
@@ -33,7 +32,7 @@ def sharp_moves(
     strengths = _STRENGTH * (noise.strength + RESOLUTION)
     normals, weights, result = _sharp_normals(pilot, strengths, accuracy)
     problem = points, pilot.edges, normals, weights, pinned
-    heights = _progress.interruptibly(_fit_points, *problem, size=len(points))
+    heights = reporting.interruptibly(_fit_points, *problem, size=len(points))
     ends = pilot.edges.ravel()
     creases = 1 - np.bincount(ends, weights.repeat(2)) / np.bincount(ends)
     moves = heights[:, None] * normals

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from graphtv._errors import warn
+from graphtv._base import warn
 
 
 def current_arrays(given: Any) -> tuple[NDArray, NDArray]:

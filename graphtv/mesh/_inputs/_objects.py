@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.io.mesh import Parts, merged
 from graphtv.mesh._inputs._libraries import Unpacked, is_instance, unpack_foreign
 
@@ -74,26 +74,26 @@ def _plain_arrays(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[n
             f"{name} is of type {type(mesh).__name__}; pass (vertices, faces), an array of "
             "points, or a mesh of trimesh, PyVista, meshio, Open3D or PyMeshLab"
         )
-    vertices = _checks.as_real_array(vertices, "vertices")
+    vertices = checks.as_real_array(vertices, "vertices")
     if vertices.ndim != 2 or vertices.shape[1] != 3:
         raise ValueError(f"vertices has shape {vertices.shape}; pass shape (n, 3)")
     is_whole = np.isfinite(vertices).all()
     if not is_whole:
-        _checks.refuse_entries(
+        checks.refuse_entries(
             vertices, np.isinf(vertices), "vertices", "mark a missing point with NaN"
         )
-    faces = _checks.as_index_array(faces, "faces")
+    faces = checks.as_index_array(faces, "faces")
     if not faces.size:
         return vertices, np.empty((0, 3), np.int64)
     if faces.ndim != 2 or faces.shape[1] < 3:
         raise ValueError(f"faces has shape {faces.shape}; pass a row of 3 or more corners a face")
-    _checks.refuse_entries(
+    checks.refuse_entries(
         faces, faces >= len(vertices), "faces", f"there are {len(vertices)} vertices"
     )
     if not is_whole:
         is_used = np.bincount(faces.ravel(), minlength=len(vertices)) > 0
         remedy = "remove the faces that use it"
-        _checks.refuse_entries(vertices, np.isnan(vertices) & is_used[:, None], "vertices", remedy)
+        checks.refuse_entries(vertices, np.isnan(vertices) & is_used[:, None], "vertices", remedy)
     fan = [(0, corner, corner + 1) for corner in range(1, faces.shape[1] - 1)]
     return vertices, faces[:, fan].reshape(-1, 3).astype(np.int64, copy=False)
 

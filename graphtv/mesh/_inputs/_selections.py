@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.io.mesh import MeshFile
 
 LEFT_OUT = -1  # the group of the points that are not to be cleaned; pandas gives NaN this number
@@ -19,8 +19,8 @@ def pinned_mask(pinned: ArrayLike | None, n_vertices: int) -> NDArray[np.bool_]:
         if given.shape != mask.shape:
             raise ValueError(f"pinned is a mask of shape {given.shape}; pass shape ({n_vertices},)")
         return given.copy()
-    indices = _checks.as_index_array(given, "pinned")
-    _checks.refuse_entries(
+    indices = checks.as_index_array(given, "pinned")
+    checks.refuse_entries(
         indices, indices >= n_vertices, "pinned", f"there are {n_vertices} vertices"
     )
     mask[indices] = True
@@ -73,7 +73,7 @@ def class_groups(
     numbers = file.classes.astype(np.int64) if numbers is None else numbers
     if classes is None:
         return numbers
-    present, chosen = np.unique(file.classes), _checks.as_real_array(_as_list(classes), "classes")
+    present, chosen = np.unique(file.classes), checks.as_real_array(_as_list(classes), "classes")
     remedy = f"choose from {', '.join(map(str, present))}"
     if not chosen.size:
         raise ValueError(f"classes is empty; {remedy}")

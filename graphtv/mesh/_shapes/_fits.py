@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv._runtime import bare_kernel, row_sum
 from graphtv.mesh._shapes._cloud import Cloud, nearest_with_distances
 from graphtv.mesh._shapes._patches import PLANE, QUADRIC, QUARTIC, planes, polynomials
@@ -38,7 +38,7 @@ def fits_of(cloud: Cloud, points: NDArray, size: int, noise: NDArray | None) -> 
 
     If the size of the `noise` at each point is not yet known, each patch estimates its own.
     """
-    _progress.report(f"patches of {size} points")
+    reporting.report(f"patches of {size} points")
     count, size = len(points), min(size, len(points))
     centers = cloud.spread_out(count * _COVER // max(size, _COVER))
     patches = cloud.patches_at(centers, size)

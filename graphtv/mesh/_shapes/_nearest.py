@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.mesh._shapes._vectors import dot, length, unit
 
 _CHUNK = 4096  # points
@@ -23,12 +23,12 @@ def nearest_faces(points: NDArray, triangles: NDArray) -> tuple[NDArray[np.intp]
 
     centers = triangles.mean(axis=1)
     radii = length(triangles - centers[:, None]).max(axis=1)
-    nearest = _progress.interruptibly(lambda: KDTree(centers).query(points)[1], size=len(points))
+    nearest = reporting.interruptibly(lambda: KDTree(centers).query(points)[1], size=len(points))
     distances = _distances(points, triangles[nearest])
     sizes = np.ceil(np.log2(np.maximum(radii, np.median(radii) / 2)))
     for size in np.unique(sizes):
         members = np.flatnonzero(sizes == size)
-        tree = _progress.interruptibly(KDTree, centers[members], size=len(members))
+        tree = reporting.interruptibly(KDTree, centers[members], size=len(members))
         radius = radii[members].max()
         reaches = distances + radius
         for chunk in _chunks(tree, points, reaches):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from graphtv._coordinates import STATIONS
+from graphtv._data.roles import STATIONS
 from graphtv.sensors._containers._base import Array, Container, Known, Matrices
 from graphtv.sensors._containers._frames import (
     from_polars,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.sensors._containers._frames import loosen
 
 Matrices = dict[Hashable, NDArray]  # by variable; None if there is just one, with no name
@@ -51,7 +51,7 @@ class Container(ABC):
 
 class Array(Container):
     def __init__(self, readings: Any) -> None:
-        array = _checks.as_real_array(readings, "readings")
+        array = checks.as_real_array(readings, "readings")
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"readings has shape {array.shape}; pass (stations,) or (times, stations)"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv._coordinates import find_named
+from graphtv._base import checks
+from graphtv._data.roles import find_named
 
 
 def is_pandas(value: Any) -> bool:
@@ -36,7 +36,7 @@ def numbers_in(table: Any, name: str) -> NDArray:
         if cells.empty:
             continue
         try:
-            _checks.as_real_array(cells.to_numpy(object), name)
+            checks.as_real_array(cells.to_numpy(object), name)
         except ValueError:
             raise ValueError(
                 f"{name} has {cells.dtype} values in column {frame.columns[column]!r}; pass "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv import _coordinates as usual
+from graphtv._data import roles
 from graphtv.sensors._containers._base import Container, Known, Matrices
 from graphtv.sensors._containers._frames import named, numbers_in
 from graphtv.sensors._containers._wide import station_level
@@ -28,13 +28,13 @@ def as_long(readings: Any, known: Known) -> "Long | None":
         keys = [name for name in names if name not in table]
     for key in keys:
         table[key] = index.get_level_values(names.index(key))
-    holders = named(table, usual.STATIONS, usual.ANY_ID)
+    holders = named(table, roles.STATIONS, roles.ANY_ID)
     holders += [name for name in table if table[name].dtype.kind not in "biufmM"]
     if index.nlevels == 2 and (readings.ndim == 1 or not any(known.has([c]) for c in readings)):
         holders.append(names[station_level(index, known) or 0])
     station = next((name for name in holders if _holds_ids(table[name], known)), None)
     if station is None:  # so that the error names the station that is not listed
-        station = next(iter(named(table, usual.STATIONS)), None)
+        station = next(iter(named(table, roles.STATIONS)), None)
     return None if station is None else Long(readings, table, station, keys, known)
 
 
@@ -55,7 +55,7 @@ class Long(Container):
         import pandas as pd
 
         self._readings, self._station, self._keys = readings, station, keys
-        self._kind = next(iter(named(table, usual.VARIABLES)), None)
+        self._kind = next(iter(named(table, roles.VARIABLES)), None)
         self._time = _time_column(table, [key for key in keys if key not in (station, self._kind)])
         taken = {station, self._time, self._kind, *keys, *known.covariates}
         self.columns = _value_columns(table, taken)
@@ -116,7 +116,7 @@ class Long(Container):
 
 def _time_column(table: Any, keys: list) -> Any:
     dated = [name for name, dtype in table.dtypes.items() if dtype.kind in "mM"]
-    timed = named(table, usual.STAMPS, usual.DATES, usual.CLOCKS)
+    timed = named(table, roles.STAMPS, roles.DATES, roles.CLOCKS)
     both = [name for name in timed if name in dated]
     # Failing those, a level of the index whose labels the stations share.
     shared = [key for key in keys if not table[key].is_unique]
@@ -127,11 +127,11 @@ def _value_columns(table: Any, taken: set) -> list:
     """The one called "value", or else all that hold numbers and say nothing of the place."""
     free = [name for name in table if name not in taken]
     texts = [str(name) for name in free]
-    others = named(free, usual.NOT_VALUES, usual.STATIONS, usual.ANY_ID, usual.CLOCKS)
-    if usual.has_coordinates(texts):
-        others += [free[column] for column in usual.find_coordinates(texts, "readings")[0]]
+    others = named(free, roles.NOT_VALUES, roles.STATIONS, roles.ANY_ID, roles.CLOCKS)
+    if roles.has_coordinates(texts):
+        others += [free[column] for column in roles.find_coordinates(texts, "readings")[0]]
     numeric = [name for name in free if table[name].dtype.kind in "iuf" and name not in others]
-    if columns := named(free, usual.VALUES)[:1] or numeric:
+    if columns := named(free, roles.VALUES)[:1] or numeric:
         return columns
     raise ValueError(f"readings has no column of numbers among {free[:8]}; add one called 'value'")
 

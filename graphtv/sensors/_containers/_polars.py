@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._coordinates import ANY_ID, STATIONS
+from graphtv._data.roles import ANY_ID, STATIONS
 from graphtv.sensors._containers._base import Container, Matrices
 from graphtv.sensors._containers._frames import named
 

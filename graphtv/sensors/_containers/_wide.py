@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._coordinates import CLOCKS, DATES, STAMPS, STATIONS
+from graphtv._data.roles import CLOCKS, DATES, STAMPS, STATIONS
 from graphtv.sensors._containers._base import Container, Known, Matrices
 from graphtv.sensors._containers._frames import named, numbers_in
 from graphtv.sensors._times import times_in

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from graphtv import _checks
-from graphtv import _coordinates as usual
+from graphtv._base import checks
+from graphtv._data import roles
 from graphtv.sensors._containers._base import Container, Known, Matrices
 from graphtv.sensors._containers._frames import named
 
@@ -31,7 +31,7 @@ class Labelled(Container):
             parts = self._split(readings, [dim for dim in others if dim != self._time])
         else:
             taken = [*_coordinate_names(readings), *known.covariates]
-            taken += named(readings, usual.NOT_VALUES, usual.STATIONS, usual.ANY_ID)
+            taken += named(readings, roles.NOT_VALUES, roles.STATIONS, roles.ANY_ID)
             parts = {
                 array.name: array
                 for array in arrays
@@ -42,7 +42,7 @@ class Labelled(Container):
             raise ValueError(f"readings has no numbers along {self._axes}; add a variable")
         self.variables = {
             name: np.atleast_2d(
-                _checks.as_real_array(part.transpose(*self._axes).values, "readings")
+                checks.as_real_array(part.transpose(*self._axes).values, "readings")
             )
             for name, part in parts.items()
         }
@@ -121,10 +121,10 @@ def table_of(places: Any) -> Any:
 
     if not _coordinate_names(places):
         if not _is_array(places):
-            usual.find_coordinates(list(map(str, places.variables)), "the Dataset")
+            roles.find_coordinates(list(map(str, places.variables)), "the Dataset")
         # Places along a line, or one row of coordinates a station.
         table = places.to_pandas()
-        is_named = table.ndim == 1 or usual.has_coordinates(list(map(str, table.columns)))
+        is_named = table.ndim == 1 or roles.has_coordinates(list(map(str, table.columns)))
         return table if is_named and places.dims[0] in places.coords else places.values
     sizes = _place_sizes(places)
     variables = dict(places.coords.variables) if _is_array(places) else dict(places.variables)
@@ -146,9 +146,9 @@ def _is_array(value: Any) -> bool:
 def _coordinate_names(value: Any) -> list[Hashable]:
     names = list(value.coords if _is_array(value) else value.variables)
     names = [name for name in names if value[name].dims]
-    if not usual.has_coordinates(texts := list(map(str, names))):
+    if not roles.has_coordinates(texts := list(map(str, names))):
         return []
-    return [names[column] for column in usual.find_coordinates(texts, "the xarray object")[0]]
+    return [names[column] for column in roles.find_coordinates(texts, "the xarray object")[0]]
 
 
 def _place_sizes(places: Any) -> dict[Hashable, int]:
@@ -174,7 +174,7 @@ def _station_dimension(readings: Any, known: Known) -> Hashable:
         )
         return (
             dim in placed,
-            bool(named([dim], usual.STATIONS)),
+            bool(named([dim], roles.STATIONS)),
             not _is_time(readings, dim),
             is_listed,
         )
@@ -183,7 +183,7 @@ def _station_dimension(readings: Any, known: Known) -> Hashable:
 
 
 def _is_time(readings: Any, dim: Hashable) -> bool:
-    is_named = bool(named([dim], usual.STAMPS, usual.DATES, usual.CLOCKS))
+    is_named = bool(named([dim], roles.STAMPS, roles.DATES, roles.CLOCKS))
     return is_named or readings[dim].dtype.kind in "mM"
 
 
@@ -200,7 +200,7 @@ def _ids(value: Any, dim: Hashable) -> Any:
     names = list(value.coords if _is_array(value) else value.variables)
     along = [name for name in names if value[name].dims == (dim,)]
     marked = [name for name in along if value[name].attrs.get("cf_role") == "timeseries_id"]
-    for name in [dim] * (dim in along) + marked + named(along, usual.STATIONS, usual.ANY_ID):
+    for name in [dim] * (dim in along) + marked + named(along, roles.STATIONS, roles.ANY_ID):
         labels = value[name].values
         labels = labels.astype(str) if labels.dtype.kind == "S" else labels
         return pd.Index(labels, name=name, tupleize_cols=False)

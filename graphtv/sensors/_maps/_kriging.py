@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.sensors._maps._covariance import fit_covariance
 from graphtv.sensors._places import Places
 
@@ -85,7 +85,7 @@ class Kriging:
         points = self._places.points
         far = np.array([tile[0] for tile in self._tiles[:: -(-len(self._tiles) // _FAR)]])
         for done, number in enumerate(numbers):
-            _progress.report("kriging", done / len(numbers))
+            reporting.report("kriging", done / len(numbers))
             used = tile = self._tiles[number]
             if len(self._tiles) > 1:
                 around = self._places.tree.query(points[tile].mean(axis=0), _AROUND)[1]

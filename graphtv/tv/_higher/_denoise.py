@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
-from graphtv._result import Result
-from graphtv._stopping import run_until
+from graphtv._base import Result, checks, run_until
 from graphtv.graph import Graph
 from graphtv.tv._higher._penalties import differences_of, settled
 from graphtv.tv._higher._program import Program
@@ -33,7 +31,7 @@ def denoise_higher(
     rng: np.random.Generator,
 ) -> Result:
     """The arguments have been checked, as far as all penalties agree."""
-    _checks.check_choice(solver, f"solver, for {penalty!r},", ("auto", "dual"))
+    checks.check_choice(solver, f"solver, for {penalty!r},", ("auto", "dual"))
     if readings.l1 is not None:
         raise ValueError(f"{penalty!r} takes no l1; leave it out, or pass a total variation")
     differences = differences_of(penalty, graph)

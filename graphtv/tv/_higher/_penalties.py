@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import Graph
 from graphtv.tv._model._balls import Balls
 from graphtv.tv._model._penalties import AnisotropicTV, Penalty, balls_of
@@ -75,9 +75,9 @@ class TGV(HigherOrder):
 
     def __post_init__(self) -> None:
         if isinstance(self.ratio, str):
-            _checks.check_choice(self.ratio, "ratio", ["auto"])
+            checks.check_choice(self.ratio, "ratio", ["auto"])
         else:
-            object.__setattr__(self, "ratio", _checks.check_positive(self.ratio, "ratio"))
+            object.__setattr__(self, "ratio", checks.check_positive(self.ratio, "ratio"))
 
     def _differences(self, graph: Graph) -> "Differences":
         from graphtv.tv._higher._differences import generalized
@@ -124,7 +124,7 @@ class TrendFilter(HigherOrder):
     order: int = 1
 
     def __post_init__(self) -> None:
-        order = _checks.check_integer(self.order, "order")
+        order = checks.check_integer(self.order, "order")
         if order > 3:
             raise ValueError(f"order is {order}; choose from 0, 1, 2 and 3")
         object.__setattr__(self, "order", order)

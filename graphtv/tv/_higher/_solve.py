@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._result import Result
-from graphtv._stopping import Status
+from graphtv._base import Result, Status
 from graphtv.tv._higher._gap import Certifier, Gap
 from graphtv.tv._higher._interior import interior_points
 from graphtv.tv._higher._newton import is_affordable

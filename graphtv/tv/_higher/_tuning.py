@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.graph import Graph
 from graphtv.tv._higher._differences import Differences
 from graphtv.tv._higher._interior import interior_minimum
@@ -32,7 +32,7 @@ class Choice(NamedTuple):
 
 
 def choose(graph: Graph, readings: Readings, penalty: Penalty, rng: np.random.Generator) -> Choice:
-    with _progress.stage("Choosing the strength"):
+    with reporting.stage("Choosing the strength"):
         risk = risk_for(graph, readings, rng)
         if risk is None:
             return Choice(0.0, penalty)

@@ -5,7 +5,7 @@ share no edge and so can be updated at once. Each node reaches its edges through
 and a slot's flow has a *place* in the flow array. `_access` is what kernels see of all this.
 """
 
-from graphtv._progress import interruptibly
+from graphtv._base.reporting import interruptibly
 from graphtv.graph import Graph, cached, grid_of, unweighted
 from graphtv.tv._layout._base import Layout
 from graphtv.tv._layout._checkerboard import Checkerboard

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import Graph, as_columns, check_graph
 
 
@@ -39,9 +39,9 @@ def contrast_weights(
     array([1.2, 0.2, 0.2, 1.2])
     """
     check_graph(graph)
-    floor = _checks.check_positive(floor, "floor", allow_zero=True)
+    floor = checks.check_positive(floor, "floor", allow_zero=True)
     values = as_columns(graph, reference, "reference").astype(np.float64)
-    _checks.check_finite(values, "reference", allow_nan=True)
+    checks.check_finite(values, "reference", allow_nan=True)
     first, second = graph.edges.T
     rises = values[second] - values[first]
     unit = np.fmax.reduce(np.abs(rises), axis=None, initial=0) or 1.0  # keeps the squares finite
@@ -51,4 +51,4 @@ def contrast_weights(
     )
     if scale is None:
         scale = 2 * contrast.mean() if contrast.any() else 1.0
-    return np.exp(-contrast / _checks.check_positive(scale, "scale")) + floor
+    return np.exp(-contrast / checks.check_positive(scale, "scale")) + floor

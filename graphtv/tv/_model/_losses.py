@@ -11,7 +11,7 @@ Scaling x, f and `top` scales the first by the factor's square, and the others b
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 
 LOSSES = "squared", "absolute", "poisson", "binomial"
 
@@ -20,13 +20,13 @@ def check_readings(loss: str, signal: NDArray, name: str) -> None:
     """Refuse readings that the loss cannot explain."""
     if loss == "poisson":
         remedy = 'loss="poisson" takes counts or rates, which are 0 or more'
-        _checks.refuse_entries(signal, signal < 0, name, remedy)
+        checks.refuse_entries(signal, signal < 0, name, remedy)
     elif loss == "binomial":
         remedy = (
             'loss="binomial" takes shares from 0 to 1, so divide successes by trials, and pass '
             "the trials as confidence"
         )
-        _checks.refuse_entries(signal, (signal < 0) | (signal > 1), name, remedy)
+        checks.refuse_entries(signal, (signal < 0) | (signal > 1), name, remedy)
 
 
 def check_bounds(

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphtv import _checks
-from graphtv._labels import row_labels, row_order
+from graphtv._base import checks
+from graphtv._data import row_labels, row_order
 from graphtv.graph import Graph, edge_scale, grid_of, signal_shape
 from graphtv.tv._model._balls import Balls
 
@@ -34,7 +34,7 @@ class _Smoothable(Penalty):
     huber: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        huber = _checks.check_positive(self.huber, "huber", allow_zero=True)
+        huber = checks.check_positive(self.huber, "huber", allow_zero=True)
         object.__setattr__(self, "huber", huber)
 
 
@@ -89,8 +89,8 @@ class DCTV(_Smoothable):
             raise ValueError(f"norm is {self.norm!r}; choose from 1, 2 and numpy.inf")
         object.__setattr__(self, "norm", math.inf if self.norm == "inf" else self.norm)
         if self.node_weights is not None:
-            weights = _checks.as_real_array(self.node_weights, "node_weights").astype(np.float64)
-            _checks.check_non_negative(weights, "node_weights")
+            weights = checks.as_real_array(self.node_weights, "node_weights").astype(np.float64)
+            checks.check_non_negative(weights, "node_weights")
             weights.flags.writeable = False
             object.__setattr__(self, "_labels", row_labels(self.node_weights))
             object.__setattr__(self, "node_weights", weights)
@@ -137,7 +137,7 @@ class IsotropicTV(_Smoothable):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.check_choice(self.neighbors, "neighbors", _OWNERS)
+        checks.check_choice(self.neighbors, "neighbors", _OWNERS)
 
     def _balls(self, graph: Graph) -> Balls:
         return Balls(2, _OWNERS[self.neighbors], None, self.huber)
@@ -174,8 +174,8 @@ class AnisotropicTV(_Smoothable):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in "rise", "fall":
-            costs = _checks.as_real_array(getattr(self, name), name).astype(np.float64)
-            _checks.refuse_entries(costs, ~(costs >= 0), name, "pass 0 or more, or infinity")
+            costs = checks.as_real_array(getattr(self, name), name).astype(np.float64)
+            checks.refuse_entries(costs, ~(costs >= 0), name, "pass 0 or more, or infinity")
             costs.flags.writeable = False
             object.__setattr__(self, name, costs if costs.ndim else float(costs))
 
@@ -258,7 +258,7 @@ class MaxTV(Penalty):
     neighbors: Literal["all", "out"] = "all"
 
     def __post_init__(self) -> None:
-        _checks.check_choice(self.neighbors, "neighbors", _OWNERS)
+        checks.check_choice(self.neighbors, "neighbors", _OWNERS)
 
     def _balls(self, graph: Graph) -> Balls:
         return Balls(1, _OWNERS[self.neighbors], None, 0.0)

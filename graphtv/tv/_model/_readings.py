@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import Graph, as_columns, grid_of, in_node_order
 from graphtv.tv._model._losses import LOSSES, check_bounds, check_readings
 
@@ -88,16 +88,16 @@ def read(
     limits = None if bounds is None else read_bounds(graph, bounds, values)
     sparsity, weights = _read_l1(graph, l1, len(values)), None
     if confidence is not None:
-        given = _checks.as_real_array(confidence, "confidence").astype(np.float64)
-        _checks.check_non_negative(given, "confidence")
+        given = checks.as_real_array(confidence, "confidence").astype(np.float64)
+        checks.check_non_negative(given, "confidence")
         weights = _per_node(graph, given, "confidence", len(values))
         weights = np.broadcast_to(weights, (len(weights), graph.n_nodes))
     if not np.isfinite(values).all():
-        _checks.check_finite(signal, "signal", allow_nan=True)
+        checks.check_finite(signal, "signal", allow_nan=True)
         present = ~np.isnan(values)
         present = present[:1] if (present == present[:1]).all() else present
         weights = present * (1.0 if weights is None else weights)
-    check_readings(_checks.check_choice(loss, "loss", LOSSES), signal, "signal")
+    check_readings(checks.check_choice(loss, "loss", LOSSES), signal, "signal")
     if limits is not None:
         check_bounds(loss, values, weights is None or weights > 0, limits)
     return fill_gaps(graph, values, weights, limits, sparsity, loss)
@@ -153,8 +153,8 @@ def nearest_readings(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.in
 
 
 def _read_l1(graph: Graph, l1: ArrayLike, channels: int) -> NDArray[np.float64] | None:
-    given = _checks.as_real_array(l1, "l1").astype(np.float64)
-    _checks.check_non_negative(given, "l1")
+    given = checks.as_real_array(l1, "l1").astype(np.float64)
+    checks.check_non_negative(given, "l1")
     weights = _per_node(graph, given, "l1", channels)
     return weights if weights.any() else None
 
@@ -169,11 +169,11 @@ def read_bounds(graph: Graph, bounds: Any, values: NDArray) -> tuple[NDArray, ND
     sides = []
     for name, side, absent in ("bounds[0]", lower, -np.inf), ("bounds[1]", upper, np.inf):
         side = absent if side is None else in_node_order(graph, side, name)
-        given = _checks.as_real_array(side, name)
+        given = checks.as_real_array(side, name)
         with np.errstate(over="ignore"):
             rounded = given.astype(values.dtype)
         remedy = f"pass a number that {values.dtype} can hold, or {absent} for no bound"
-        _checks.refuse_entries(given, np.isnan(given) | (rounded == -absent), name, remedy)
+        checks.refuse_entries(given, np.isnan(given) | (rounded == -absent), name, remedy)
         sides.append(_per_node(graph, rounded, name, len(values)))
     low, high = np.broadcast_arrays(*sides)
     if (low > high).any():

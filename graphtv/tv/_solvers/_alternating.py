@@ -12,7 +12,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.tv._certify._certificate import Certificate
 from graphtv.tv._solvers._base import Solver
 
@@ -24,7 +24,7 @@ class Alternating(Solver):
     scheme: Scheme = "restarted"
 
     def __post_init__(self) -> None:
-        _checks.check_choice(self.scheme, "scheme", ("restarted", "accelerated", "plain"))
+        checks.check_choice(self.scheme, "scheme", ("restarted", "accelerated", "plain"))
 
 
 class Momentum:

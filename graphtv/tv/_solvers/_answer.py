@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._result import Result
-from graphtv._stopping import Status, run_until
+from graphtv._base import Result, Status, run_until
 from graphtv.graph import Graph, signal_shape
 from graphtv.tv._certify._certificate import Certificate
 from graphtv.tv._certify._convexity import least_bend
@@ -54,8 +53,8 @@ class Answer:
             remedy = remedy_for(check, self._dtype, "a float64 signal")
             return Status(check.n_iter, check.certificate.gap, answer, remedy=remedy)
 
-        checks = solve.checks(self._tol, max_iter, self._dtype, is_watched=is_watched)
-        return run_until(map(status, checks), self._tol, callback)
+        found = solve.checks(self._tol, max_iter, self._dtype, is_watched=is_watched)
+        return run_until(map(status, found), self._tol, callback)
 
     def _at(self, solve: Solve, check: Check, *, snapshot: bool) -> Result:
         x, certificate = solve.signal(), check.certificate

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import Graph, grid_of
 from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._base import Solver, method_of
@@ -30,7 +30,7 @@ _LARGE = 100_000  # entries; with fewer, a second set of kernels would not repay
 def solver_named(name: Any) -> Solver | None:
     """None stands for "auto", which must wait for the problem."""
     return (
-        None if _checks.check_choice(name, "solver", ("auto", *_CLASSES)) == "auto" else _make(name)
+        None if checks.check_choice(name, "solver", ("auto", *_CLASSES)) == "auto" else _make(name)
     )
 
 

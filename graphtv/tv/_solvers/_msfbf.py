@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.operators import Quadratic, QuadraticProx
 from graphtv.splitting import Balance, Blocks, tseng_step
 from graphtv.tv._certify._certificate import Certificate
@@ -52,7 +52,7 @@ class MSFBF(Solver):
     _cost = 30
 
     def __post_init__(self) -> None:
-        _checks.check_choice(self.split, "split", SPLITS)
+        checks.check_choice(self.split, "split", SPLITS)
 
     def _start(
         self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None

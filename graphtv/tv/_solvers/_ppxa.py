@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv import _checks
+from graphtv._base import checks
 from graphtv.graph import grid_of
 from graphtv.operators import (
     ConjugateGradient,
@@ -70,8 +70,8 @@ class PPXA(Solver):
     _cost = 50
 
     def __post_init__(self) -> None:
-        _checks.check_choice(self.linear_solver, "linear_solver", ("auto", "fft", "cg", "amg"))
-        _checks.check_choice(self.split, "split", SPLITS)
+        checks.check_choice(self.linear_solver, "linear_solver", ("auto", "fft", "cg", "amg"))
+        checks.check_choice(self.split, "split", SPLITS)
 
     def _start(
         self, problem: Problem, model: Model, state: State, misfit: Quadratic | None = None

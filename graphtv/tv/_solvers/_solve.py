@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._stopping import report
+from graphtv._base import report_gap
 from graphtv.tv._certify._certificate import Certificate, Certifier
 from graphtv.tv._certify._flat import flattened
 from graphtv.tv._certify._order import Order
@@ -85,7 +85,7 @@ class Solve:
     def run(self, tol: float, max_iter: int) -> Check:
         """Iterate to the end of `checks`, and give no warning if that is short of `tol`."""
         for check in self.checks(tol, max_iter):
-            report(check.certificate.gap, tol)
+            report_gap(check.certificate.gap, tol)
         return check
 
     def checks(

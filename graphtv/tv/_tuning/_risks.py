@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._risk import NUDGE, random_signs, risk, trace
+from graphtv._tuning import NUDGE, random_signs, risk, trace
 from graphtv.graph import Graph
 from graphtv.tv._model._readings import Readings, fill_gaps
 from graphtv.tv._tuning._survey import Survey

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from graphtv import _progress
+from graphtv._base import reporting
 from graphtv.graph import Graph
 from graphtv.tv._model._balls import Balls
 from graphtv.tv._model._losses import has_origin, variance_at
@@ -28,7 +28,7 @@ def choose_strength(
     noise: float | None = None,
 ) -> float:
     """The best strength for the readings' own noise, or for white noise of a given level."""
-    with _progress.stage("Choosing the strength"):
+    with reporting.stage("Choosing the strength"):
         sample = None
         if noise is None:
             graph, readings, balls = stand_in(graph, readings, balls)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes
 from PIL import Image
 
-from graphtv._errors import FileFormatError
+from graphtv._base._errors import FileFormatError
 from graphtv.io.image import check_writable_as, read_image, write_image
 from tests.io.image.samples import PROFILE, assert_same, exif, gradient, noise, png_bytes, resave
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from graphtv._errors import FileFormatError
+from graphtv._base._errors import FileFormatError
 from graphtv.io.image import NoData
 
 LOWEST = np.finfo("float32").min

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from graphtv._errors import FileFormatError
+from graphtv._base._errors import FileFormatError
 from graphtv.io.image import read_image
 from tests.io.image.samples import PROFILE, assert_same, exif, gradient, noise, resave
 

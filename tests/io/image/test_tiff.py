@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from graphtv._errors import FileFormatError
+from graphtv._base._errors import FileFormatError
 from graphtv.io.image import read_image
 from tests.io.image.samples import assert_same, gradient, noise, resave
 

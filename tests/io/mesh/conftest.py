@@ -1,6 +1,6 @@
 import pytest
 
-from graphtv._errors import FileFormatError
+from graphtv._base._errors import FileFormatError
 from graphtv.io.mesh import read_mesh, write_mesh
 
 

@@ -14,7 +14,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
-from graphtv._errors import FileFormatError
+from graphtv._base._errors import FileFormatError
 from graphtv.io.mesh import check_writable_as, new_mesh, read_mesh, write_mesh
 from tests.io.mesh.samples import ALL, BINARY, COLORS, FACES, MOVED, OBJ, TEXT, VERTICES
 

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 from tifffile import TiffFile, TiffPage, xml2dict
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image._axes import UNRELATED, steps_of
 from graphtv.io.image._image_file import check_size
 

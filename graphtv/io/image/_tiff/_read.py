@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image._complaints import complaints_of
 from graphtv.io.image._exif import valid_orientation
 from graphtv.io.image._image_file import Color, ImageFile, split_alpha

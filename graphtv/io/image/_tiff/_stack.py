@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile, TiffPage
 
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError
 from graphtv.io.image._image_file import check_size
 from graphtv.io.image._tiff._microscopy import SEVERAL_FILES, check_ome
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._errors import FileFormatError
-from graphtv._extras import require
+from graphtv._base import FileFormatError, require
 from graphtv.io.image._axes import UNRELATED, channel_axis_among, is_space
 from graphtv.io.image._image_file import Color, ImageFile, check_size, one_line
 from graphtv.io.image._no_data import NoData

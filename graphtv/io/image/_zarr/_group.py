@@ -6,8 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from graphtv._atomic import atomic_write
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_write
 from graphtv.io.image._axes import UNRELATED, channel_axis_among, is_space, steps_of
 
 DOCUMENTS = {2: (".zarray", ".zattrs"), 3: ("zarr.json",)}  # an array's metadata, by version

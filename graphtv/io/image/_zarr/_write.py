@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._atomic import atomic_folder
-from graphtv._errors import FileFormatError
+from graphtv._base import FileFormatError, atomic_folder
 from graphtv.io.image._image_file import ImageFile
 from graphtv.io.image._zarr._array import NAMES, ZarrArray, failing, library
 from graphtv.io.image._zarr._group import DOCUMENTS, group_version, keeping_consolidated

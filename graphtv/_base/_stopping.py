@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from graphtv import _checks, _progress
-from graphtv._errors import ConvergenceWarning, warn
+from graphtv._base import checks, reporting
+from graphtv._base._errors import ConvergenceWarning, warn
 
 T = TypeVar("T")
 
@@ -23,10 +23,10 @@ class Status(NamedTuple, Generic[T]):
 def run_until(statuses: Iterable[Status[T]], tol: float, callback: Callable[[T], Any] | None) -> T:
     """The answer that reaches `tol`, or that `callback` accepts; or the last, with a warning."""
     for status in statuses:
-        report(status.error, tol, status.measure)
+        report_gap(status.error, tol, status.measure)
         if callback is not None:
             answer = status.answer()
-            if _checks.is_stop(callback(answer)) or status.error <= tol:
+            if checks.is_stop(callback(answer)) or status.error <= tol:
                 return answer
         elif status.error <= tol:
             return status.answer()
@@ -38,6 +38,6 @@ def run_until(statuses: Iterable[Status[T]], tol: float, callback: Callable[[T],
     return status.answer()
 
 
-def report(error: float, tol: float, measure: str = "gap") -> None:
+def report_gap(error: float, tol: float, measure: str = "gap") -> None:
     done = 1.0 if error <= tol else max(math.log(error) / math.log(min(max(tol, 1e-16), 0.5)), 0)
-    _progress.report(f"{measure} {error:.1e}", done)
+    reporting.report(f"{measure} {error:.1e}", done)

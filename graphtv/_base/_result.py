@@ -79,5 +79,4 @@ class Result:
         return {**vars(self), "_flow": self.flow}
 
 
-Result.__module__ = "graphtv"  # which pickles then name
 Callback = Callable[[Result], Any] | None

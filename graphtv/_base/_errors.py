@@ -7,8 +7,6 @@ import warnings
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it reached `tol`."""
 
-    __module__ = "graphtv"
-
 
 class FileFormatError(ValueError):
     """A file cannot be read or written as asked. The message is one line, and names the cause."""

@@ -3,18 +3,21 @@
 Users may call what its `__all__` lists. Its other names are for graphtv's own packages.
 """
 
+import copyreg
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
-from types import ModuleType
 from typing import Any
+
+import graphtv
 
 
 def open_door(door: str, **slow: str) -> Callable[[str], Any]:
-    """Name the door's classes after it, and return its `__getattr__`.
+    """Have pickles name the door's classes by the door, and return its `__getattr__`.
 
-    Pickles then name the door, and classes can move behind it. Each of `slow` is a name and its
-    module, which is loaded on first use.
+    A class can then move behind the door, and stored instances still load. Each of `slow` is a
+    name and its module, which is loaded on first use.
     """
     names = vars(sys.modules[door])
 
@@ -27,7 +30,8 @@ def open_door(door: str, **slow: str) -> Callable[[str], Any]:
     def enter(values: dict[str, Any]) -> dict[str, Any]:
         for name, value in values.items():
             if isinstance(value, type) and value.__module__.startswith(f"{door}."):
-                value.__module__ = "graphtv" if name in sys.modules["graphtv"].__all__ else door
+                home = "graphtv" if name in graphtv.__all__ else door
+                copyreg.pickle(value, partial(_reduce, f"{home}.{name}"))
         names.update(values)
         return values
 
@@ -35,15 +39,9 @@ def open_door(door: str, **slow: str) -> Callable[[str], Any]:
     return load
 
 
-def keep_loadable(*modules: str) -> None:
-    """Let stored pickles find the public classes of private modules that have since moved."""
-    for name in modules:
-        sys.modules[name] = ModuleType(name)
-        vars(sys.modules[name])["__getattr__"] = _public_class
-
-
-def _public_class(name: str) -> Any:
-    package = sys.modules["graphtv"]
-    if name not in package.__all__:
-        raise AttributeError(name)
-    return getattr(package, name)
+def _reduce(public_name: str, instance: Any) -> tuple:
+    """Python's usual recipe for pickling, with the class replaced by its public name."""
+    _, arguments, *state = instance.__reduce_ex__(2)
+    if not isinstance(instance, BaseException):  # whose arguments do not begin with the class
+        arguments = arguments[1:]
+    return graphtv.unpickle, (public_name, *arguments), *state

@@ -1,0 +1,27 @@
+"""What every other package needs: checks of arguments, `Result`, errors, advice and progress.
+
+`checks` and `reporting` are imported as modules. Whatever needs NumPy loads on first use, so that
+`import graphtv` and `graphtv --help` do not wait for it.
+"""
+
+from typing import TYPE_CHECKING
+
+from graphtv._base._atomic import atomic_folder, atomic_write, remove, unfinished
+from graphtv._base._doors import open_door
+from graphtv._base._errors import ConvergenceWarning, FileFormatError, SetupError, warn
+from graphtv._base._extras import require
+
+if TYPE_CHECKING:
+    from graphtv._base._result import Callback, Result
+    from graphtv._base._rows import first_equal_row
+    from graphtv._base._stopping import Status, report_gap, run_until
+else:
+    __getattr__ = open_door(
+        __name__,
+        Callback="_result",
+        Result="_result",
+        Status="_stopping",
+        first_equal_row="_rows",
+        report_gap="_stopping",
+        run_until="_stopping",
+    )
