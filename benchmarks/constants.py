@@ -21,8 +21,10 @@ import graphtv as gt
 
 CONSTANTS = {
     "image": {
-        "_nonlocal": "_MATCHES _GUIDE_BLUR _HALF_WEIGHT_DISTANCE _STRENGTH _PILOT_SHARE _LEFT",
-        "_settle": "_PILOT_TOL _SURE_BIAS _LOCAL_STRENGTH",
+        "_denoise._nonlocal": (
+            "_MATCHES _GUIDE_BLUR _HALF_WEIGHT_DISTANCE _STRENGTH _PILOT_SHARE _LEFT"
+        ),
+        "_denoise._calibrate": "_PILOT_TOL _SURE_BIAS _LOCAL_STRENGTH",
         "_noise._channels": "_MATCHED_SHARE _UNEVEN",
         "_noise._spectrum": "_CALMED _IN_COLOUR _LEAST_SHARE _EVIDENCE _HARMLESS _NEARLY_SURE",
         "_inpaint": "_TENSION _HUBER _STRENGTH",
@@ -32,12 +34,12 @@ CONSTANTS = {
         "_filters._sharp_cloud": "_STRENGTH _CREASE",
     },
     "sensors": {
-        "_baseline": "_READINGS_PER_PATTERN _ROUNDS _PERSISTENCE",
-        "_dynamics": "_PEERS _HOPS _RIDGE _CALM _SURPRISE _ANCHOR _DAMPING",
-        "_cycle": "_MEMORY _SEASON",
-        "_scale": "_LOG_OFFSET",
-        "_holdout": "_HIDDEN_SHARE",
-        "_space": "_SERIES_NEIGHBORS",
+        "_models._baseline": "_READINGS_PER_PATTERN _ROUNDS _PERSISTENCE",
+        "_models._dynamics": "_PEERS _HOPS _RIDGE _CALM _SURPRISE _ANCHOR _DAMPING",
+        "_models._cycle": "_MEMORY _SEASON",
+        "_models._scale": "_LOG_OFFSET",
+        "_selection._holdout": "_HIDDEN_SHARE",
+        "_inputs._space": "_SERIES_NEIGHBORS",
     },
     "stereo": {"_disparity": "_GUIDE_STRENGTH _EDGE_CONTRAST _LEAST_JUMP_COST _GUESS_COST"},
 }

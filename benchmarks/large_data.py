@@ -7,9 +7,10 @@ import tracemalloc
 import numpy as np
 from harness import race, table
 
-from graphtv.image._block import denoise_block
-from graphtv.image._settle import settle_from_crops
-from graphtv.image._tiles import sample_windows
+from graphtv.image import Options
+from graphtv.image._denoise._block import denoise_block
+from graphtv.image._denoise._calibrate import calibrate_on
+from graphtv.image._inputs._windows import sample_windows
 
 TERABYTE = (8192, 8192, 7451)  # of 16-bit voxels
 
@@ -26,7 +27,7 @@ def phantom(window):
 
 def cost(method):
     crops = [phantom(window)[..., None] for window in sample_windows(TERABYTE)]
-    settings = settle_from_crops(crops, TERABYTE, method=method)
+    settings = calibrate_on(crops, TERABYTE, Options(method=method))
     sides, halo = np.array(settings.tile_sides()), np.array(settings.halo)
     block = phantom((slice(0, 128),) * 3)[..., None]
     tracemalloc.start()

@@ -1,7 +1,10 @@
 """What is sent to another process must work there as it did here."""
 
+import copy
+import inspect
 import pickle
 import pickletools
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,8 +14,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import graphtv as gt
-from tests.stored import objects
+from tests.stored import objects, objects_2
+from tests.test_public_surface import public_objects
 
+STORED = Path(objects.__file__).parent
 RNG = np.random.default_rng(0)
 IMAGE = RNG.standard_normal((8, 9))
 GRID = gt.grid_graph(IMAGE.shape)
@@ -42,19 +47,19 @@ def sent(value):
 def test_a_graph_that_has_been_used(name):
     graph = GRAPHS[name]()
     signal = np.sin(np.arange(graph.n_nodes))
-    expected, copy = gt.denoise(graph, signal, 0.3).x, sent(graph)
-    assert_array_equal(gt.denoise(copy, signal, 0.3).x, expected)
-    assert (type(copy), repr(copy), copy.labels) == (type(graph), repr(graph), graph.labels)
-    assert not copy.edges.flags.writeable
+    expected, twin = gt.denoise(graph, signal, 0.3).x, sent(graph)
+    assert_array_equal(gt.denoise(twin, signal, 0.3).x, expected)
+    assert (type(twin), repr(twin), twin.labels) == (type(graph), repr(graph), graph.labels)
+    assert not twin.edges.flags.writeable
 
 
 @pytest.mark.parametrize("penalty", PENALTIES, ids=repr)
 def test_a_penalty_and_its_result(penalty):
     result = gt.denoise(GRID, IMAGE, 0.3, penalty=penalty)
-    copy = sent(gt.denoise(GRID, IMAGE, 0.3, penalty=sent(penalty)))
-    assert repr(copy) == repr(result)
-    assert_array_equal(copy.x, result.x)
-    assert_array_equal(copy.flow, result.flow)
+    twin = sent(gt.denoise(GRID, IMAGE, 0.3, penalty=sent(penalty)))
+    assert repr(twin) == repr(result)
+    assert_array_equal(twin.x, result.x)
+    assert_array_equal(twin.flow, result.flow)
 
 
 def test_a_solver_and_the_results_that_a_callback_sees():
@@ -84,27 +89,46 @@ def test_the_reports_of_tasks():
     assert sent(comparison).distance == comparison.distance > 0
 
 
-def assert_they_work(stored):
-    assert stored.keys() == objects.USES.keys()
+def assert_they_work(stored, uses):
+    assert stored.keys() == uses.keys()
     for kind, pairs in stored.items():
         for value, expected in pairs:
-            assert objects.USES[kind](value) == pytest.approx(expected, abs=1e-4, nan_ok=True), (
-                value
-            )
+            assert uses[kind](value) == pytest.approx(expected, abs=1e-4, nan_ok=True), value
+
+
+def load(name):
+    """In a new process too, in which nothing has imported graphtv."""
+    code = f"import pickle; pickle.load(open({str(STORED / name)!r}, 'rb'))"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    return pickle.loads((STORED / name).read_bytes())
 
 
 def test_pickles_of_version_1_load_and_work():
-    path = Path(objects.__file__).with_name("version_1.pickle")
-    assert_they_work(pickle.loads(path.read_bytes()))
-    # In a new process too, in which nothing has imported graphtv.
-    subprocess.run(
-        [sys.executable, "-c", f"import pickle; pickle.load(open({str(path)!r}, 'rb'))"], check=True
-    )
+    assert_they_work(load("version_1.pickle"), objects.USES)
+
+
+def test_pickles_of_version_2_load_and_work():
+    stored, (fit, truth) = load("version_2.pickle")
+    assert_they_work(stored, objects_2.USES)
+    lower, upper = fit.interval(0.99)
+    assert lower[20, 2] < min(truth[20, 2], fit.values[20, 2]) < upper[20, 2] < lower[20, 2] + 1
+    assert fit.predict([(2.0, 0.0)])[:, 0] == pytest.approx(truth[:, 2], abs=0.2)
+
+
+def test_the_paths_by_which_releases_pickled_functions_and_classes_still_lead_to_them():
+    for line in (STORED / "paths.txt").read_text("utf-8").splitlines():
+        public, module, name = line.replace(":", " ").split()
+        assert pickle.loads(f"c{module}\n{name}\n.".encode()) is pkgutil.resolve_name(public)
+
+
+def test_the_source_of_every_public_object_can_be_read():
+    for name, value in public_objects():
+        assert f" {name.rpartition('.')[2]}" in inspect.getsource(value)
 
 
 def test_a_mesh_report_from_before_moves_and_local_noise():
     """mesh_report.pickle is of a noisy cube, as commit 3936d26 wrote it. Never write it again."""
-    stored = pickle.loads(Path(objects.__file__).with_name("mesh_report.pickle").read_bytes())
+    stored = load("mesh_report.pickle")
     assert (stored.noise.kind, round(stored.strength, 3)) == ("white", 0.099)
     made = gt.mesh.Report(values=stored.values, noise=stored.noise, distrusted=stored.distrusted)
     for report in stored, sent(stored), made:
@@ -114,17 +138,31 @@ def test_a_mesh_report_from_before_moves_and_local_noise():
 
 
 def test_new_pickles_name_public_paths_only():
-    stored = objects.build()
-    data = pickle.dumps([stored, gt.MSFBF("colors"), gt.mesh.fit(np.eye(3))], protocol=3)
-    names = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
-    assert {"graphtv DCTV", "graphtv.operators Product", "graphtv.mesh Report"} <= names
-    assert not [name for name in names if name.startswith("graphtv") and "_" in name]
-    assert_they_work(pickle.loads(data)[0])
+    first, second = objects.build(), objects_2.build()
+    others = gt.mesh.fit(np.eye(3)), gt.ConvergenceWarning("slow")
+    data = pickle.dumps([first, second, *others], protocol=3)
+    words = {word for _, word, _ in pickletools.genops(data) if isinstance(word, str)}
+    assert {"graphtv.DCTV", "graphtv.operators.Product", "graphtv.mesh.Report"} <= words
+    assert not [word for word in words if word.startswith("graphtv") and "_" in word]
+    first, second, report, warning = pickle.loads(data)
+    assert_they_work(first, objects.USES)
+    assert_they_work(second, objects_2.USES)
+    assert (report.advice, repr(warning)) == (others[0].advice, "ConvergenceWarning('slow')")
+
+
+class Tilted(gt.prox.Power):
+    pass
+
+
+def test_copies_and_a_user_s_subclasses_keep_their_class():
+    for value in gt.DCTV(huber=0.5), Tilted(3):
+        for twin in copy.copy(value), copy.deepcopy(value), sent(value):
+            assert (type(twin), vars(twin)) == (type(value), vars(value))
 
 
 def test_an_image_s_report():
     report = gt.image.fit(np.tile(IMAGE, (3, 3)), sigma=1, method="local")
-    copy = sent(report)
-    assert (repr(copy), copy.noise) == (repr(report), report.noise)
-    assert_array_equal(copy.values, report.values)
+    twin = sent(report)
+    assert (repr(twin), twin.noise) == (repr(report), report.noise)
+    assert_array_equal(twin.values, report.values)
     assert b"._" not in pickle.dumps(report).replace(b"numpy._", b"")

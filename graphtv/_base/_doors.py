@@ -10,7 +10,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-import graphtv
+_FRONT_PAGE = sys.modules["graphtv"]  # Python has imported it before any package within it
 
 
 def open_door(door: str, **slow: str) -> Callable[[str], Any]:
@@ -30,7 +30,7 @@ def open_door(door: str, **slow: str) -> Callable[[str], Any]:
     def enter(values: dict[str, Any]) -> dict[str, Any]:
         for name, value in values.items():
             if isinstance(value, type) and value.__module__.startswith(f"{door}."):
-                home = "graphtv" if name in graphtv.__all__ else door
+                home = "graphtv" if name in _FRONT_PAGE.__all__ else door
                 copyreg.pickle(value, partial(_reduce, f"{home}.{name}"))
         names.update(values)
         return values
@@ -41,7 +41,9 @@ def open_door(door: str, **slow: str) -> Callable[[str], Any]:
 
 def _reduce(public_name: str, instance: Any) -> tuple:
     """Python's usual recipe for pickling, with the class replaced by its public name."""
-    _, arguments, *state = instance.__reduce_ex__(2)
-    if not isinstance(instance, BaseException):  # whose arguments do not begin with the class
-        arguments = arguments[1:]
-    return graphtv.unpickle, (public_name, *arguments), *state
+    make, arguments, *state = instance.__reduce_ex__(2)
+    if make is type(instance):  # as for exceptions
+        return _FRONT_PAGE.unpickle, (public_name, *arguments), *state
+    if make is copyreg.__newobj__:  # type: ignore[attr-defined]
+        return _FRONT_PAGE.unpickle, (public_name, *arguments[1:]), *state
+    return make, arguments, *state

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from graphtv._base import atomic_write, reporting
+from graphtv._base import Advice, atomic_write, reporting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphtv._base import Result
+    from graphtv._base import Advice, Result
 
 Output = Annotated[
     Path, typer.Option("--output", "-o", help="The file to write. Its suffix sets the format.")
@@ -97,11 +97,9 @@ def accuracy(result: "Result") -> str:
     return f"gap {result.gap:.1e}{bound}"
 
 
-def as_flags(advice: str) -> str:
+def with_flags(advice: str) -> str:
     """A report's advice, with the command's flags in place of keywords."""
-    advice = re.sub(r"(\w+)=True", r"--\1", advice).replace("pass sigma", "pass --sigma")
-    advice = re.sub(r'(\w+)="?([\w.]+)"?', r"--\1 \2", advice)
-    return re.sub(r"--\w+", lambda flag: flag[0].replace("_", "-"), advice)
+    return advice.with_flags() if isinstance(advice, Advice) else advice
 
 
 def concerns_user(category: type[Warning]) -> bool:

@@ -5,10 +5,10 @@ from typing import Literal
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import Callback, reporting
-from graphtv.image._labelled import Labelled
+from graphtv.image._inputs._labelled import Labelled
 from graphtv.image._noise import Kind
-from graphtv.image._restoration import DEBLURRING_TOL, restore_views
-from graphtv.image._views import read_view
+from graphtv.image._restore._restoration import DEBLURRING_TOL, restore_views
+from graphtv.image._restore._views import read_view
 
 
 def deblur(

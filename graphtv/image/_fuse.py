@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from graphtv._base import Callback, reporting
 from graphtv._inverse import Observation
 from graphtv.graph.patches import warn_if_colours
-from graphtv.image._labelled import Labelled
+from graphtv.image._inputs._labelled import Labelled
 from graphtv.image._noise import Kind
-from graphtv.image._restoration import DEBLURRING_TOL, restore_views
-from graphtv.image._views import View, read_view
+from graphtv.image._restore._restoration import DEBLURRING_TOL, restore_views
+from graphtv.image._restore._views import View, read_view
 
 
 def fuse(

@@ -10,10 +10,10 @@ from graphtv._base import Callback, Result, checks, reporting
 from graphtv._inverse import Observation
 from graphtv.graph import grid_graph
 from graphtv.graph.patches import fill_from_nearest, warn_if_colours
-from graphtv.image._labelled import Labelled
-from graphtv.image._pixels import read_pixels, safe_to_square
-from graphtv.image._restoration import check_settings, roughness, similar_patches
-from graphtv.image._views import working_dtype
+from graphtv.image._inputs._labelled import Labelled
+from graphtv.image._inputs._pixels import read_pixels, safe_to_square
+from graphtv.image._restore._restoration import check_settings, roughness, similar_patches
+from graphtv.image._restore._views import working_dtype
 from graphtv.operators import Gradient
 from graphtv.tv import IsotropicTV
 

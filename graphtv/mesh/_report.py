@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._base import Advice
 from graphtv.mesh._noise import Noise
 
 _NOT_RECORDED: Any = None
@@ -78,13 +79,13 @@ class Report:
         return f"<Report: {', '.join(facts)}>"
 
 
-def unchanged(vertices: NDArray, advice: str) -> Report:
-    """A report that nothing moved. `advice` says why."""
+def unchanged(vertices: NDArray, reason: str) -> Report:
+    """A report that nothing moved, as nothing was measured."""
     return Report(
         values=vertices.copy(),
         noise=Noise(),
         distrusted=np.zeros(len(vertices), bool),
-        advice=advice,
+        advice=Advice("skipped", reason),
         local_noise=np.zeros(len(vertices)),
         moves=np.zeros(len(vertices)),
     )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._base import Result, first_equal_row, reporting
+from graphtv._base import NO_ADVICE, Advice, Result, first_equal_row, reporting
 from graphtv._runtime import alongside
 from graphtv.mesh._filters._blend import denoise_by_normals
 from graphtv.mesh._filters._cloud import denoise_cloud, onto_surface
@@ -30,14 +30,20 @@ from graphtv.tv import prepare_rounds
 
 _LEAST_NOISE = 1e-6  # in edge lengths; below this the normals' float32 cannot tell
 _MOST_EXTENT = 1e120  # squares of coordinates must fit in float64
-_TO_SMOOTH = "to smooth it anyway, at the cost of its finest detail, pass strength=0.1"
-_CLEAN = f"the surface looks clean; {_TO_SMOOTH}"
-_EXACT = f"exactly coplanar or symmetric faces show a clean model; {_TO_SMOOTH}"
-_NO_SURFACE = (
-    "most points lie on no surface, as in foliage; to take them for thick noise, at the cost of "
-    "flattening any foliage, pass strength=1"
+_TO_SMOOTH = "to smooth it anyway, at the cost of its finest detail, pass {strength}"
+_CLEAN = Advice("clean", f"the surface looks clean; {_TO_SMOOTH}", strength=0.1)
+_EXACT = Advice(
+    "exact", f"exactly coplanar or symmetric faces show a clean model; {_TO_SMOOTH}", strength=0.1
 )
-_LIKE_RELIEF = "fine relief can be mistaken for this noise; amount=0.5 keeps more of both"
+_NO_SURFACE = Advice(
+    "no_surface",
+    "most points lie on no surface, as in foliage; to take them for thick noise, at the cost of "
+    "flattening any foliage, pass {strength}",
+    strength=1,
+)
+_LIKE_RELIEF = Advice(
+    "relief", "fine relief can be mistaken for this noise; {amount} keeps more of both", amount=0.5
+)
 
 
 def solve(vertices: NDArray, faces: NDArray, pinned: NDArray[np.bool_], options: Options) -> Report:
@@ -156,7 +162,7 @@ def _solve_cloud(cloud: Cloud, file_axes: NDArray, pinned: NDArray, options: Opt
 
 
 def _report(
-    points: NDArray, found: Measurement, distrusted: NDArray, result: Result | None, advice: str
+    points: NDArray, found: Measurement, distrusted: NDArray, result: Result | None, advice: Advice
 ) -> Report:
     """The `advice` is for the case that nothing was filtered."""
     report = partial(Report, values=points, distrusted=distrusted)
@@ -167,7 +173,7 @@ def _report(
         local_noise=found.local.size.astype(np.float64),
         gap=result.gap or 0.0,
         converged=result.converged,
-        advice=_LIKE_RELIEF if found.noise.kind == "correlated" else "",
+        advice=_LIKE_RELIEF if found.noise.kind == "correlated" else NO_ADVICE,
     )
 
 

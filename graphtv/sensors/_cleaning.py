@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Result, reporting
-from graphtv.sensors._choose import Choice, Fixed, choose
-from graphtv.sensors._choose_scale import choose_scale
-from graphtv.sensors._error_model import ErrorModel
-from graphtv.sensors._holdout import Holdout, hold_out, rehearsals
 from graphtv.sensors._maps import Field, Map, best_field
+from graphtv.sensors._models._noise import StationNoise
+from graphtv.sensors._models._rain import Dryness, is_rain
+from graphtv.sensors._models._scale import Coding, Scale, scale_of
+from graphtv.sensors._models._total_variation import Choice, Solving, smooth
 from graphtv.sensors._network import Network
-from graphtv.sensors._noise import StationNoise
-from graphtv.sensors._rain import Dryness, is_rain
-from graphtv.sensors._scale import Coding, Scale, scale_of
-from graphtv.sensors._signs import Signs
-from graphtv.sensors._smooth import Solving, smooth
-from graphtv.sensors._snapshot import Contest, winners
-from graphtv.sensors._trials import noise_level
+from graphtv.sensors._selection._choose import Fixed, choose
+from graphtv.sensors._selection._choose_scale import choose_scale
+from graphtv.sensors._selection._holdout import Holdout, hold_out, rehearsals
+from graphtv.sensors._selection._snapshot import Contest, winners
+from graphtv.sensors._selection._trials import noise_level
+from graphtv.sensors._uncertainty._error_features import Signs
+from graphtv.sensors._uncertainty._error_model import ErrorModel
 
 _REHEARSAL_TOL = 1e-2
 _NOISE_SLACK = 1.15  # for the error in the stations' own levels, which cap the network's

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from graphtv._base import Result, checks, reporting
+from graphtv.sensors._inputs._stations import Metric
 from graphtv.sensors._report import Fit, report
-from graphtv.sensors._stations import Metric
 
 Setting = float | Literal["auto"]
 

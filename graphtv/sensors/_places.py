@@ -36,17 +36,17 @@ class Places:
         return distances[~own].reshape(len(own), -1), found[~own].reshape(len(own), -1)
 
 
-class Survey(NamedTuple):
+class Sites(NamedTuple):
     """Places as the user gave them."""
 
     coordinates: NDArray[np.floating]
     covariates: NDArray[np.floating]
     on_globe: bool
 
-    def at(self, chosen: NDArray) -> "Survey":
-        return Survey(self.coordinates[chosen], self.covariates[chosen], self.on_globe)
+    def at(self, chosen: NDArray) -> "Sites":
+        return Sites(self.coordinates[chosen], self.covariates[chosen], self.on_globe)
 
-    def locate(self, others: "Survey") -> Places:
+    def locate(self, others: "Sites") -> Places:
         """In the frame of these stations: centred, along their main axes, and of radius 1."""
         own, points = self.flat(), others.flat()
         if own.size:

@@ -9,8 +9,8 @@ import numpy as np
 
 from graphtv._base import checks
 from graphtv.graph import Graph
-from graphtv.sensors._choose import Fixed
-from graphtv.sensors._inputs import Inputs
+from graphtv.sensors._inputs._record import Inputs
+from graphtv.sensors._selection._choose import Fixed
 from graphtv.sensors._variable import Variable
 
 

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from graphtv._base import reporting
 from graphtv.sensors._cleaning import Cleaning, Task
 from graphtv.sensors._faults import find_faults
+from graphtv.sensors._inputs._space import Stations
 from graphtv.sensors._network import Network
-from graphtv.sensors._places import Survey
-from graphtv.sensors._space import Stations
+from graphtv.sensors._places import Sites
 
 
 class Variable:
@@ -37,24 +37,24 @@ class Variable:
         self.values[:, live], self.noise[live] = self.cleaning.values, self.cleaning.noise
         self.noise[np.isnan(values).all(axis=0)] = np.nan
         if not live.all():
-            self.values[:, ~live] = self.predict(stations.survey.at(~live))
+            self.values[:, ~live] = self.predict(stations.sites.at(~live))
         self._guessed = np.isnan(values) | (not task.fill_only)
         self.values = np.where(self._guessed, self.values, values)
         if max_gap is not None:
             gaps = np.isnan(values) | (self.distrusted & self._guessed)
             self.values[gaps & (_gap_lengths(gaps, times) > max_gap * (1 + 1e-9) + 1e-6)] = np.nan
 
-    def predict(self, survey: Survey) -> NDArray[np.float64]:
-        places = self._stations.survey.at(self._live).locate(survey)
+    def predict(self, sites: Sites) -> NDArray[np.float64]:
+        places = self._stations.sites.at(self._live).locate(sites)
         return self.cleaning.within_range(self.cleaning.map.at(places))
 
     def interval(self, level: float) -> NDArray[np.float64]:
         """The lower bounds, and the upper."""
-        live, survey = self._live, self._stations.survey
+        live, sites = self._live, self._stations.sites
         margins, wanted = np.zeros((2, *self.values.shape)), self._guessed & ~np.isnan(self.values)
         margins[:, wanted & live] = self.cleaning.margins(wanted[:, live], level)
         if wanted[:, ~live].any():
-            places = survey.at(live).locate(survey.at(~live))
+            places = sites.at(live).locate(sites.at(~live))
             margins[..., ~live] = self.cleaning.map.margins(places, level) * wanted[:, ~live]
         if self._task.period is not None:
             return self.values + margins.clip(-self._task.period / 2, self._task.period / 2)

@@ -24,6 +24,18 @@ _GUIDE_STRENGTH, _EDGE_CONTRAST, _LEAST_JUMP_COST = 0.03, 0.06, 0.15
 _GUESS_COST, _GUESS_STEPS = 0.005, 3
 
 
+class Options(NamedTuple):
+    """As in `disparity`."""
+
+    method: str
+    cost: str | Sequence[str]
+    smoothness: float
+    occlusions: str
+    tol: float
+    max_iter: int = 2000
+    callback: Callable[[Partition], Any] | None = None
+
+
 class Depth(NamedTuple):
     disparities: NDArray[np.floating]
     occluded: NDArray[np.bool_]
@@ -101,22 +113,14 @@ def disparity(
     >>> np.unique(gt.stereo.disparity(scene[:, :40], scene[:, 3:], 8))
     array([3.])
     """
-    options = {"tol": tol, "max_iter": max_iter, "callback": callback}
+    options = Options(method, cost, smoothness, occlusions, tol, max_iter, callback)
     with reporting.display(progress):
-        depth = solve(left, right, max_disparity, method, cost, smoothness, occlusions, **options)
+        depth = solve(left, right, max_disparity, options)
     return depth.disparities
 
 
-def solve(
-    left: ArrayLike,
-    right: ArrayLike,
-    max_disparity: int,
-    method: str,
-    cost: str | Sequence[str],
-    smoothness: float,
-    occlusions: str,
-    **options: Any,
-) -> Depth:
+def solve(left: ArrayLike, right: ArrayLike, max_disparity: int, options: Options) -> Depth:
+    method, cost, smoothness, occlusions, tol, max_iter, callback = options
     checks.check_choice(method, "method", _STRENGTHS)
     checks.check_choice(occlusions, "occlusions", ("fill", "mark", "ignore"))
     listed = cost if isinstance(cost, list | tuple) and cost else [cost]
@@ -139,7 +143,9 @@ def solve(
         smoothness * _STRENGTHS[method],
         ordered=ordered,
         penalty=AnisotropicTV() if ordered else IsotropicTV("out"),
-        **options,
+        tol=tol,
+        max_iter=max_iter,
+        callback=callback,
     )
     disparities = result.labels.astype(np.result_type(left, right))
     if occlusions == "mark":
@@ -173,7 +179,7 @@ def _views(grid: Graph, left: NDArray, right: NDArray) -> list[_View]:
 
 
 def _fill_volume(
-    volume: NDArray, own: _View, other: _View, names: list[str], checks: bool
+    volume: NDArray, own: _View, other: _View, names: list[str], cross_checks: bool
 ) -> NDArray[np.bool_]:
     """Compute the left view's costs, and return where they were replaced by a guess."""
 
@@ -182,7 +188,7 @@ def _fill_volume(
         aggregate(volume, first.changes)
         return volume.argmin(axis=2)
 
-    if not checks:
+    if not cross_checks:
         return np.zeros(best_matches(own, other).shape, bool)
     # In a mirror, the right view is a left one.
     returning = best_matches(other.mirrored(), own.mirrored())[:, ::-1]

@@ -1,6 +1,6 @@
 import pytest
 
-from graphtv.image import _settings
+from graphtv.image._denoise import _settings
 
 
 @pytest.fixture(autouse=True)

@@ -16,7 +16,8 @@ import graphtv as gt
 from graphtv._runtime._threads import thread_count
 from graphtv.cli import main
 from graphtv.distributed import _cluster
-from graphtv.image import _large, _settings
+from graphtv.image._denoise import _settings
+from graphtv.image._tiles import _large
 from tests.image.scenes import rms, scene, with_noise
 
 distributed = pytest.importorskip("distributed")

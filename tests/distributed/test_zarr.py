@@ -7,7 +7,7 @@ import tifffile
 
 import graphtv as gt
 from graphtv.cli import main
-from graphtv.image import _settings
+from graphtv.image._denoise import _settings
 from tests.image.scenes import colour_scene, scene, with_noise
 from tests.mutation import mutants
 

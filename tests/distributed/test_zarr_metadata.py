@@ -9,7 +9,7 @@ import pytest
 
 import graphtv as gt
 from graphtv.cli import main
-from graphtv.image import _settings
+from graphtv.image._denoise import _settings
 from tests.image.scenes import scene, with_noise
 
 zarr, xarray = pytest.importorskip("zarr"), pytest.importorskip("xarray")

@@ -8,8 +8,9 @@ from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import graphtv as gt
 from graphtv._runtime import _threads
-from graphtv.image._nonlocal import match_graph
-from graphtv.image._settle import settle
+from graphtv.image import Options
+from graphtv.image._denoise._calibrate import calibrate
+from graphtv.image._denoise._nonlocal import match_graph
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 
 METHODS = ["nonlocal", "local"]
@@ -45,7 +46,7 @@ def test_without_finishing_it_is_the_certified_minimiser(method):
     options = {"method": method, "strength": 30, "sigma": 20, "finish": False}
     graph = gt.grid_graph(noisy.shape)
     if method == "nonlocal":
-        settings = settle(noisy[..., None], **options)
+        settings = calibrate(noisy[..., None], Options(**options))
         graph = match_graph(settings.standardize(noisy[..., None]), settings.mixes, settings.steps)
     exact = gt.denoise(graph, noisy, 30, tol=1e-10).x
     x = gt.image.denoise(noisy, callback=results.append, **options)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.fft import dctn, idctn
 
-from graphtv.image._groups import Grouping, filter_groups
+from graphtv.image._denoise._groups import Grouping, filter_groups
 from graphtv.image._noise import Mixes
 
 

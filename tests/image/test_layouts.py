@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import graphtv as gt
+from graphtv.image._denoise._wiener import wiener
 from graphtv.image._noise import SIDE
-from graphtv.image._wiener import wiener
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from graphtv.image import Options
+from graphtv.image._denoise._calibrate import calibrate
 from graphtv.image._noise import measure
-from graphtv.image._settle import settle
 from tests.image.scenes import colour_scene, scene, with_noise
 
 
@@ -50,8 +51,8 @@ def test_gaps_in_every_patch_call_for_sigma(known):
     with pytest.warns(UserWarning, match="pass sigma"):
         assert estimate_noise(noisy) == 0
     with pytest.warns(UserWarning, match="pass sigma"):
-        assert settle(noisy).strength == 0
-    assert settle(noisy, sigma=10).strength > 10
+        assert calibrate(noisy, Options()).strength == 0
+    assert calibrate(noisy, Options(sigma=10)).strength > 10
 
 
 def test_a_small_textured_picture_is_not_taken_for_grain():

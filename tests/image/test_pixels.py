@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from graphtv.image._pixels import read_pixels
+from graphtv.image._inputs._pixels import read_pixels
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i1", ">u2", "i4", "u8", "f2", "f4", ">f8"])

@@ -10,11 +10,12 @@ from scipy import fft, ndimage, stats
 from skimage import data
 
 import graphtv as gt
-from graphtv.image import _settings
-from graphtv.image._block import denoise_block
-from graphtv.image._measured_psf import mended_psf
-from graphtv.image._settle import settle
-from graphtv.image._wiener import wiener
+from graphtv.image import Options
+from graphtv.image._denoise import _settings
+from graphtv.image._denoise._block import denoise_block
+from graphtv.image._denoise._calibrate import calibrate
+from graphtv.image._denoise._wiener import wiener
+from graphtv.image._inputs._psf import mended_psf
 from tests.image.scenes import rms, with_noise
 
 ROWS, COLUMNS = np.indices((128, 128))
@@ -159,7 +160,7 @@ def test_photographs_are_taken_for_what_they_are(name):
     clean = getattr(data, name)()[:384, :384]
     axis = -1 if clean.ndim == 3 else None
     assert rms(gt.image.denoise(clean, channel_axis=axis) - 1.0 * clean) < 2.55  # 40 dB
-    noise = settle(np.atleast_3d(with_noise(clean, 15))).noise
+    noise = calibrate(np.atleast_3d(with_noise(clean, 15)), Options()).noise
     assert (noise.kind, noise.size) == ("white", pytest.approx(15, rel=0.12))
 
 
@@ -244,7 +245,7 @@ def test_tiles_agree_with_the_whole(kind, monkeypatch):
         "correlated": clean + grain(clean.shape, 10),
         "impulses": np.where(rng().random(clean.shape) < 0.01, 500, with_noise(clean, 10)),
     }[kind][..., None]
-    settings = pickle.loads(pickle.dumps(settle(noisy, robust=kind == "impulses")))
+    settings = pickle.loads(pickle.dumps(calibrate(noisy, Options(robust=kind == "impulses"))))
     assert settings.noise.kind == kind.replace("impulses", "white")
     whole, margin = denoise_block(noisy, settings, (0, 0)).pixels, settings.halo[1]
     part = denoise_block(noisy[:, 37:], settings, (0, 37)).pixels

@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data, restoration
 
 import graphtv as gt
-from graphtv.image._named_psf import named_psf
+from graphtv.image._inputs._psf import named_psf
 from tests.tv.cases import rms
 
 SCENE = data.camera()[100:164, 180:244].astype(float)

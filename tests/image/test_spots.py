@@ -6,8 +6,8 @@ from scipy import ndimage
 from scipy.signal import fftconvolve
 
 import graphtv as gt
-from graphtv.image._spots import find_spots
-from graphtv.image._views import read_view
+from graphtv.image._restore._spots import find_spots
+from graphtv.image._restore._views import read_view
 
 PSF = np.exp(-np.square(np.mgrid[-7:8, -7:8] / 1.6).sum(axis=0) / 2)
 PSF /= PSF.sum()

@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphtv as gt
-from graphtv.image import _settings, _settle
-from graphtv.image._block import denoise_block
-from graphtv.image._settle import settle
-from graphtv.image._tiles import regular_tiles, sample_windows, tile_sides
+from graphtv.image import Options
+from graphtv.image._denoise._block import denoise_block
+from graphtv.image._denoise._calibrate import calibrate
+from graphtv.image._fit import _calibrate, _settings
+from graphtv.image._inputs._windows import regular_tiles, sample_windows, tile_sides
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 
 
@@ -74,7 +75,7 @@ NOISY = spoiled(np.s_[:0]).clip(0, 255)
     ],
 )
 def test_uneven_blocks_agree_with_the_whole(noisy, options):
-    settings = pickle.loads(pickle.dumps(settle(noisy, **options)))
+    settings = pickle.loads(pickle.dumps(calibrate(noisy, Options(**options))))
     whole, *_ = denoise_block(noisy, settings, (0,) * (noisy.ndim - 1))
     axis, offset = np.argmax(settings.shape), np.zeros(noisy.ndim - 1, int)
     offset[axis], margin = 37, settings.halo[axis]
@@ -105,7 +106,7 @@ def test_a_tile_without_pixels_is_filled(monkeypatch):
 
 @pytest.mark.usefixtures("always_tiled")
 def test_an_image_that_needs_more_than_its_sample_warns_unless_it_is_stopped(monkeypatch):
-    monkeypatch.setattr(_settle, "_SPARE_ITERATIONS", 0.3)
+    monkeypatch.setattr(_calibrate, "_SPARE_ITERATIONS", 0.3)
     with pytest.warns(gt.ConvergenceWarning, match="lower tol"):
         gt.image.denoise(NOISY, method="local", callback=lambda result: None)
     gt.image.denoise(NOISY, method="local", callback=lambda result: True)

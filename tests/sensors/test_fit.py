@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
-from graphtv.sensors import _dynamics, _fit
-from graphtv.sensors._holdout import hold_out
-from graphtv.sensors._inputs import Inputs
+from graphtv.sensors import _fit
+from graphtv.sensors._inputs._record import Inputs
+from graphtv.sensors._models import _dynamics
+from graphtv.sensors._selection._holdout import hold_out
 
 
 def network_of(*arguments):

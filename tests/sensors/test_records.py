@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
 from graphtv._data._codes import find_codes
-from graphtv.sensors import _cycle, _dynamics
-from graphtv.sensors._rain import is_rain
+from graphtv.sensors._models import _cycle, _dynamics
+from graphtv.sensors._models._rain import is_rain
 from tests.sensors.test_fit import network_of
 
 SETTLED = {"strength": 0.1, "huber": 1, "balance": 0.1}

@@ -1,5 +1,6 @@
 """`graphtv image`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
-from graphtv.cli._common import Job, Plot, as_flags, parse_strength
+from graphtv.cli._common import Job, Plot, parse_strength, with_flags
 from graphtv.cli._images import (
     ChannelAxis,
     MaxPixels,
@@ -18,7 +19,7 @@ from graphtv.cli._images import (
 )
 
 if TYPE_CHECKING:
-    from graphtv.image import Report, Settings
+    from graphtv.image import Options, Report, Settings
     from graphtv.io.image import ImageFile, ZarrArray
 
 
@@ -59,12 +60,19 @@ def image(
     scheduler: Scheduler = None,
 ) -> None:
     """Denoise an image or a volume."""
+    from graphtv.image import Options
     from graphtv.io.image import MAX_PIXELS, SUFFIXES, is_zarr
 
-    options: dict[str, Any] = {"method": method, "sigma": sigma, "finish": finish}
-    options |= {"strength": parse_strength(strength), "noise": noise, "robust": robust}
-    options["spacing"] = _parse_spacing(spacing)
-    process = partial(_process, channel_axis, max_pixels or MAX_PIXELS, **options)
+    options = Options(
+        method=method,
+        strength=parse_strength(strength),
+        sigma=sigma,
+        noise=noise,
+        robust=robust,
+        spacing=_parse_spacing(spacing),
+        finish=finish,
+    )
+    process = partial(_process, options, channel_axis, max_pixels or MAX_PIXELS)
     work = Work(process, (*SUFFIXES, ".zarr"), is_zarr)
     run(work, sources, output, scheduler=scheduler, skip_existing=skip_existing, plot=plot)
 
@@ -77,13 +85,13 @@ def _parse_spacing(text: str | None) -> list[float] | None:
 
 
 def _process(
+    options: "Options",
     axis: int | None,
     max_pixels: int,
     source: Path,
     output: Path,
     job: Job,
     client: Any,
-    **options: Any,
 ) -> Summary:
     from graphtv.image import fit_in_memory
     from graphtv.io.image import (
@@ -115,25 +123,25 @@ def _process(
     if not is_zarr(output):
         check_writable_as(output, file)
     axis = channel_axis_of(file, source, axis)
-    facts = _take_from_file(file, file.pixels.shape, axis, options)
-    report = fit_in_memory(file.masked(), axis, None, bool(file.no_data), **options)
+    options, facts = _with_file(options, file, file.pixels.shape, axis)
+    report = fit_in_memory(file.masked(), axis, None, bool(file.no_data), options)
     pixels = file.no_data.restored(report.values, file.pixels)
     notes = (write_zarr if is_zarr(output) else write_image)(output, file, pixels)
     draw_if_asked(job, file, pixels, axis)
     count = 0 if report.distrusted is None else report.distrusted.sum()
-    facts += [f"{count:,} mended"] * options["robust"]
+    facts += [f"{count:,} mended"] * options.robust
     return _summary(report, options, report.gap or 0.0, facts, notes)
 
 
 def _process_in_tiles(
-    source: "ZarrArray", output: Path, axis: int | None, client: Any, options: dict[str, Any]
+    source: "ZarrArray", output: Path, axis: int | None, client: Any, options: "Options"
 ) -> Summary:
     from graphtv.image import TileDenoiser, VoidTileDenoiser, denoise_into
     from graphtv.io.image import create_like
 
-    facts = _take_from_file(source, source.shape, axis, options)
+    options, facts = _with_file(options, source, source.shape, axis)
     kind = VoidTileDenoiser if source.no_data else TileDenoiser
-    denoiser = kind.settled(source, axis, partial(map, source.__getitem__), **options)
+    denoiser = kind.settled(source, axis, partial(map, source.__getitem__), options)
     sides = source.aligned(denoiser.longest(client))
     with create_like(output, source, sides) as target:
         gaps = denoise_into(source, target, denoiser, sides, client)
@@ -141,27 +149,27 @@ def _process_in_tiles(
     return _summary(denoiser.settings, options, max(gaps), facts, target.notes)
 
 
-def _take_from_file(
-    file: "ImageFile | ZarrArray", shape: tuple[int, ...], axis: int | None, options: dict[str, Any]
-) -> list[str]:
-    """Give `options` the file's spacing, unless it has one. Returns what it took, in words."""
+def _with_file(
+    options: "Options", file: "ImageFile | ZarrArray", shape: tuple[int, ...], axis: int | None
+) -> tuple["Options", list[str]]:
+    """The options with the file's spacing, unless they have one; and what was taken, in words."""
     from graphtv.io.image import spacing_of
 
     facts = [f"no data at {file.no_data}"] * bool(file.no_data)
-    if options["spacing"] is None and (spacing := spacing_of(file.steps, shape, axis)):
-        options["spacing"] = spacing
+    if options.spacing is None and (spacing := spacing_of(file.steps, shape, axis)):
+        options = replace(options, spacing=spacing)
         facts += ["spacing " + ",".join(f"{step:.3g}" for step in spacing)] * (max(spacing) > 1)
-    return facts
+    return options, facts
 
 
 def _summary(
     found: "Report | Settings",
-    options: dict[str, Any],
+    options: "Options",
     gap: float,
     more: list[str],
     notes: list[str],
 ) -> Summary:
-    is_finished = options["finish"] and options["method"] == "nonlocal" and found.strength > 0
-    facts = [options["method"], str(found.noise), f"strength {found.strength:.3g}"]
+    is_finished = options.finish and options.method == "nonlocal" and found.strength > 0
+    facts = [options.method, str(found.noise), f"strength {found.strength:.3g}"]
     facts += [f"gap {gap:.1e}" + " before finishing" * is_finished, *more]
-    return Summary(facts, [*notes, *[as_flags(found.advice)] * bool(found.advice)])
+    return Summary(facts, [*notes, *[with_flags(found.advice)] * bool(found.advice)])

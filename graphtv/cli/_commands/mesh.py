@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
-from graphtv.cli._common import Job, Plot, as_flags, parse_strength
+from graphtv.cli._common import Job, Plot, parse_strength, with_flags
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -138,7 +138,7 @@ def _process(
 
 
 def _findings(file: "MeshFile", report: "Report", pieces: list["Report"]) -> list[str]:
-    advice, n_noisy = as_flags(report.advice), sum(piece.strength > 0 for piece in pieces)
+    advice, n_noisy = with_flags(report.advice), sum(piece.strength > 0 for piece in pieces)
     if not n_noisy:
         return [f"no noise was found ({advice})"]
     if file.classes is not None:

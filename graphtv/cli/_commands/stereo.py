@@ -48,7 +48,7 @@ def stereo(
 ) -> None:
     """Compute a disparity map from a rectified stereo pair."""
     from graphtv.io.image import check_disparity_path, write_disparity
-    from graphtv.stereo import DEFAULT_COSTS, solve
+    from graphtv.stereo import DEFAULT_COSTS, Options, solve
 
     if output.resolve() in (left.resolve(), right.resolve()):
         raise ValueError(f"--output would overwrite {output}; give the map a name of its own")
@@ -62,7 +62,7 @@ def stereo(
             )
         largest = min(_USUAL_RANGE, first.shape[1] - 1) if max_disparity is None else max_disparity
         costs = [name.value for name in cost] if cost else DEFAULT_COSTS
-        depth = solve(first, second, largest, method, costs, smoothness, occlusions, tol=tol)
+        depth = solve(first, second, largest, Options(method, costs, smoothness, occlusions, tol))
         write_disparity(output, depth.disparities)
         if plot:
             from graphtv.plot import view_and_disparities

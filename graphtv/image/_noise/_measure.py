@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._base import NO_ADVICE, Advice
 from graphtv.image._noise._channels import Mixes, channel_scales, find_mixes
 from graphtv.image._noise._curve import Curves
 from graphtv.image._noise._floors import clipped_ends, rician_sigma
@@ -33,7 +34,7 @@ class Measurement(NamedTuple):
     spectra: NDArray | None = None  # of correlated noise in each mix, relative to that level
     curves: Curves | None = None
     limits: NDArray | None = None  # for each channel, where white noise was clipped
-    advice: str = ""
+    advice: Advice = NO_ADVICE
 
     @property
     def level(self) -> float:
@@ -87,13 +88,15 @@ def measure(crops: NDArray, kind: str, sigma: float | None, *, rescale: bool = T
     )
 
 
-def _advice(kind: str, laws: list[Law | None], spectrum: Spectrum | None) -> str:
+def _advice(kind: str, laws: list[Law | None], spectrum: Spectrum | None) -> Advice:
     is_lawless = kind in ("poisson", "speckle") and not any(laws)
     if is_lawless or (kind == "correlated" and spectrum is None):
-        return f"too little is flat to measure {kind} noise, so it was taken to be white"
+        reason = f"too little is flat to measure {kind} noise, so it was taken to be white"
+        return Advice("unmeasured", reason)
     if spectrum is not None and spectrum.is_doubtful:
-        return 'grain was kept as texture; if it is noise, pass noise="correlated"'
-    return ""
+        template = "grain was kept as texture; if it is noise, pass {noise}"
+        return Advice("grain", template, noise="correlated")
+    return NO_ADVICE
 
 
 def _laws_and_spectrum(

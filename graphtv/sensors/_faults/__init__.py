@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from graphtv.sensors._faults._drift import find_drift
 from graphtv.sensors._faults._spikes import find_spikes
 from graphtv.sensors._faults._stuck import find_stuck
+from graphtv.sensors._models._scale import Coding, Scale
 from graphtv.sensors._network import Network
-from graphtv.sensors._scale import Coding, Scale
 
 _LOPSIDED = 1.7  # how much further the high readings lie from the median than the low ones
 _UNLIKE = 5.0  # the ratio of the stations' usual highs

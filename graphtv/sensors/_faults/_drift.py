@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.sensors._baseline import interpolate
 from graphtv.sensors._faults._spikes import medians_among
+from graphtv.sensors._models._baseline import interpolate
 from graphtv.sensors._network import Network
 
 _WINDOW = 49  # steps

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv.sensors._models._scale import mean_of
 from graphtv.sensors._network import Network
-from graphtv.sensors._scale import mean_of
 
 _STILL = 0.05  # of a station's usual step
 _UNREST = (0.1, 0.3, 0.6, 1.0, 1.6)  # classes of how far neighbours moved, in usual steps

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.sensors._error_model import ErrorModel, log_size
 from graphtv.sensors._maps._fields import Field
+from graphtv.sensors._models._rain import Dryness
+from graphtv.sensors._models._scale import Coding, mean_of
 from graphtv.sensors._network import Network
 from graphtv.sensors._places import Places
-from graphtv.sensors._rain import Dryness
-from graphtv.sensors._scale import Coding, mean_of
+from graphtv.sensors._uncertainty._error_model import ErrorModel, log_size
 
 _NEIGHBORS = 6
 

@@ -1,0 +1,162 @@
+"""Denoising one block of an image, as a pure function of the block, its place and the settings."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._base import Callback, ConvergenceWarning, Result, checks, reporting, warn
+from graphtv.graph import Graph, grid_graph, on_pixels
+from graphtv.graph.patches import fill_from_nearest
+from graphtv.image._denoise import _nonlocal
+from graphtv.image._denoise._settings import Settings, arranged
+from graphtv.image._noise import plane_of, unclip, without_rician_floor
+from graphtv.tv import Dual, denoise
+
+
+class Block:
+    """A channel-last block that starts at `offset`: its way into standard units, and back."""
+
+    def __init__(self, pixels: NDArray, settings: Settings, offset: tuple[int, ...]) -> None:
+        self._settings, self._shape = settings, pixels.shape
+        self.distrusted = np.zeros(pixels.shape, bool)
+        pixels = arranged(pixels, settings.axes)
+        if settings.impulses is not None:
+            marks = arranged(self.distrusted, settings.axes)
+            marks[:] = settings.impulses.find(pixels)
+            pixels = np.where(marks, np.nan, pixels)
+        self.pixels = pixels
+        self._stable = pixels if settings.curves is None else settings.curves.stabilize(pixels)
+        start = np.array(offset)[settings.axes]
+        # Solvers sweep a chessboard, which must be the whole image's. So pad to an even start.
+        lead = start % 2
+        self.start, self._trimmed = start - lead, tuple(slice(count, None) for count in lead)
+        self._absent = np.isnan(pixels).all(axis=tuple(range(len(start))))
+        values = settings.standardize_stable(np.where(self._absent, settings.center, self._stable))
+        self.values = np.pad(values, [*((count, 0) for count in lead), (0, 0)], "edge")
+
+    def stable(self, standard: NDArray) -> NDArray[np.float64]:
+        settings = self._settings
+        # Adding the change keeps the digits that standard units lack.
+        x = self._stable + settings.in_stable_units((standard - self.values)[self._trimmed])
+        if np.isnan(x).any():
+            filled = settings.in_stable_units(standard[self._trimmed])
+            x = np.where(np.isnan(x), filled + settings.scales * settings.center, x)
+        return x
+
+    def restored(self, standard: NDArray, *, is_final: bool = False) -> NDArray[np.float64]:
+        """In the image's units, shape and range."""
+        settings, x = self._settings, self.stable(standard)
+        if settings.curves is not None:
+            x = settings.curves.restore(x, self.pixels)
+        if settings.noise.kind == "rician":
+            x = without_rician_floor(x, settings.noise.size)
+        for channel, limits in enumerate(
+            settings.limits if is_final and settings.limits is not None else []
+        ):
+            x[..., channel] = unclip(
+                x[..., channel], limits, settings.sigma * settings.scales[channel]
+            )
+        low = np.fmin(np.fmin.reduce(self.pixels, None), settings.value_range[0])
+        high = np.fmax(np.fmax.reduce(self.pixels, None), settings.value_range[1])
+        x = x.clip(min(low, 0) if settings.noise.kind == "rician" else low, high, out=x)
+        x[..., self._absent] = np.nan
+        out = np.empty(self._shape)
+        arranged(out, settings.axes)[:] = x
+        return out
+
+
+class Denoised(NamedTuple):
+    pixels: NDArray[np.float64]
+    result: Result  # of DCTV
+    distrusted: NDArray[np.bool_]
+
+
+def denoise_block(
+    pixels: NDArray, settings: Settings, offset: tuple[int, ...], callback: Callback = None
+) -> Denoised:
+    """Denoise a channel-last block that starts at `offset`.
+
+    Pixels within `settings.halo` of a cut are not to be used. A channel that is missing from the
+    whole block stays NaN.
+    """
+    block = Block(pixels, settings, offset)
+
+    def reported(result: Result, x: NDArray) -> Result:
+        is_plain = settings.curves is None and settings.balance is None
+        bound = result.error_bound and result.error_bound * settings.unit if is_plain else None
+        return replace(result, x=x, strength=settings.strength, error_bound=bound, _flow=None)
+
+    watch = callback and (lambda result: callback(reported(result, block.restored(result.x))))
+    solved = replace(minimize(block.values, settings, watch), _flow=None)  # which holds the graph
+    x = block.restored(finished(block.values, solved.x, settings, block.start), is_final=True)
+    return Denoised(x, reported(solved, x), block.distrusted)
+
+
+def finished(values: NDArray, pilot: NDArray, settings: Settings, start: NDArray) -> NDArray:
+    """The answer in standard units, given DCTV's."""
+    if not settings.finish:
+        return pilot
+    plane = plane_of(tuple(np.array(settings.shape)[settings.axes]))
+    spectra = None if settings.spectra is None else (settings.spectra, plane)
+    with reporting.stage("Finishing"):
+        return _nonlocal.refine(values, pilot, settings.mixes, settings.steps, start, spectra)
+
+
+def warn_if_short(gaps: list[float], settings: Settings) -> None:
+    """Tiles that went on by themselves would leave seams, so they stop even if short of `tol`."""
+    if settings.schedule is not None and (gap := sum(gaps) / len(gaps)) > settings.tol:
+        warn(
+            f"stopped after the {settings.n_iter:,} iterations that a sample of the image needed, "
+            f"with a gap of {gap:.2g}, above tol={settings.tol:g}; lower tol to take more",
+            ConvergenceWarning,
+        )
+
+
+def pixel_grid(shape: tuple[int, ...], spacing: NDArray) -> Graph:
+    """Its differences are slopes: each is divided by its edge's length."""
+    grid = grid_graph(shape)
+    if (spacing == 1).all():
+        return grid
+    counts = [grid.n_nodes // length * (length - 1) for length in shape]
+    return on_pixels(grid.edges, np.repeat(spacing**-2.0, counts), shape, is_chequered=True)
+
+
+def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> Result:
+    """DCTV in standard units, for `settings.n_iter` iterations; to `tol` while that is still 0.
+
+    A small image, which has no other tile to agree with, goes on if it is short of `tol`.
+    """
+    if settings.method == "local" or not settings.strength:
+        graph = pixel_grid(values.shape[:-1], settings.steps)
+    else:
+        with reporting.stage("Matching patches"):
+            graph = _nonlocal.match_graph(values, settings.mixes, settings.steps)
+    solve = partial(denoise, graph, values, settings.strength / settings.unit)
+    if (schedule := settings.schedule) is not None:
+        solve = partial(solve, solver=Dual(schedule))
+        if np.isnan(values).any():  # the solver's own first guess breaks ties by node number
+            solve = partial(solve, warm_start=fill_from_nearest(values))
+        elif schedule.has_gaps:  # the solver must step as it does in the tiles that have gaps
+            solve = partial(solve, confidence=1.0)
+    if not settings.n_iter:
+        return solve(tol=settings.tol, callback=callback)
+
+    earlier, stopped = 0, False
+
+    def judged(result: Result) -> Result:
+        converged = result.gap is not None and result.gap <= settings.tol
+        return replace(result, converged=converged, n_iter=earlier + result.n_iter)
+
+    def watch(result: Result) -> bool:
+        nonlocal stopped
+        stopped = callback is not None and checks.is_stop(callback(judged(result)))
+        return stopped or earlier + result.n_iter == settings.n_iter
+
+    result = judged(solve(tol=0, max_iter=settings.n_iter, callback=watch))
+    if result.converged or stopped or schedule is not None:
+        return result
+    earlier = settings.n_iter + 1  # the warm start takes a step of its own
+    return judged(solve(tol=settings.tol, warm_start=result, callback=watch))

@@ -1,0 +1,179 @@
+"""Estimate the noise and the strength once, from sample crops."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._base import Advice, checks
+from graphtv.graph.patches import fill_from_nearest
+from graphtv.image._denoise import _nonlocal
+from graphtv.image._denoise._block import finished, minimize, pixel_grid
+from graphtv.image._denoise._settings import Settings, arranged, solved_axes
+from graphtv.image._inputs._windows import box_within, sample_windows
+from graphtv.image._noise import (
+    LEAST_NOISE,
+    Measurement,
+    center_and_spread,
+    impulses_in,
+    measure,
+)
+from graphtv.image._options import Options
+from graphtv.tv import DCTV, Schedule, best_strength
+
+_TOL, _PILOT_TOL, _COLOUR_PILOT_TOL = 1e-3, 2e-2, 0.1  # finishing gains nothing from closer pilots
+_LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
+_MANY_IMPULSES = 3e-4  # of the pixels
+_LOCAL_STRENGTH = 1.0  # under correlated noise, for which risk cannot be estimated
+_TRIAL_PIXELS = 64 * 64
+_SPARE_ITERATIONS = 1.25
+_SURE_BIAS = 0.9  # fine texture counts as noise, so the best strength is lower; fitted on Set12
+
+
+def calibrate(image: NDArray, options: Options) -> Settings:
+    """The settings for a channel-last image."""
+    shape = image.shape[:-1]
+    return calibrate_on([image[window] for window in sample_windows(shape)], shape, options)
+
+
+def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options) -> Settings:
+    """Fix what the options leave open.
+
+    `sample` holds the channel-last crops at the `sample_windows` of an image of this `shape`.
+    """
+    method, noise, robust = options.method, options.noise, bool(options.robust)
+    finish = bool(options.finish) and method == "nonlocal"
+    given = checks.check_strength(options.strength)
+    sigma = None if options.sigma is None else float(options.sigma)
+    pilot_tol = _PILOT_TOL if sample[0].shape[-1] == 1 else _COLOUR_PILOT_TOL
+    tol = float(options.tol or (pilot_tol if finish else _TOL))
+    spacing = _read_spacing(options.spacing, shape)
+    axes = solved_axes(shape, spacing)
+    crops = np.array([arranged(crop, axes) for crop in sample], np.float64)
+    value_range = np.array([np.fmin.reduce(crops, None), np.fmax.reduce(crops, None)])
+    impulses, measured = None, crops
+    if robust:
+        impulses = impulses_in(crops, center_and_spread(crops)[1])
+        crops = np.where(impulses.find(crops), np.nan, crops)
+        measured = _mended(measured, crops)
+    # A number from the user is in the image's own units, in every channel, and means white noise.
+    is_given = given is not None or sigma is not None
+    found = measure(
+        measured, "white" if is_given and noise == "auto" else noise, sigma, rescale=not is_given
+    )
+    level, spread, channels = found.level, found.spread, crops.shape[-1]
+    shares = np.maximum(found.mixes.noise / level, _LEAST_SHARE) if level else np.ones(channels)
+    mixes, balance = found.mixes._replace(noise=shares), None
+    if found.spectra is not None:
+        balance = mixes.basis / shares[:, None]
+        mixes = mixes._replace(basis=np.eye(channels), noise=np.ones(channels))
+    usual = _nonlocal.usual_strength(mixes.noise)
+    # A strength that is given says how much noise to remove, unless that is given too.
+    has_sigma = sigma is not None and sigma > LEAST_NOISE * spread
+    unit = level if given is None or has_sigma else given / usual
+    is_clean = unit <= LEAST_NOISE * spread or given == 0
+    settings = Settings(
+        shape=shape,
+        method=method,
+        finish=finish and not is_clean,
+        noise=found.noise,
+        advice=_advice(found, crops, is_clean and not is_given, robust),
+        sigma=level,
+        strength=0.0,
+        tol=tol,
+        spacing=spacing,
+        value_range=value_range,
+        impulses=impulses,
+        curves=None if is_clean else found.curves,
+        scales=found.scales,
+        center=found.center,
+        unit=(spread or 1.0) if is_clean else unit,
+        balance=None if is_clean else balance,
+        mixes=mixes,
+        spectra=found.spectra,
+        limits=found.limits if finish and not is_clean else None,
+    )
+    if is_clean or np.isnan(crops).all():
+        return settings
+
+    values = settings.standardize(crops)
+    if given is None:
+        given = unit * (usual if method == "nonlocal" else _local_strength(values, settings))
+    settings = replace(settings, strength=given)
+    n_iter = _iterations(values, settings)
+    if settings.is_small:
+        return replace(settings, n_iter=n_iter)
+    settings, mosaic = replace(settings, schedule=Schedule()), _mosaic(values)
+    trial = minimize(mosaic, settings)  # which writes the schedule
+    if settings.curves is not None:  # all tiles must come back by the same curves
+        x = finished(mosaic, trial.x, settings, np.zeros(len(axes), int))
+        stable = settings.in_stable_units(x) + settings.scales * settings.center
+        settings = replace(
+            settings, curves=settings.curves.calibrated(stable, np.concatenate(crops))
+        )
+    return replace(settings, n_iter=max(n_iter, math.ceil(_SPARE_ITERATIONS * trial.n_iter), 1))
+
+
+def _read_spacing(spacing: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
+    """Relative to the finest axis that counts."""
+    if spacing is None:
+        return (1.0,) * len(shape)
+    steps = checks.as_real_array(spacing, "spacing").astype(np.float64)
+    if steps.shape != (len(shape),):
+        raise ValueError(
+            f"spacing has shape {steps.shape}; pass one length for each of the {len(shape)} axes "
+            "in space, and none for the channels"
+        )
+    checks.refuse_entries(steps, ~(steps > 0), "spacing", "pass a length above 0, or infinity")
+    finest = steps[solved_axes(shape, (1.0,) * len(shape))].min()
+    if finest == math.inf:
+        raise ValueError("spacing is infinite along every axis; pass a finite one for some")
+    return tuple((steps / finest).tolist())
+
+
+def _mended(crops: NDArray, holed: NDArray) -> NDArray:
+    """Dense impulses would leave no whole patch to measure, so a neighbour stands in for each."""
+    return np.where(np.isnan(crops), np.nan, [fill_from_nearest(crop) for crop in holed])
+
+
+def _advice(found: Measurement, crops: NDArray, is_unchanged: bool, robust: bool) -> Advice:
+    """From a few crops only, since most images need none."""
+    if not robust:
+        few = crops[:: len(crops) // 8 or 1, *map(slice, box_within(crops.shape[1:-1], 256 * 256))]
+        share = impulses_in(few, center_and_spread(few)[1], caution=2).find(few).mean()
+        if share > max(_MANY_IMPULSES, 10 / few.size):
+            template = f"{share:.2%} of the pixels look like impulses; pass {{robust}} to mend them"
+            return Advice("impulses", template, robust=True)
+    if is_unchanged and not robust:
+        template = "no noise was found; pass {sigma}, or {noise}, to smooth anyway"
+        return Advice("clean", template, sigma=None, noise="correlated")
+    return found.advice
+
+
+def _mosaic(crops: NDArray) -> NDArray:
+    """The crops side by side. A channel that they all lack is 0, as it is in a block."""
+    mosaic = np.concatenate(crops)
+    mosaic[..., np.isnan(mosaic).all(axis=tuple(range(mosaic.ndim - 1)))] = 0
+    return mosaic
+
+
+def _local_strength(crops: NDArray, settings: Settings) -> float:
+    """The strength of least estimated error on the grid, for noise of deviation 1."""
+    mosaic = np.concatenate(crops)
+    if settings.spectra is not None:
+        return _LOCAL_STRENGTH * math.sqrt(mosaic.shape[-1])
+    graph = pixel_grid(mosaic.shape[:-1], settings.steps)
+    return _SURE_BIAS * best_strength(graph, mosaic, DCTV(), noise=1.0)
+
+
+def _iterations(crops: NDArray, settings: Settings) -> int:
+    """Enough iterations for nearly every block, judged on bare noise, whose gap closes last."""
+    rng = np.random.default_rng(0)
+    shape = (*box_within(crops.shape[1:-1], _TRIAL_PIXELS), crops.shape[-1])
+    trial = rng.standard_normal(shape) * settings.sigma / settings.unit
+    trial[rng.random(shape[:-1]) < min(np.isnan(crops).mean(), 0.9)] = np.nan
+    if np.isnan(trial).all():
+        return 0
+    return math.ceil(_SPARE_ITERATIONS * minimize(trial.astype(crops.dtype), settings).n_iter)

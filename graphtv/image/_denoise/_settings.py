@@ -1,0 +1,147 @@
+"""What all the blocks of one image share, and the halo and the tiles that follow from it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.image._denoise import _nonlocal
+from graphtv.image._inputs._pixels import FEW_COUNTS
+from graphtv.image._inputs._windows import tile_sides
+from graphtv.image._noise import Curves, Impulses, Mixes, Noise, mix
+from graphtv.tv import Schedule
+
+
+class _Growth(NamedTuple):
+    """The usual halo serves up to this strength, in units of the noise, or these iterations."""
+
+    strength: float
+    n_iter: int
+    most: float  # times the usual halo, in a volume, whose tiles must still fit in memory
+
+
+_GROWTH = {"local": _Growth(1.2, 100, 6), "nonlocal": _Growth(1.9, 35, 2)}
+# By the number of axes longer than _THIN: a plateau with a wide section hardly feels a cut.
+_LOCAL_HALOS, _THIN = (96, 96, 36, 20), 48
+# A volume's halo is a larger share of its tiles, so they are allowed to be larger.
+_PICTURE_TILE_BYTES, _VOLUME_TILE_BYTES = 1_000_000_000, 2_000_000_000
+_SMALL_BYTES = 320_000_000  # an image that needs no more is never cut
+_SINGLE_PRECISION_TOL = 1e-4
+_FARTHEST = 1e9  # in units of the noise; float32 must square and sum such values
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    """All that a block needs to know about the whole image. It is small, and can be pickled."""
+
+    shape: tuple[int, ...]  # of the whole image, without its channels
+    method: str
+    finish: bool
+    noise: Noise
+    advice: str
+    sigma: (
+        float  # of the white noise that hides as much; this and the strength in the image's units
+    )
+    strength: float
+    tol: float
+    spacing: tuple[float, ...]  # relative to the finest
+    value_range: NDArray[np.float64]  # of the sample
+    impulses: Impulses | None  # if they are to be mended
+    # Blocks are solved in standard units: (curves(pixel) / scale - center) / unit, then `balance`d.
+    curves: Curves | None
+    scales: NDArray[np.float64]  # for each channel, at most 1
+    center: NDArray[np.float64]
+    unit: float
+    balance: NDArray[np.float64] | None = None  # makes correlated noise equal in all channels
+    mixes: Mixes  # with their noise in standard units
+    spectra: NDArray[np.float64] | None = None  # of correlated noise, in the same
+    limits: NDArray[np.float64] | None = None  # where each channel was clipped
+    n_iter: int = 0  # each tile takes just so many; a small image takes more if it needs them
+    schedule: Schedule | None = None  # the steps that all tiles take; None for a small image
+
+    @property
+    def axes(self) -> list[int]:
+        return solved_axes(self.shape, self.spacing)
+
+    @property
+    def steps(self) -> NDArray[np.float64]:
+        """The spacing along `axes`."""
+        return np.array(self.spacing)[self.axes]
+
+    @property
+    def holds_counts(self) -> bool:
+        """Whether the pixels may be counts of photons, whose mean matters more than their look."""
+        if self.spectra is not None or not self.strength or self.value_range[0] < 0:
+            return False
+        level = self.center.max()
+        return self.curves is not None or (
+            level < FEW_COUNTS and self.sigma < math.sqrt(2 * abs(level))
+        )
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        """The margin along each axis that a block needs, where the image goes on."""
+        ndim = len(self.axes)
+        if self.method == "local":
+            wide = sum(length > _THIN for length in self.shape)
+            usual = (_LOCAL_HALOS[min(wide, 3)],) * ndim
+        else:
+            usual = _nonlocal.halo(self.steps)
+        # A cut is felt further under strong smoothing, as far as the iterations carry it.
+        growth = _GROWTH[self.method]
+        ratio = self.strength / self.sigma if self.sigma else math.inf
+        factor = min(ratio / growth.strength, self.n_iter / growth.n_iter)
+        factor = max(min(factor, growth.most if ndim > 2 else math.inf), 1)
+        halo = np.zeros(len(self.shape), int)
+        halo[self.axes] = np.ceil(factor * np.array(usual))
+        return tuple(halo.tolist())
+
+    @property
+    def bytes_a_pixel(self) -> int:
+        """The working memory of a block, with some to spare."""
+        graph = 280 if self.method == "nonlocal" else 15 * len(self.axes) + 20
+        return graph + 80 * len(self.scales)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the image is always solved in one piece."""
+        return math.prod(self.shape) * self.bytes_a_pixel <= _SMALL_BYTES
+
+    def tile_sides(self, most_bytes: float = math.inf) -> tuple[int, ...]:
+        """The size of a tile, without its halo, that can be solved in so much memory."""
+        if self.is_small:
+            return self.shape
+        usual = _VOLUME_TILE_BYTES if len(self.axes) > 2 else _PICTURE_TILE_BYTES
+        return tile_sides(self.shape, self.halo, min(usual, most_bytes) / self.bytes_a_pixel)
+
+    def standardize(self, values: NDArray) -> NDArray:
+        """In standard units, and in the precision that `tol` needs."""
+        stable = values if self.curves is None else self.curves.stabilize(values)
+        return self.standardize_stable(stable)
+
+    def standardize_stable(self, stable: NDArray) -> NDArray:
+        standard = ((stable / self.scales - self.center) / self.unit).clip(-_FARTHEST, _FARTHEST)
+        dtype = np.float32 if self.tol >= _SINGLE_PRECISION_TOL else np.float64
+        if self.balance is not None:
+            standard = np.moveaxis(mix(standard, self.balance, dtype), 0, -1)
+        return np.ascontiguousarray(standard, dtype)
+
+    def in_stable_units(self, changes: NDArray) -> NDArray[np.float64]:
+        """Differences that were in standard units."""
+        if self.balance is not None:
+            changes = np.moveaxis(mix(changes, np.linalg.inv(self.balance), changes.dtype), 0, -1)
+        return changes * (self.scales * self.unit)
+
+
+def solved_axes(shape: tuple[int, ...], spacing: tuple[float, ...]) -> list[int]:
+    """The axes that count, thick ones first. Those of length 1 do not make a picture a volume."""
+    axes = [axis for axis, length in enumerate(shape) if length > 1] or [0]
+    return sorted(axes, key=lambda axis: -spacing[axis] * (spacing[axis] >= _nonlocal.THICK))
+
+
+def arranged(array: NDArray, axes: list[int]) -> NDArray:
+    """A view of a channel-last array with only these of its other axes, in this order."""
+    others = [axis for axis in range(array.ndim - 1) if axis not in axes]
+    return array.transpose(*others, *axes, -1)[(0,) * len(others)]

@@ -1,0 +1,238 @@
+"""`denoise`: from the user's image to settings and tiles, and back."""
+
+import sys
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv._base import Callback, Result, checks, reporting, warn
+from graphtv._runtime import in_pairs
+from graphtv.graph.patches import fill_from_nearest, warn_if_colours
+from graphtv.image._denoise._block import denoise_block, warn_if_short
+from graphtv.image._denoise._calibrate import calibrate, calibrate_on
+from graphtv.image._inputs._labelled import Labelled
+from graphtv.image._inputs._pixels import read_pixels
+from graphtv.image._inputs._windows import regular_tiles
+from graphtv.image._noise import Kind
+from graphtv.image._options import Options
+from graphtv.image._report import Report
+from graphtv.image._tiles._large import denoise_lazily
+from graphtv.image._tiles._voids import banked, sample_around_voids
+
+
+def denoise(
+    image: ArrayLike,
+    *,
+    method: Literal["nonlocal", "local"] = "nonlocal",
+    strength: float | Literal["auto"] = "auto",
+    sigma: float | None = None,
+    noise: Kind = "auto",
+    robust: bool = False,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    finish: bool = True,
+    tol: float | None = None,
+    callback: Callback = None,
+    progress: bool = False,
+) -> NDArray:
+    r"""Remove the noise from a photograph, a micrograph or a volume.
+
+    The noise is measured, and made even across brightness and colours if it is not. The first
+    stage is DCTV on a graph of the pixels, to a certified accuracy. The finishing stage then uses
+    that minimiser to Wiener filter groups of similar patches, as NL-Ridge does, which brings back
+    texture. No certificate covers that stage.
+
+    Parameters
+    ----------
+    image : array_like, dask.array.Array or xarray.DataArray
+        Of any dimension, dtype and range. NaN and masked pixels are filled in. In a DataArray, a
+        dimension named like "band" or "channel" holds channels, the steps of one named "time" are
+        unrelated, and pixels with a declared no-data value take no part and stay as they are.
+    method : {"nonlocal", "local"}
+        Join each pixel to those whose patches resemble its own, or to its neighbours on the grid.
+        "local" flattens texture, and has no finishing stage.
+    strength : float or "auto"
+        More is smoother, and 0 changes nothing. It is in the pixels' units. "auto" follows the
+        noise, so a clean image is left nearly as it is.
+    sigma : float, optional
+        The standard deviation of the noise, in the pixels' units. By default it is measured.
+        This, or a given `strength`, means white noise, unless `noise` names another kind.
+    noise : {"auto", "white", "correlated", "poisson", "speckle", "rician"}
+        The kind of noise, if you know it: see `Noise`. "rician" is for the magnitudes of MRI, and
+        removes the floor that noise gives them. "auto" finds all kinds but that.
+    robust : bool
+        Replace hot pixels, and salt and pepper. Without it they stay, as stars do.
+    spacing : array_like, optional
+        The size of a pixel along each axis in space. Thick slices have less say in each other, and
+        infinity says that they are unrelated.
+    channel_axis : int, optional
+        The axis of colours or other channels. Without it every axis is a direction in space.
+    finish : bool
+        If False, return the DCTV minimiser itself.
+    tol : float, optional
+        The relative duality gap to reach: by default 1e-3, or 0.02 to 0.1 before a finishing stage.
+    callback : callable, optional
+        Receives a `Result` of the first stage, with channels last, each time that the gap is
+        computed. Returning True ends that stage. A large image has one for each of its tiles.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    ndarray, dask.array.Array or xarray.DataArray
+        With the shape, dtype and range of `image`. A Dask array gives a lazy one with the same
+        chunks: this call computes only a sample, from which it settles the noise and the strength.
+        A DataArray keeps its coordinates, name and attributes.
+
+    See Also
+    --------
+    fit : The same, with the noise that was found and the gap.
+    deblur : For a picture that is blurred too.
+
+    Notes
+    -----
+    For an image $f$ and a strength $\lambda$, the first stage solves
+
+    $$\min_x \; \operatorname{DCTV}(D x) + \frac{1}{2 \lambda} \|x - f\|^2.$$
+
+    References
+    ----------
+    Couprie, Grady, Najman, Pesquet and Talbot, "Dual constrained TV-based regularization on
+    graphs", 2013. <https://doi.org/10.1137/120895068>
+
+    Herbreteau and Kervrann, "Towards a unified view of unsupervised non-local methods for image
+    denoising: the NL-Ridge approach", 2022. <https://doi.org/10.1109/ICIP46576.2022.9897992>
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import graphtv as gt
+    >>> clean = np.kron(np.eye(4), np.ones((16, 16)))
+    >>> noisy = clean + 0.2 * np.random.default_rng(0).standard_normal(clean.shape)
+    >>> bool(np.std(gt.image.denoise(noisy) - clean) < 0.04)
+    True
+    """
+    return fit(**locals()).values
+
+
+def fit(
+    image: ArrayLike,
+    *,
+    method: Literal["nonlocal", "local"] = "nonlocal",
+    strength: float | Literal["auto"] = "auto",
+    sigma: float | None = None,
+    noise: Kind = "auto",
+    robust: bool = False,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    finish: bool = True,
+    tol: float | None = None,
+    callback: Callback = None,
+    progress: bool = False,
+) -> Report:
+    """`denoise`, with a report of the noise that it found and how accurate it was.
+
+    Parameters
+    ----------
+    image, method, strength, sigma, noise, robust, spacing, channel_axis, finish, tol
+        As in `denoise`.
+    callback, progress
+        Likewise.
+
+    Returns
+    -------
+    Report
+        The answer is its `values`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import graphtv as gt
+    >>> light = 1 + 9 * np.kron(np.eye(4), np.ones((16, 16)))
+    >>> gt.image.fit(np.random.default_rng(0).poisson(light)).noise.kind
+    'poisson'
+    """
+    held = Labelled(image, channel_axis, spacing, lazy=True)
+    options = Options(
+        method=method,
+        strength=strength,
+        sigma=sigma,
+        noise=noise,
+        robust=robust,
+        spacing=held.spacing,
+        finish=finish,
+        tol=tol,
+    )
+    with reporting.display(progress):
+        if not _is_dask_array(held.pixels):
+            report = fit_in_memory(
+                held.pixels, held.channel_axis, callback, held.has_voids, options
+            )
+        elif callback is None:
+            report = denoise_lazily(held.pixels, held.channel_axis, options)
+        else:
+            raise ValueError("a Dask array is solved later, by its workers; leave out callback")
+    return replace(report, values=held.like(report.values))
+
+
+def fit_in_memory(
+    image: Any, channel_axis: int | None, callback: Callback, has_voids: bool, options: Options
+) -> Report:
+    """If it `has_voids`, the image's masked pixels come back with values of no meaning."""
+    checks.check_callback(callback)
+    values, pixel_format = read_pixels(image, channel_axis)
+    if has_voids and np.ma.is_masked(image):
+        settings = calibrate_on(sample_around_voids(values), values.shape[:-1], options)
+        values = read_pixels(banked(image, channel_axis, settings), channel_axis)[0]
+    else:
+        settings = calibrate(values, options)
+    if options.spacing is None:  # which would say that all the axes are in space
+        warn_if_colours(values.shape[:-1], channel_axis)
+    tiles = regular_tiles(settings.shape, settings.halo, settings.tile_sides())
+    x, distrusted = np.empty(values.shape, values.dtype), np.zeros(values.shape, bool)
+    stops = []
+
+    def watch(result: Result) -> bool:
+        stops.append(callback is not None and checks.is_stop(callback(result)))
+        return stops[-1]
+
+    def solve(number: int) -> float:
+        tile, name = tiles[number], f"Tile {number + 1} of {len(tiles)}"
+        with reporting.part(name) if len(tiles) > 1 else nullcontext():
+            block = denoise_block(
+                values[tile.outer], settings, tile.offset, None if callback is None else watch
+            )
+        x[tile.inner], distrusted[tile.inner] = block.pixels[tile.kept], block.distrusted[tile.kept]
+        return block.result.gap or 0.0
+
+    gaps = list((in_pairs if callback is None else map)(solve, range(len(tiles))))
+    if not any(stops):
+        warn_if_short(gaps, settings)
+    return Report(
+        values=pixel_format.restore(
+            _fill_empty_tiles(x), tiles[0].offset if settings.holds_counts else None
+        ),
+        noise=settings.noise,
+        strength=settings.strength,
+        distrusted=pixel_format.arranged(distrusted),
+        gap=max(gaps),
+        converged=sum(gaps) / len(gaps) <= settings.tol,
+        advice=settings.advice,
+    )
+
+
+def _is_dask_array(image: Any) -> bool:
+    return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def _fill_empty_tiles(x: NDArray) -> NDArray:
+    """A tile that had no pixel in some channel comes back NaN there."""
+    absent = np.isnan(x).all(axis=tuple(range(x.ndim - 1)))
+    x = fill_from_nearest(x)
+    if absent.any():
+        warn("image has a channel in which every pixel is missing; it stays NaN")
+        x[..., absent] = np.nan
+    return x

@@ -1,0 +1,34 @@
+"""The keywords that say how to denoise."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from graphtv._base import checks
+from graphtv.image._noise import KINDS, Kind
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """As in `denoise`. `spacing` is checked later, against the image's shape."""
+
+    method: Literal["nonlocal", "local"] = "nonlocal"
+    strength: float | Literal["auto"] = "auto"
+    sigma: float | None = None
+    noise: Kind = "auto"
+    robust: bool = False
+    spacing: ArrayLike | None = None
+    finish: bool = True
+    tol: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.check_choice(self.method, "method", ("nonlocal", "local"))
+        checks.check_choice(self.noise, "noise", KINDS)
+        checks.check_strength(self.strength)
+        checks.check_flag(self.robust, "robust")
+        checks.check_flag(self.finish, "finish")
+        if self.sigma is not None:
+            checks.check_positive(self.sigma, "sigma", allow_zero=True)
+        if self.tol is not None:
+            checks.check_positive(self.tol, "tol")

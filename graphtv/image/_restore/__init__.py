@@ -1,0 +1,1 @@
+"""Restoring an image from blurred, partial or several views."""

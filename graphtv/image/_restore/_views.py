@@ -1,0 +1,175 @@
+"""From the user's views of a scene to observations of one canvas."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from graphtv._base import checks, warn
+from graphtv._inverse import Observation
+from graphtv.graph.patches import fill_from_nearest
+from graphtv.image._inputs._pixels import PixelFormat, read_pixels, safe_to_square
+from graphtv.image._inputs._psf import mended_psf
+from graphtv.image._noise import KINDS, Noise
+from graphtv.image._restore._view_noise import view_noise
+from graphtv.operators import Convolution, Operator
+
+# Of the range. An 8-bit file's rounding is this large, and no blur is known more exactly.
+_LEAST_NOISE = 1e-3
+
+
+class View(NamedTuple):
+    values: NDArray  # channels last
+    format: PixelFormat
+    blur: NDArray | Operator | None
+    sigma: float | None
+    kind: str = "auto"
+
+
+class Scene(NamedTuple):
+    """The observations' variances are relative to the least of them."""
+
+    shape: tuple[int, ...]  # of the canvas
+    window: tuple[slice, ...]  # where the picture lies on it
+    channels: int
+    observations: list[Observation]
+    start: NDArray | None
+    noises: list[Noise]
+    sigmas: list[float]  # of the white noise that stands for each
+    contrast: float  # the standard deviation of the cleanest view
+    # A row for each view, and one for all together: the noise in flat regions, and the share of
+    # white noise, by RMS, that the blur would let through.
+    qualities: NDArray
+
+    def crop(self, x: NDArray) -> NDArray:
+        return x.reshape(*self.shape, -1)[self.window]
+
+
+def read_view(
+    image: ArrayLike,
+    psf: ArrayLike | None,
+    sigma: float | None,
+    channel_axis: int | None,
+    name: str = "image",
+    noise: str = "auto",
+) -> View:
+    """Check a view, and scale its blur to sum to 1."""
+    values, pixel_format = read_pixels(image, channel_axis, name)
+    values = safe_to_square(values, name)
+    if np.isnan(values).all(axis=tuple(range(values.ndim - 1))).any():
+        raise ValueError(f"{name}, or one of its channels, is all NaN; pass one with some pixels")
+    if sigma is not None:
+        sigma = checks.check_positive(sigma, "sigma", allow_zero=True)
+    if psf is not None:
+        psf = checks.as_real_array(psf, "psf").astype(np.float64)
+        checks.check_finite(psf, "psf")
+        if psf.ndim != values.ndim - 1:
+            may_have_colours = channel_axis is None and values.ndim - 2 == psf.ndim > 1
+            remedy = "pass channel_axis if it has colours, or else " * may_have_colours
+            raise ValueError(
+                f"psf has shape {psf.shape} but the image has {values.shape[:-1]} pixels; "
+                f"{remedy}pass a psf with as many axes"
+            )
+        if not psf.sum() > 1e-6 * np.abs(psf).sum():
+            raise ValueError(f"psf sums to {psf.sum():g}; pass a blur, whose sum is above 0")
+        psf = mended_psf(psf)
+        psf /= psf.sum()
+    return View(values, pixel_format, psf, sigma, checks.check_choice(noise, "noise", KINDS))
+
+
+def working_dtype(low: float, high: float, tol: float) -> type[np.floating]:
+    """float32, which is twice as fast, where it can hold the detail and prove `tol`."""
+    is_moderate = 1e-9 < high - low < 1e9 and max(-low, high) < 100 * (high - low)
+    return np.float32 if is_moderate and tol >= 1e-4 else np.float64
+
+
+def compose(views: Sequence[View], tol: float) -> Scene:
+    """A blur draws on pixels beyond the border, so the canvas takes those in as unknowns."""
+    shape = _common_shape(views)
+    _compare_brightness([view.values for view in views if not isinstance(view.blur, Operator)])
+    low = min(float(np.nanmin(view.values)) for view in views)
+    high = max(float(np.nanmax(view.values)) for view in views)
+    least = _LEAST_NOISE * (high - low or abs(high) or 1.0)
+    found = [view_noise(view.values, view.blur, view.kind, view.sigma, least) for view in views]
+    views = [view._replace(values=own.values) for view, own in zip(views, found, strict=True)]
+    sigmas = [own.sigma for own in found]
+    # An operator is built for the picture's own shape, so it leaves no room for margins.
+    is_plain = not any(isinstance(view.blur, Operator) for view in views)
+    margins = _margins(views, shape) if is_plain else [(0, 0)] * len(shape)
+    canvas = tuple(length + sum(margin) for length, margin in zip(shape, margins, strict=True))
+    dtype, padding = working_dtype(low, high, tol), [*margins, (0, 0)]
+
+    observations, gains = [], []
+    # What an operator lets through of a flat image, and of white noise, tells how good a view is.
+    probes = np.stack([np.ones(canvas), np.random.default_rng(0).choice([-1, 1], canvas)], axis=-1)
+    for (values, _, blur, *_), (_, _, sigma, variance) in zip(views, found, strict=True):
+        share = 1 - np.isnan(values).mean()
+        if isinstance(blur, Operator):
+            energies = np.square(blur @ probes).reshape(-1, 2).sum(axis=0) / math.prod(canvas)
+        else:
+            energies = np.array([1, 1 if blur is None else np.square(blur).sum()])
+            values = np.pad(values, padding, constant_values=np.nan)
+            variance = np.pad(variance, padding, "edge") if np.ndim(variance) else variance
+        gains.append(share * np.maximum(energies, energies[1] or 1e-30) / sigma**2)
+        if isinstance(blur, np.ndarray):
+            blur = Convolution(blur, canvas, "periodic" if is_plain else "reflect")
+        observations.append(
+            Observation(values.astype(dtype), blur, variance * (sigma / min(sigmas)) ** 2)
+        )
+
+    cleanest = views[int(np.argmin(sigmas))].values
+    flat, detailed = np.transpose([*gains, sum(gains)])
+    return Scene(
+        shape=canvas,
+        window=tuple(slice(m[0], m[0] + length) for m, length in zip(margins, shape, strict=True)),
+        channels=cleanest.shape[-1],
+        observations=observations,
+        start=np.pad(fill_from_nearest(cleanest), padding, "edge") if is_plain else None,
+        noises=[own.noise for own in found],
+        sigmas=sigmas,
+        contrast=float(np.nanstd(cleanest, dtype=np.float64)),
+        qualities=np.column_stack([flat**-0.5, np.sqrt(detailed / flat)]),
+    )
+
+
+def _common_shape(views: Sequence[View]) -> tuple[int, ...]:
+    shapes = set()
+    for values, _, blur, *_ in views:
+        pixels = values.shape[:-1]
+        if isinstance(blur, Operator):
+            is_flat = len(blur.input_shape) == 1 and blur.shape[1] == math.prod(pixels)
+            pixels = pixels if is_flat else blur.input_shape
+        shapes.add(pixels)
+    shape = max(shapes, key=len)
+    channels = {view.values.shape[-1] for view in views}
+    if shapes - {shape, (math.prod(shape),)} or len(channels) > 1:
+        raise ValueError(
+            f"the views show {' and '.join(map(str, sorted(shapes)))} pixels of "
+            f"{' and '.join(map(str, sorted(channels)))} channels; pass aligned views of one size"
+        )
+    return shape
+
+
+def _compare_brightness(images: Sequence[NDArray]) -> None:
+    means = [np.nanmean(image, dtype=np.float64) for image in images]
+    spreads = [np.nanstd(image, dtype=np.float64) for image in images]
+    if means and np.ptp(means) > max(spreads) + 1e-3 * np.abs(means).max():
+        warn(
+            f"the views have means of {min(means):.3g} and {max(means):.3g}; bring them to one "
+            "scale of brightness before fusing them"
+        )
+
+
+def _margins(views: Sequence[View], shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """Before and after each axis: room for the widest blur, rounded up for a fast FFT."""
+    from scipy.fft import next_fast_len
+
+    blurs = [view.blur.shape for view in views if isinstance(view.blur, np.ndarray)]
+    reaches = np.max([(1,) * len(shape), *blurs], axis=0) // 2
+    totals = [
+        next_fast_len(length + 2 * reach, real=True) - length if reach else 0
+        for length, reach in zip(shape, reaches, strict=True)
+    ]
+    return [(total // 2, total - total // 2) for total in totals]

@@ -1,0 +1,1 @@
+"""The user's readings, stations and times, as matrices and places."""

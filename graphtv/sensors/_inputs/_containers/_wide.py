@@ -1,0 +1,91 @@
+"""pandas objects with one column a station, or a Series with one entry a station."""
+
+from typing import Any
+
+import numpy as np
+
+from graphtv._data.roles import CLOCKS, DATES, STAMPS, STATIONS
+from graphtv.sensors._inputs._containers._base import Container, Known, Matrices
+from graphtv.sensors._inputs._containers._frames import named, numbers_in
+from graphtv.sensors._inputs._times import times_in
+
+
+class Wide(Container):
+    """Columns of two levels hold several variables. One column may hold the times."""
+
+    def __init__(self, readings: Any, known: Known) -> None:
+        self._readings = readings
+        self._time = None if readings.ndim == 1 else _time_column(readings, known)
+        if self._time is not None:
+            self.times, readings = readings[self._time], readings.drop(columns=self._time)
+        self.columns = self.ids = readings.axes[-1]
+        values = np.atleast_2d(numbers_in(readings, "readings"))
+        self._level = station_level(self.columns, known)
+        if self._level is None:
+            self.variables = {None: values}
+            return
+        if self.columns.has_duplicates:
+            repeated = self.columns[self.columns.duplicated()][0]
+            raise ValueError(f"readings has the column {repeated!r} twice; keep one")
+        self._slots, self.ids = self.columns.get_level_values(self._level).factorize()
+        self._kinds, names = self.columns.get_level_values(1 - self._level).factorize()
+        stack = np.full((len(names), len(self.ids), len(values)), np.nan, values.dtype)
+        stack[self._kinds, self._slots] = values.T
+        self.variables = dict(zip(names, stack.mT, strict=True))
+
+    def find_times(self) -> Any:
+        if self.times is None and self._readings.ndim == 2 and len(self._readings) > 1:
+            return times_in(self._readings.index)
+        return self.times
+
+    def like(self, matrices: Matrices) -> Any:
+        stack = np.array(list(matrices.values()))
+        values = stack[0] if self._level is None else stack.mT[self._kinds, self._slots].T
+        return self._frame(values, self.columns)
+
+    def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Any:
+        import pandas as pd
+
+        if self._level is not None:
+            labels = pd.MultiIndex.from_product([list(matrices), labels])
+            labels = (labels if self._level else labels.swaplevel()).set_names(self.columns.names)
+        return self._frame(np.hstack(list(matrices.values())), labels)
+
+    def _frame(self, values: Any, labels: Any) -> Any:
+        import pandas as pd
+
+        given = self._readings
+        if given.ndim == 1:
+            return pd.Series(values[0], labels, name=given.name)
+        frame = pd.DataFrame(values, given.index, labels)
+        if self._time is not None:
+            place = min(given.columns.get_loc(self._time), frame.shape[1])
+            frame.insert(place, self._time, given[self._time].array)
+        return frame
+
+
+def station_level(labels: Any, known: Known) -> int | None:
+    """Which of two levels names the stations. None if whole labels do, or match by position."""
+    if labels.nlevels != 2 or known.has(labels):
+        return None
+    levels = [labels.get_level_values(level).unique() for level in (0, 1)]
+    if known.ids is None and len(labels) == known.n_stations:
+        return None
+    fits = [
+        (
+            len(ids) == known.n_stations if known.ids is None else known.has(ids),
+            bool(named([name], STATIONS)),
+            level,
+        )
+        for level, (name, ids) in enumerate(zip(labels.names, levels, strict=True))
+    ]
+    return max(fits)[2]
+
+
+def _time_column(frame: Any, known: Known) -> Any:
+    if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
+        return None
+    dated = [name for name, dtype in frame.dtypes.items() if dtype.kind in "mM"]
+    if known.ids is not None or frame.shape[1] > known.n_stations:
+        dated += [name for name in named(frame, STAMPS, DATES, CLOCKS) if not known.has([name])]
+    return next(iter(dated), None)

@@ -1,0 +1,50 @@
+"""The stations as a graph, whose nodes follow the columns of the readings."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph import Graph, in_unit_cube, knn_graph, on_unit_sphere, reaches, with_weights
+from graphtv.sensors._network import Network
+from graphtv.sensors._places import Sites
+
+_SNAPSHOT_NEIGHBORS, _SERIES_NEIGHBORS = 8, 5
+
+
+class Stations(NamedTuple):
+    sites: Sites
+    graph: Graph | None = None  # the user's own
+
+    def network(self, values: NDArray, times: NDArray, chosen: NDArray[np.bool_]) -> Network:
+        """Of the chosen stations, which with a graph of the user's must be all."""
+        values, sites = values[:, chosen], self.sites.at(chosen)
+        space = _neighbors(sites, values) if self.graph is None else self.graph
+        return Network(values, times, space, sites.locate(sites))
+
+
+def _neighbors(sites: Sites, values: NDArray) -> Graph:
+    # A cluster of silent stations needs more neighbours, to reach one that has readings.
+    k = _SNAPSHOT_NEIGHBORS if len(values) == 1 else _SERIES_NEIGHBORS
+    while True:
+        graph = knn_graph(
+            sites.coordinates, k, metric="haversine" if sites.on_globe else "euclidean"
+        )
+        if reaches(graph, np.isfinite(values).any(axis=0)).all():
+            break
+        k *= 2
+    return graph if len(values) == 1 else _by_distance(graph, sites.on_globe)
+
+
+def _by_distance(graph: Graph, on_globe: bool) -> Graph:
+    """Over time a close pair of stations says more than a distant one, however few are near."""
+    assert graph.coords is not None
+    points = (on_unit_sphere if on_globe else in_unit_cube)(graph.coords.astype(np.float64))
+    lengths = np.linalg.norm(points[graph.edges[:, 0]] - points[graph.edges[:, 1]], axis=1)
+    if not lengths.any():
+        return graph
+    if on_globe:  # from chords to arcs
+        lengths = np.arcsin(np.minimum(lengths / 2, 1))
+    return with_weights(
+        graph, (lengths / np.median(lengths[lengths > 0]) + 0.25).clip(max=10) ** -2
+    )

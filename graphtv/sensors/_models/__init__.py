@@ -1,0 +1,1 @@
+"""What can explain the readings: patterns, cycles, dynamics, scales and total variation."""

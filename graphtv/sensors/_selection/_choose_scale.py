@@ -1,0 +1,86 @@
+"""Letting hidden readings choose the scale."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.sensors._maps import FEWEST_STATIONS, Smooth
+from graphtv.sensors._models._baseline import baseline, has_patterns, interpolate
+from graphtv.sensors._models._scale import Coding, Scale, scale_of, station_spreads
+from graphtv.sensors._network import Network
+from graphtv.sensors._selection._holdout import Holdout
+
+_CLEAR_GAIN = 0.99
+_SKEWED = 0.5  # less skewness than this, and no curve is worth a trial
+_UNLIKE = 2.0  # the ratio of stations' spreads, likewise
+_FEWEST_READINGS, _MOST_STATIONS = 30, 300
+
+
+def choose_scale(network: Network, holdout: Holdout) -> Scale:
+    """Move on from the readings' own scale for as long as each step clearly pays."""
+    values = network.values
+    best = scale_of(values, "linear")
+    if np.isfinite(values).sum() < _FEWEST_READINGS or not holdout.weights.any():
+        return best
+    spreads = station_spreads(values)
+    error: Callable[[Scale], float] = partial(_error_in_gaps, holdout, spreads)
+    if network.is_snapshot:
+        if not network.places.points.size or values.size < FEWEST_STATIONS:
+            return best
+        error = partial(_error_at_stations, network)
+    low, high = np.quantile(spreads, [0.1, 0.9])
+    by_station = bool(high > _UNLIKE * low)
+    is_skewed = np.nanmin(values) >= 0 and _skewness(values / spreads) > _SKEWED
+    if not (by_station or is_skewed):
+        return best
+    least = error(best)
+    if by_station:
+        loss = error(rival := scale_of(values, "linear", True))
+        if by_station := loss < _CLEAR_GAIN * least:
+            best, least = rival, loss
+    for curve in ("sqrt", "log") if is_skewed else ():
+        loss = error(rival := scale_of(values, curve, by_station))
+        if not loss < _CLEAR_GAIN * least:
+            break
+        best, least = rival, loss
+    return best
+
+
+def _error_in_gaps(holdout: Holdout, spreads: NDArray, scale: Scale) -> float:
+    """Of a quick fill, by shared patterns and straight lines. Small stations count as large do."""
+    context, rows, weights = holdout
+    coded, total = context.holding(scale.forward(context.values)[0]), 0.0
+    for counts in weights:
+        hidden = np.zeros(context.values.shape, bool)
+        hidden[rows] = counts > 0
+        rest = coded.without(hidden)
+        guess = baseline(rest, has_patterns(coded))
+        guess = guess + interpolate(rest.values - guess, rest.times)
+        misses = scale.backward(guess[None, rows]) - context.values[rows]
+        total += np.nansum(counts * np.abs(misses) / spreads)
+    return total
+
+
+def _error_at_stations(network: Network, scale: Scale) -> float:
+    """Of kriging each from the others, in the middle of the network.
+
+    The largest few readings would decide a plain error. This is the Laplace likelihood of all.
+    """
+    chosen = np.argsort(np.linalg.norm(network.places.points, axis=1))[:_MOST_STATIONS]
+    values, places = network.values[:, chosen], network.places.at(chosen)
+    coding = Coding.of(network, scale)
+    guess = Smooth(places, coding.encode(values, places.covariates)[0]).left_out
+    low, middle, high = (
+        coding.decode(guess.values[None] + side * guess.spreads, places.covariates)
+        for side in (-1, 0, 1)
+    )
+    widths = high - low + 1e-9 * np.ptp(network.values)
+    return float(np.exp(np.mean(np.log(widths) + 8**0.5 * np.abs(middle - values) / widths)))
+
+
+def _skewness(values: NDArray) -> float:
+    known = values[np.isfinite(values)]
+    known = (known - known.mean()) / (np.ptp(known) or 1)
+    return float(np.mean(known**3) / (np.mean(known**2) ** 1.5 or 1))

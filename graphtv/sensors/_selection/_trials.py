@@ -1,0 +1,141 @@
+"""Two ways to score settings on a sample, without knowing the truth."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv import tv
+from graphtv._base import reporting
+from graphtv._tuning import NUDGE, random_signs, risk, trace
+from graphtv.graph import Graph
+from graphtv.sensors._models._baseline import baseline
+from graphtv.sensors._models._dynamics import corrections
+from graphtv.sensors._models._total_variation import Fronts, Settings
+from graphtv.sensors._network import Network
+from graphtv.sensors._selection._holdout import Holdout
+
+_TOL, _MAX_ITER = 2e-3, 60  # trial solves need only rank the settings
+_BENEFIT_OF_DOUBT = 1.02
+
+
+Graphs = Callable[[float, int], Graph]  # of the sample, for a balance and a number of copies
+
+
+class HeldOutError:
+    """The RMS error with which settings predict the hidden readings."""
+
+    def __init__(self, holdout: Holdout, graphs: Graphs, patterns: bool) -> None:
+        context, rows, weights = holdout
+        self._sample, self._baselines = context.at(rows), np.empty(weights.shape)
+        for fold, counts in enumerate(weights):
+            hidden = np.zeros(context.values.shape, bool)
+            hidden[rows] = counts > 0
+            self._baselines[fold] = baseline(context.without(hidden), patterns)[rows]
+        residuals = self._sample.values - self._baselines
+        self.patterns, self.unit = patterns, _typical_difference(residuals[0], context.space)
+        self._hidden = weights > 0
+        self._truth, self._weights = residuals[self._hidden], weights[self._hidden]
+        self._solve = _Solver(np.where(self._hidden, np.nan, residuals), graphs, self.unit)
+
+    def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
+        return self._rms(self._solve(settings, fronts)[self._hidden] - self._truth)
+
+    def answers(self, settings: Settings, fronts: Fronts | None) -> NDArray[np.float64]:
+        return self._baselines + self._solve(settings, fronts)
+
+    def with_dynamics(self, answers: NDArray) -> tuple[bool, NDArray[np.float64]]:
+        """Whether the dynamics' corrections predict better, and the answers of the better way."""
+        corrected = answers + [
+            corrections(self._sample.without(hidden), first)
+            for hidden, first in zip(self._hidden, answers, strict=True)
+        ]
+        # By absolute errors: squared, one wild hour among the hidden ones would decide.
+        before, after = (
+            self._weights @ np.abs(values - self._sample.values)[self._hidden]
+            for values in (answers, corrected)
+        )
+        # The whole record will teach them more than the sample did, so a tie goes to them.
+        helps = after != before and after < _BENEFIT_OF_DOUBT * before
+        return (True, corrected) if helps else (False, answers)
+
+    def _rms(self, errors: NDArray) -> float:
+        return self.unit * math.sqrt(self._weights @ (errors / self.unit) ** 2)
+
+
+class Risk:
+    """Stein's estimate of the RMS error that settings leave in the readings, noise included.
+
+    A hidden reading shows how well its neighbours predict it, but not how far it should itself be
+    believed. That takes the noise level, and how closely the answer follows a random nudge.
+    """
+
+    def __init__(
+        self,
+        holdout: Holdout,
+        graphs: Graphs,
+        patterns: bool,
+        noise: float,
+        rng: np.random.Generator,
+    ) -> None:
+        context, rows, weights = holdout
+        signs = random_signs(rng, (len(weights) + 1, *context.values.shape))
+        signs[0] = 0
+        copies = [context.holding(context.values + NUDGE * noise * sign) for sign in signs]
+        residuals = np.array([(copy.values - baseline(copy, patterns))[rows] for copy in copies])
+        self.patterns, self.noise = patterns, noise
+        self._residuals, self._signs = residuals, signs[1:, rows]
+        self._solve = _Solver(residuals, graphs, noise)
+
+    def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
+        moves = (self._solve(settings, fronts) - self._residuals) / self.noise
+        responses = moves[1:] - moves[0]
+        freedom = 1 + trace(self._signs, responses) / np.sum(~np.isnan(responses)) / NUDGE
+        return self.noise * math.sqrt(max(risk(np.nanmean(moves[0] ** 2), freedom), 0))
+
+
+def noise_level(sample: Network, rng: np.random.Generator) -> float:
+    """The roughness in time or in space, whichever is less: the signal only adds to either."""
+    values, levels = sample.values.astype(np.float64).ravel(), []
+    for balance in (1.0,) if sample.is_snapshot else (0.0, 1.0):
+        graph = sample.graph(balance)
+        graph = Graph(graph.edges[graph.weights > 0], n_nodes=graph.n_nodes)
+        if graph.n_edges:
+            levels.append(tv.noise_level(graph, values, rng))
+    return min(levels, default=0.0)
+
+
+class _Solver:
+    """Solves for several copies of the sample at once, and remembers its answers."""
+
+    def __init__(self, copies: NDArray, graphs: Graphs, unit: float) -> None:
+        self._signal, self._graphs, self._unit = (copies / unit).astype(np.float32), graphs, unit
+        self._trials: tv.Trials | None = None
+        self._answers: dict[tuple[Settings, Fronts | None], NDArray] = {}
+        self._weakened: dict[Fronts, Graph] = {}
+
+    def __call__(self, settings: Settings, fronts: Fronts | None) -> NDArray[np.float64]:
+        if (settings, fronts) not in self._answers:
+            self._answers[settings, fronts] = self._solve(settings, fronts)
+        return self._answers[settings, fronts] * np.float64(self._unit)
+
+    def _solve(self, settings: Settings, fronts: Fronts | None) -> NDArray:
+        reporting.report(f"strength {settings.strength:.3g}, Huber width {settings.huber:.3g}")
+        graph = self._graphs(settings.balance, len(self._signal))
+        self._trials = self._trials or tv.Trials(graph, self._signal.ravel(), _TOL, _MAX_ITER)
+        if fronts is not None:
+            if fronts not in self._weakened:
+                self._weakened[fronts] = fronts.weaken(graph, self(fronts.first, None))
+            graph = self._weakened[fronts]
+        strength, penalty = settings.strength / self._unit, settings.penalty(self._unit)
+        return self._trials.solve(graph, strength, penalty).reshape(self._signal.shape)
+
+
+def _typical_difference(values: NDArray, space: Graph) -> float:
+    """The mean size of a step in time, or failing that in space."""
+    for steps in np.diff(values, axis=0), np.diff(values[:, space.edges]), values:
+        sizes = np.abs(steps[np.isfinite(steps)])
+        if sizes.any():
+            return float(sizes.mean())
+    return 1.0

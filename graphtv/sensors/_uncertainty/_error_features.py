@@ -1,0 +1,76 @@
+"""Features that predict a fill's error."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.sensors._models._scale import Scale, mean_of
+from graphtv.sensors._network import Network
+from graphtv.sensors._uncertainty._error_model import log_size
+
+_LENGTHS = (1, 4, 30)  # steps, around which a gap's depth is told apart
+_WINDOWS = (2, 12)  # steps, over which unrest is averaged
+
+
+class Signs:
+    """Measured against the usual sizes in one network, so that they mean the same in any part."""
+
+    def __init__(self, network: Network, scale: Scale) -> None:
+        self._scale, self._least = scale, np.nanmin(network.values)
+        self._level = float(np.nanmean(network.values - self._least))
+        self._usual = [
+            float(np.nan_to_num(mean_of(sizes.ravel(), 0)))
+            for sizes in self._unrest(network, network.values)
+        ]
+
+    def __call__(self, network: Network, filled: NDArray, wanted: NDArray[np.bool_]) -> NDArray:
+        """One row for each wanted entry, as if that entry were missing."""
+        from scipy.ndimage import gaussian_filter1d
+
+        gaps = np.isnan(network.values)
+        filled = np.where(gaps, filled, network.values)
+        depths = _depths(gaps, network.times)[wanted]
+        longs = [depths / (depths + length) for length in _LENGTHS]
+        alone = np.nan_to_num(network.around(gaps), nan=1)
+        out = np.broadcast_to(gaps.mean(axis=1, keepdims=True), gaps.shape)
+        signs = [(alone**2)[wanted], (np.nan_to_num(network.around(alone)) ** 4)[wanted]]
+        signs += [(out**4)[wanted]]
+        if self._scale.curve != "circle":
+            level = np.where(gaps, filled, np.nan_to_num(network.around(filled)))
+            signs.append(log_size(level[wanted] - self._least, self._level))
+        for read, guessed, usual in zip(
+            self._unrest(network, network.values),
+            self._unrest(network, filled),
+            self._usual,
+            strict=True,
+        ):
+            known = np.isfinite(read)
+            own = np.nan_to_num(mean_of(read, axis=0), nan=usual)
+            sizes = [np.broadcast_to(own, gaps.shape), network.around(guessed)]
+            for width in _WINDOWS:
+                total, count = gaussian_filter1d([np.nan_to_num(read), 1.0 * known], width, axis=1)
+                sizes.append((total + 0.02 * own) / (count + 0.02))
+                sizes.append(network.around(sizes[-1]))
+            signs += [log_size(size[wanted], usual) for size in sizes]
+        # What matters at the edge of a gap is not what matters deep inside it.
+        return np.column_stack([*longs, *signs, *(longs[1] * sign for sign in signs)])
+
+    def _unrest(self, network: Network, values: NDArray) -> tuple[NDArray, NDArray]:
+        """How far each value is from the one before it, and from its neighbours' usual distance."""
+        difference = self._scale.difference
+        steps = np.abs(difference(values, np.r_[np.full_like(values[:1], np.nan), values[:-1]]))
+        total, count = np.zeros(values.shape), np.zeros(values.shape)
+        for others in network.nearest().T[:4]:
+            apart = np.where(others >= 0, difference(values, values[:, others]), np.nan)
+            if not network.is_snapshot:
+                apart -= mean_of(apart, axis=0)
+            total += np.nan_to_num(np.abs(apart))
+            count += np.isfinite(apart)
+        return steps, total / np.where(count, count, np.nan)
+
+
+def _depths(gaps: NDArray[np.bool_], times: NDArray) -> NDArray[np.float64]:
+    """The variance of a random walk, tied to the station's readings before and after."""
+    edge, stamps = np.full((1, gaps.shape[1]), np.inf), times[:, None]
+    before = np.maximum.accumulate(np.r_[-edge, np.where(gaps, -np.inf, stamps)[:-1]])
+    after = np.minimum.accumulate(np.r_[edge, np.where(gaps, np.inf, stamps)[:0:-1]])[::-1]
+    return 1 / (1 / (stamps - before) + 1 / (after - stamps) + 1e-4)
