@@ -139,15 +139,15 @@ def test_a_mesh_report_from_before_moves_and_local_noise():
 
 def test_new_pickles_name_public_paths_only():
     first, second = objects.build(), objects_2.build()
-    others = gt.mesh.fit(np.eye(3)), gt.ConvergenceWarning("slow")
-    data = pickle.dumps([first, second, *others], protocol=3)
+    report = gt.mesh.fit(np.eye(3))
+    data = pickle.dumps([first, second, report], protocol=3)
     words = {word for _, word, _ in pickletools.genops(data) if isinstance(word, str)}
     assert {"graphtv.DCTV", "graphtv.operators.Product", "graphtv.mesh.Report"} <= words
     assert not [word for word in words if word.startswith("graphtv") and "_" in word]
-    first, second, report, warning = pickle.loads(data)
+    first, second, twin = pickle.loads(data)
     assert_they_work(first, objects.USES)
     assert_they_work(second, objects_2.USES)
-    assert (report.advice, repr(warning)) == (others[0].advice, "ConvergenceWarning('slow')")
+    assert (type(twin.advice), twin.advice) == (str, report.advice)
 
 
 class Tilted(gt.prox.Power):

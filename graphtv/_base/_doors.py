@@ -42,8 +42,6 @@ def open_door(door: str, **slow: str) -> Callable[[str], Any]:
 def _reduce(public_name: str, instance: Any) -> tuple:
     """Python's usual recipe for pickling, with the class replaced by its public name."""
     make, arguments, *state = instance.__reduce_ex__(2)
-    if make is type(instance):  # as for exceptions
-        return _FRONT_PAGE.unpickle, (public_name, *arguments), *state
     if make is copyreg.__newobj__:  # type: ignore[attr-defined]
         return _FRONT_PAGE.unpickle, (public_name, *arguments[1:]), *state
     return make, arguments, *state

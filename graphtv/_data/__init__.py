@@ -4,4 +4,6 @@ The readers of files and the tasks both ask here, so a table means the same to b
 """
 
 from graphtv._data._codes import find_codes
+from graphtv._data._ids import Directory, in_sorted_order, loosen
 from graphtv._data._labels import in_order, in_order_of, row_labels, row_order
+from graphtv._data._times import UnreadDate, is_date, join_time, read_dates, summer_time, to_seconds

@@ -1,10 +1,13 @@
 """Labels beat positions: the rows of pandas and xarray objects are matched by their index."""
 
 from collections.abc import Hashable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from graphtv._data._ids import Directory
 
 Labels = Sequence[Hashable] | None
 
@@ -25,18 +28,24 @@ def row_order(held: Labels, wanted: Labels, name: str, *, strict: bool) -> NDArr
     """
     if held is None or wanted is None or list(held) == list(wanted):
         return None
-    rows = {label: row for row, label in enumerate(held)}
-    known = set(wanted)
-    if len(held) == len(wanted) == len(known) and known == rows.keys():
-        return np.array([rows[label] for label in wanted])
-    if not strict or list(held) == list(range(len(held))):
+    # Rows that are merely numbered match by position, unless the labels are those very numbers.
+    if list(held) == list(range(len(held))) and set(held) != set(wanted):
         return None
-    if strangers := [label for label in held if label not in known]:
+    directory = Directory(held)
+    rows = list(takewhile(lambda found: len(found) == 1, map(directory.rows, wanted)))
+    if len(held) == len(wanted) == len(np.unique(rows)):
+        return np.ravel(rows)
+    if not strict:
+        return None
+    nodes = Directory(wanted)
+    if strangers := [label for label in held if not nodes.rows(label)]:
         fault = f"has the label {strangers[0]!r}, which no node has"
-    elif len(rows) < len(held):
-        fault = f"repeats {next(x for row, x in enumerate(held) if rows[x] != row)!r}"
+    elif repeated := [label for label in wanted if len(directory.rows(label)) > 1]:
+        fault = f"repeats {repeated[0]!r}"
+    elif len(rows) < len(wanted):
+        fault = f"lacks the node {wanted[len(rows)]!r}"
     else:
-        fault = f"lacks the node {next(label for label in wanted if label not in rows)!r}"
+        fault = "has labels that do not match the nodes one to one"
     raise ValueError(
         f"{name} {fault}; give it one row for each of the graph's labels, as by "
         ".reindex(graph.labels), or pass .to_numpy() to match by position"

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import takewhile
 
 _LATITUDE = {"latitude", "lat", "latitud", "latitudine", "breite", "breitengrad", "geobreite"}
 _LONGITUDE = {"longitude", "lon", "long", "lng", "longitud", "longitudine"}
@@ -14,11 +15,16 @@ _KINDS = {"station", "sensor", "site", "node", "location", "device", "logger", "
 STATIONS = {kind + tail for kind in _KINDS for tail in ("", "id", "code", "no", "number", "name")}
 STATIONS |= {"numersta", "stationsid", "estacion", "capteur"}
 ANY_ID = {"id", "code", "name", "numero", "nom"}  # of a station, or just of the row
+IDS = STATIONS | ANY_ID
 INSTRUMENTS = {"poc", "instrument", "instrumentid", "channel", "monitor", "sensor", "sensorid"}
 
 DATES = {"date", "day", "datum", "fecha", "jour", "dateutc", "datelocal", "messdatum", "yyyymmdd"}
 CLOCKS = {"time", "hour", "zeit", "uhrzeit", "heure", "hora", "timeutc", "timelocal", "hh"}
 STAMPS = {"datetime", "timestamp", "datetimeutc", "timestamputc", "dateandtime", "zeitstempel"}
+STEPS = {"t", "ts", "step", "epoch", "week", "month", "year"}
+TIMES = DATES | CLOCKS | STAMPS | STEPS
+_CALENDAR = {"year"}, {"month"}, {"day"}, CLOCKS, {"minute"}
+_DATE_AND_TIME = re.compile(r"\d[-/.].*[ T](?!00:00:00)\d+:")
 
 VALUES = {"value", "values", "reading", "measurement", "observation", "signal", "wert", "valeur"}
 VARIABLES = {"parameter", "variable", "pollutant", "element", "quantity", "species", "param"}
@@ -38,6 +44,31 @@ def find_named(names: Sequence[str], usual: Collection[str], *, in_part: bool = 
     if found or not in_part:
         return found
     return [index for index, parts in enumerate(words) if any(part in usual for part in parts)]
+
+
+def as_usual(names: Iterable[str | None]) -> set[str]:
+    """Names that the user gave, spelled as `find_named` compares them."""
+    return {"".join(filter(str.isalnum, name.lower())) for name in names if name}
+
+
+def time_columns(names: Sequence[str], texts_of: Callable[[int], Iterable[str]]) -> list[int]:
+    """The columns whose names say that they hold the time, in the order for `join_time`."""
+    stamp, date, clock = (find_named(names, usual)[:1] for usual in (STAMPS, DATES, CLOCKS))
+    calendar = [found[0] for found in takewhile(bool, (find_named(names, n) for n in _CALENDAR))]
+    # A year and a month are the time only where nothing finer is given.
+    is_calendar = len(calendar) > (2 if date or clock else 1)
+    columns = stamp or (calendar if is_calendar else date + clock)
+    # A column that already has both the date and the time needs no other.
+    return [c for c in columns if any(map(_DATE_AND_TIME.search, texts_of(c)))][:1] or columns
+
+
+def reading_columns(names: Sequence[str], numeric: Iterable[int]) -> list[int]:
+    """Of a long table: the one called "value", or else the `numeric` ones that are no labels."""
+    labels = find_named(names, IDS)
+    labels += next((first + second for first, second in _candidates(names) if first and second), [])
+    free = [column for column in numeric if column not in labels]
+    unlikely = find_named(names, NOT_VALUES | CLOCKS | INSTRUMENTS)
+    return find_named(names, VALUES)[:1] or [c for c in free if c not in unlikely] or free
 
 
 def has_coordinates(names: Sequence[str]) -> bool:

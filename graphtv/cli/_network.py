@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._base import reporting
 from graphtv.io.table import Columns, Dialect, Field, SensorTable, read_map_places, write_field
-from graphtv.sensors import fit
+from graphtv.sensors import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,59 +38,18 @@ def parse_periods(texts: list[str], variables: list[str]) -> dict[str, float]:
     return periods
 
 
-class Fits:
-    """One for each variable that has readings. Its matrices are like the table's `values`."""
+def figure_of(table: SensorTable, found: Fit, level: float) -> "Figure":
+    """Of the first variable that has readings."""
+    from graphtv.plot import sensors_before_after
 
-    def __init__(self, table: SensorTable, periods: dict[str, float], **settings: Any) -> None:
-        self.table, self.found, self.notes = table, {}, []
-        for name, values in table.split(table.values).items():
-            if np.isnan(values).all():
-                self.notes.append(f"{name!r} has no readings, and stays empty")
-                continue
-            with reporting.part(name):
-                self.found[name] = fit(
-                    values,
-                    table.points,
-                    times=table.times,
-                    metric="haversine" if table.on_globe else "euclidean",
-                    covariates=table.covariates if table.covariates.size else None,
-                    period=periods.get(name),
-                    missing=[],  # the table has seen to that
-                    **settings,
-                )
-        self.values = self._joined({name: f.values for name, f in self.found.items()})
-        self.distrusted = self._joined({n: f.distrusted for n, f in self.found.items()}) == 1
-        replaced = self.distrusted & (not settings["fill_only"])
-        self.filled = (np.isnan(table.values) | replaced) & ~np.isnan(self.values)
-
-    def counts(self) -> tuple[int, int]:
-        """The gaps that were filled, and those that were not."""
-        gaps = np.isnan(self.table.values)
-        return self.table.count(gaps & self.filled), self.table.count(np.isnan(self.values))
-
-    def bounds(self, level: float) -> dict[str, NDArray]:
-        pairs = {name: found.interval(level) for name, found in self.found.items()}
-        return {
-            side: self._joined({name: pair[k] for name, pair in pairs.items()})
-            for k, side in enumerate(("lower", "upper"))
-        }
-
-    def figure(self, level: float) -> "Figure":
-        """Of the first variable."""
-        from graphtv.plot import sensors_before_after
-
-        table, (name, found) = self.table, next(iter(self.found.items()))
-        has_band = len(found.values) > 1 and np.isfinite(found.held_out_error)
-        return sensors_before_after(
-            *(table.split(table.values)[name], found.values, table.times),
-            *(table.ids, table.points, table.on_globe),
-            (*found.interval(level), level) if has_band else None,
-            name,
-        )
-
-    def _joined(self, matrices: dict[str, NDArray]) -> NDArray:
-        given = self.table.split(self.table.values)
-        return np.hstack([matrices.get(name, values) for name, values in given.items()])
+    readings, error = table.split(table.values), found.held_out_error
+    errors = error if isinstance(error, dict) else {table.variables[0]: error}
+    name, band = next(iter(errors)), None
+    if len(found.values) > 1 and np.isfinite(errors[name]):
+        lower, upper = (table.split(side)[name] for side in found.interval(level))
+        band = lower, upper, level
+    values, places = table.split(found.values)[name], (table.ids, table.points, table.on_globe)
+    return sensors_before_after(readings[name], values, table.times, *places, band, name)
 
 
 @dataclass(frozen=True)
@@ -124,10 +82,9 @@ class MapPlan:
             )
         return plan
 
-    def write(self, path: Path, fits: Fits) -> list[str]:
-        table = fits.table
+    def write(self, path: Path, table: SensorTable, found: Fit) -> list[str]:
         covariates = self.covariates if table.covariates.size else None
-        maps = {n: f.predict(self.points, covariates=covariates) for n, f in fits.found.items()}
+        maps = found.predict(self.points, covariates=covariates)
         return write_field(path, Field(maps, table.times, self.points, table.on_globe, self.ids))
 
 

@@ -15,6 +15,7 @@ from graphtv.sensors._models._rain import Dryness, is_rain
 from graphtv.sensors._models._scale import Coding, Scale, scale_of
 from graphtv.sensors._models._total_variation import Choice, Solving, smooth
 from graphtv.sensors._network import Network
+from graphtv.sensors._options import Options
 from graphtv.sensors._selection._choose import Fixed, choose
 from graphtv.sensors._selection._choose_scale import choose_scale
 from graphtv.sensors._selection._holdout import Holdout, hold_out, rehearsals
@@ -28,11 +29,8 @@ _NOISE_SLACK = 1.15  # for the error in the stations' own levels, which cap the 
 
 
 class Task(NamedTuple):
-    fill_only: bool
-    fixed: Fixed
+    options: Options  # of this variable
     how: Solving
-    period: float | None
-    seed: int
     has_free_hand: bool  # other models may stand in, as the user gave no graph and no setting
 
 
@@ -58,9 +56,9 @@ class Cleaning:
 
     def __init__(self, network: Network, task: Task) -> None:
         self._network, self._task = network, task
-        self._is_rain = task.period is None and is_rain(network.values)
-        self._rng = np.random.default_rng(task.seed)
-        holdout = hold_out(network, task.fill_only, self._rng)
+        self._is_rain = task.options.period is None and is_rain(network.values)
+        self._rng = np.random.default_rng(task.options.seed)
+        holdout = hold_out(network, task.options.fill_only, self._rng)
         with reporting.stage("Choosing the scale"):
             self._coding = coding = Coding.of(network, self._scale(holdout))
         covariates = network.places.covariates
@@ -111,11 +109,11 @@ class Cleaning:
         return errors.margins(signs(self._network, self.values, wanted), level)
 
     def _scale(self, holdout: Holdout) -> Scale:
-        fixed, period = self._task.fixed, self._task.period
+        options, period = self._task.options, self._task.options.period
         if period is not None:
             return Scale("circle", period)
         # Settings that were given are for the readings' scale, and so is the total of rain.
-        if self._is_rain or fixed.strength is not None or fixed.huber is not None:
+        if self._is_rain or options.strength is not None or options.huber is not None:
             return Scale()
         return choose_scale(self._network, holdout)
 
@@ -132,7 +130,12 @@ class Cleaning:
         with reporting.stage("Choosing the settings"):
             # A map is made from denoised values, even if the readings are to stay.
             choice = choose(
-                network, holdout, task.fixed, task.fill_only and not competes, rng, most
+                network,
+                holdout,
+                Fixed.of(task.options),
+                task.options.fill_only and not competes,
+                rng,
+                most,
             )
         shared = choice.noise if math.isnan(usual) else usual
         if math.isnan(shared):
@@ -143,7 +146,7 @@ class Cleaning:
             return Channel("tv", choice, values, choice.trials, noise, result)
         with reporting.stage("Comparing models"):
             best, mapper = winners(Contest(network, holdout, choice, shared, task.how))
-        best = mapper if task.fill_only else best
+        best = mapper if task.options.fill_only else best
         answer = best.answer()
         guesses = np.broadcast_to(mapper.guesses(), holdout.weights.shape)
         noise, field = np.full(len(noise), answer.noise), mapper.answer().field
@@ -151,7 +154,10 @@ class Cleaning:
 
     @property
     def _evens_noise(self) -> bool:
-        return not (self._task.fill_only or self._is_rain) and self._task.fixed.strength is None
+        return (
+            not (self._task.options.fill_only or self._is_rain)
+            and self._task.options.strength is None
+        )
 
     def _finish(self, network: Network, channels: NDArray) -> NDArray[np.float64]:
         values, read = self._coding.decode(channels, network.places.covariates), network.values
@@ -161,7 +167,7 @@ class Cleaning:
         if self._is_rain:  # smoothing wet readings towards dry ones must not lose rain
             wet = read > 0
             values[wet] *= read[wet].sum(dtype=np.float64) / max(values[wet].sum(), 1e-300)
-        kept = ~gaps if self._task.fill_only or is_exact else self._is_rain & (read == 0)
+        kept = ~gaps if self._task.options.fill_only or is_exact else self._is_rain & (read == 0)
         return np.where(kept, read, self.within_range(values))
 
     def _dried(self, network: Network, values: NDArray) -> NDArray:
@@ -170,7 +176,7 @@ class Cleaning:
 
     def within_range(self, values: NDArray) -> NDArray:
         """Regressions can overshoot: a concentration could turn negative."""
-        read, period = self._network.values, self._task.period
+        read, period = self._network.values, self._task.options.period
         if period is None:
             return values.clip(np.nanmin(read), np.nanmax(read))
         start = -period / 2 if np.nanmin(read) < 0 else 0
@@ -181,8 +187,8 @@ class Cleaning:
         """Fill again with more gaps. Each time: the network, its fill, new gaps, their truth."""
         task, found = self._task, []
         how = Solving(task.how.dtype, max(task.how.tol, _REHEARSAL_TOL))
-        rng = np.random.default_rng(task.seed + 1)
-        for whole, hidden in rehearsals(self._network, task.fill_only, rng):
+        rng = np.random.default_rng(task.options.seed + 1)
+        for whole, hidden in rehearsals(self._network, task.options.fill_only, rng):
             network, channels = whole.without(hidden), []
             coded = self._coding.encode(network.values, network.places.covariates)
             for values, channel in zip(coded, self.channels, strict=True):

@@ -2,14 +2,18 @@
 
 import copy
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from graphtv._base import checks
+from graphtv._base import checks, reporting
 from graphtv.graph import Graph
-from graphtv.sensors._inputs._record import Inputs
+from graphtv.sensors._cleaning import Task
+from graphtv.sensors._inputs._record import NO_NUMBERS, Inputs
+from graphtv.sensors._models._total_variation import Solving
+from graphtv.sensors._options import Options
 from graphtv.sensors._selection._choose import Fixed
 from graphtv.sensors._variable import Variable
 
@@ -19,7 +23,7 @@ class Fit:
     """The cleaned readings, and how they were found. `fit` returns one.
 
     With several variables, `strength` to `held_out_error`, `model` and `scale` are dictionaries
-    with an entry for each.
+    with an entry for each that has readings.
 
     Attributes
     ----------
@@ -127,7 +131,11 @@ class Fit:
         [0.75, 0.84]
         """
         inputs, variables = self._work()
-        return inputs.predict(variables, places, covariates)
+        return inputs.elsewhere(
+            lambda sites: {name: v.predict(sites) for name, v in variables.items()},
+            places,
+            covariates,
+        )
 
     def _work(self) -> tuple[Inputs, dict[Hashable, Variable]]:
         state = vars(self)
@@ -164,16 +172,20 @@ def report(call: dict[str, Any], callback: Callable | None) -> Fit:
     call = {name: _own(value) for name, value in call.items()}
     inputs, variables = done = _run(call, callback)
     facts = {name: _facts(variable) for name, variable in variables.items()}
-    first, *others = facts.values()
+    first, is_several = next(iter(facts.values())), len(inputs.matrices) > 1
     results = [c.result for v in variables.values() for c in v.cleaning.channels if c.result]
-    noise = {name: v.noise.astype(inputs.matrices[name].dtype) for name, v in variables.items()}
+    noise = inputs.with_empty({name: v.noise for name, v in variables.items()})
     found = Fit(
         values=inputs.like_readings({name: v.values for name, v in variables.items()}),
         distrusted=inputs.like_readings({name: v.distrusted for name, v in variables.items()}),
         noise=inputs.container.by_station(noise),
         gap=max((result.gap or 0.0 for result in results), default=0.0),
         converged=all(result.converged for result in results),
-        **({key: {name: facts[name][key] for name in facts} for key in first} if others else first),
+        **(
+            {key: {name: facts[name][key] for name in facts} for key in first}
+            if is_several
+            else first
+        ),
     )
     count = sum(int(variable.distrusted.sum()) for variable in variables.values())
     vars(found).update(_call=call, _done=done, _n_distrusted=count)
@@ -181,10 +193,19 @@ def report(call: dict[str, Any], callback: Callable | None) -> Fit:
 
 
 def _run(call: dict[str, Any], callback: Callable | None = None) -> tuple[Inputs, dict]:
-    rest = dict(call)
-    inputs = Inputs(*map(rest.pop, ("readings", "stations", "times", "metric", "covariates")))
-    fixed = Fixed(*map(rest.pop, Fixed._fields))
-    return inputs, inputs.clean(fixed=fixed, callback=callback, **rest)
+    inputs = Inputs(
+        *(call[name] for name in ("readings", "stations", "times", "metric", "covariates"))
+    )
+    options = Options(**{name: call[name] for name in Options._fields})
+    is_free = inputs.stations.graph is None and Fixed.of(options) == (None, None, None)
+    variables = {}
+    for name, values, own in list(inputs.each_variable(options)):  # which checks them all first
+        task = Task(own, Solving(values.dtype, options.tol, callback), is_free)
+        with reporting.part(str(name)) if len(inputs.matrices) > 1 else nullcontext():
+            variables[name] = Variable(values, inputs.times, inputs.stations, task)
+    if not variables:
+        raise ValueError(NO_NUMBERS)
+    return inputs, variables
 
 
 def _facts(variable: Variable) -> dict[str, Any]:

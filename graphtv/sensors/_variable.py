@@ -12,23 +12,15 @@ from graphtv.sensors._places import Sites
 
 
 class Variable:
-    """`values` has one row for each of `times`, in order. `max_gap` is in their units."""
+    """`values` has one row for each of `times`, in order."""
 
-    def __init__(
-        self,
-        values: NDArray,
-        times: NDArray,
-        stations: Stations,
-        task: Task,
-        robust: bool,
-        max_gap: float | None,
-    ) -> None:
+    def __init__(self, values: NDArray, times: NDArray, stations: Stations, task: Task) -> None:
         self._read, self._stations, self._task = values, stations, task
         self.distrusted = np.zeros(values.shape, bool)
         network = self._network(values, times)
-        if robust:
+        if task.options.robust:
             with reporting.stage("Finding faults"):
-                self.distrusted[:, self._live] = find_faults(network, task.period)
+                self.distrusted[:, self._live] = find_faults(network, task.options.period)
             if self.distrusted.any():
                 network = self._network(np.where(self.distrusted, np.nan, values), times)
         self.cleaning = Cleaning(network, task)
@@ -38,9 +30,9 @@ class Variable:
         self.noise[np.isnan(values).all(axis=0)] = np.nan
         if not live.all():
             self.values[:, ~live] = self.predict(stations.sites.at(~live))
-        self._guessed = np.isnan(values) | (not task.fill_only)
+        self._guessed = np.isnan(values) | (not task.options.fill_only)
         self.values = np.where(self._guessed, self.values, values)
-        if max_gap is not None:
+        if (max_gap := task.options.max_gap) is not None:
             gaps = np.isnan(values) | (self.distrusted & self._guessed)
             self.values[gaps & (_gap_lengths(gaps, times) > max_gap * (1 + 1e-9) + 1e-6)] = np.nan
 
@@ -56,8 +48,10 @@ class Variable:
         if wanted[:, ~live].any():
             places = sites.at(live).locate(sites.at(~live))
             margins[..., ~live] = self.cleaning.map.margins(places, level) * wanted[:, ~live]
-        if self._task.period is not None:
-            return self.values + margins.clip(-self._task.period / 2, self._task.period / 2)
+        if self._task.options.period is not None:
+            return self.values + margins.clip(
+                -self._task.options.period / 2, self._task.options.period / 2
+            )
         return (self.values + margins).clip(0 if np.nanmin(self._read) >= 0 else -np.inf)
 
     def _network(self, values: NDArray, times: NDArray) -> Network:

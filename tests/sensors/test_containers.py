@@ -124,6 +124,15 @@ def test_whole_numbers_that_spell_dates_are_dates():
     assert gt.sensors.fill(readings, [0], strength=0, huber=99).a.iloc[1] == pytest.approx(1, 0.05)
 
 
+def test_a_variable_without_readings_stays_empty():
+    with pytest.warns(UserWarning, match="'rh' has no readings"):
+        fit = gt.sensors.fit(LONG.assign(rh=np.nan), STATIONS, fill_only=True)
+    assert fit.values["t"].equals(gt.sensors.fill(LONG, STATIONS)["t"])
+    assert fit.values["rh"].isna().all()
+    assert fit.interval()[0]["rh"].isna().all()
+    assert list(fit.held_out_error) == ["t"]
+
+
 @pytest.mark.parametrize(
     ("readings", "message"),
     [
@@ -131,7 +140,7 @@ def test_whole_numbers_that_spell_dates_are_dates():
         (LONG.drop(columns="time"), "name a column 'time'"),
         (LONG.replace("a", "z"), "'z' is not in stations"),
         (LONG.assign(t="warm"), "no column of numbers"),
-        (LONG.assign(rh=np.nan), r"readings\['rh'\] holds no numbers"),
+        (LONG.assign(t=np.nan), "readings holds no numbers"),
         (ARRAY.expand_dims(["run", "member"]), "has the dimensions"),
     ],
 )

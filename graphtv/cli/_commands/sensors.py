@@ -97,10 +97,13 @@ def sensors(
     ] = None,
 ) -> None:
     """Denoise the readings of a sensor network, and fill their gaps."""
-    from graphtv.cli._network import Fits, MapPlan, parse_max_gap, parse_periods
-    from graphtv.io.table import Columns, Dialect, SensorTable, check_table_suffix, write_spikes
+    import numpy as np
 
-    settings = {"strength": parse_strength(strength), "max_gap": parse_max_gap(max_gap)}
+    from graphtv.cli._network import MapPlan, figure_of, parse_max_gap, parse_periods
+    from graphtv.io.table import Columns, Dialect, SensorTable, check_table_suffix, write_spikes
+    from graphtv.sensors import SideBySide, fit
+
+    chosen = parse_strength(strength)
     robust = robust or distrusted is not None
     if interval is not None and not 0 < interval < 1:
         raise ValueError(f"--interval is {interval:g}; pass a share between 0 and 1, such as 0.9")
@@ -122,26 +125,42 @@ def sensors(
         )
         plan = map_file and MapPlan.of(table, places, grid, columns, dialect)
         periods = parse_periods(period or [], table.variables)
-        fits = Fits(table, periods, fill_only=fill_only, robust=robust, **settings)
-        extras = {} if interval is None else fits.bounds(interval)
-        extras |= {"filled": fits.filled} if mark_filled else {}
-        notes = table.write(output, fits.values, extras) + fits.notes
-        spikes = table.where(fits.distrusted)
+        found = fit(
+            SideBySide(table.values, table.variables),
+            table.points,
+            fill_only=fill_only,
+            robust=robust,
+            times=table.times,
+            metric="haversine" if table.on_globe else "euclidean",
+            strength=chosen,
+            covariates=table.covariates if table.covariates.size else None,
+            period=periods,
+            max_gap=parse_max_gap(max_gap),
+            missing=[],  # the table has seen to that
+        )
+        gaps, is_empty = np.isnan(table.values), np.isnan(found.values)
+        extras = {}
+        if interval is not None:
+            extras["lower"], extras["upper"] = found.interval(interval)
+        if mark_filled:
+            extras["filled"] = (gaps | found.distrusted & (not fill_only)) & ~is_empty
+        notes = table.write(output, found.values, extras)
+        spikes = table.where(found.distrusted)
         if distrusted:
             write_spikes(distrusted, spikes)
         if map_file and plan:
-            notes += plan.write(map_file, fits)
+            notes += plan.write(map_file, table, found)
         if plot:
-            run.draw(fits.figure(interval or 0.9))
+            run.draw(figure_of(table, found, interval or 0.9))
     if spikes and not distrusted:
         shown = "; ".join("row {}, station {}: {}".format(*s) for s in spikes[:_SPIKES_SHOWN])
         more = "; --distrusted FILE.csv lists them all" * (len(spikes) > _SPIKES_SHOWN)
         notes.append(f"distrusted {shown}{more}")
-    filled, left = fits.counts()
+    filled, left = table.count(gaps & ~is_empty), table.count(is_empty)
     facts = [f"{filled:,} gap{'s' * (filled != 1)} filled"] + [f"{left:,} left empty"] * (left > 0)
     if robust:
         facts.append(f"{len(spikes):,} distrusted")
-    run.finish([*facts, *_facts(fits.found)], notes)
+    run.finish([*facts, *_facts(found)], notes)
 
 
 def _check_outputs(
@@ -156,11 +175,10 @@ def _check_outputs(
             taken.append(path.resolve())
 
 
-def _facts(fits: dict[str, "Fit"]) -> list[str]:
-    found, *others = fits.values()
-    gap = f"gap {max(fit.gap for fit in fits.values()):.1e}"
-    if others:
-        errors = [f"{name} {fit.held_out_error:.3g}" for name, fit in fits.items()]
+def _facts(found: "Fit") -> list[str]:
+    gap = f"gap {found.gap:.1e}"
+    if isinstance(found.held_out_error, dict):
+        errors = [f"{name} {error:.3g}" for name, error in found.held_out_error.items()]
         return [f"held-out error {' and '.join(errors)}", gap]
     facts = [found.model]
     if found.model == "tv":

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError
-from graphtv._data.roles import COORDINATES, find_named
+from graphtv._data.roles import COORDINATES, VALUES, as_usual, find_named
 from graphtv.io.graph._signal import _NODES, _USUAL, ArraySignal, TableSignal
-from graphtv.io.table._names import VALUES, as_usual
 from graphtv.io.table._table import Dialect, Table
 
 # The likeliest first. Beside a column of classes, "label" is the name of a node.

@@ -8,8 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError, atomic_write, checks
-from graphtv._data.roles import COORDINATES, find_coordinates, find_named, has_coordinates
-from graphtv.io.table._names import ANY_ID, ROW_NUMBERS, STATIONS, VALUES, as_usual
+from graphtv._data.roles import (
+    ANY_ID,
+    COORDINATES,
+    ROW_NUMBERS,
+    STATIONS,
+    VALUES,
+    as_usual,
+    find_coordinates,
+    find_named,
+    has_coordinates,
+)
 from graphtv.io.table._numbers import is_number
 from graphtv.io.table._stations import Columns, read_places
 from graphtv.io.table._table import Dialect, Table, check_table_suffix

@@ -1,4 +1,4 @@
-"""The times that a table repeats when the clocks go back, and those that it leaves out."""
+"""The times that a table leaves out, and how to spell them as it spells its own."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._data import to_seconds
 from graphtv.io.table._sheet import Number
 from graphtv.io.table._table import Table
-from graphtv.io.table._times import to_seconds
 
-_HOUR = np.timedelta64(1, "h")
 _MOST_ADDED = 10  # times as many as there are
 _ZONE = re.compile(r"(?<=\d)(?:Z|(?<=:\d\d)\s*[-+]\d\d(?::?\d\d)?| [A-Z]{3,4}(?:[-+][\d:]+)?)$")
 _DATES = [
@@ -40,45 +39,6 @@ _DROPPED_ZEROS = (
     r"(?<![\d:])0(?=\d[-/. ])",
     r"\b(?<!:)0(?=\d:)",
 )
-
-
-def summer_time(times: NDArray, series: NDArray) -> NDArray[np.timedelta64] | None:
-    """What to add to each local time so that all run evenly, if an hour repeats as clocks go back.
-
-    That is before four on a Sunday in spring or autumn, and each of the `series` has it at most
-    twice. The order of the rows says which came first. None if any other time repeats.
-    """
-    if times.dtype.kind != "M":
-        return None
-    order = np.lexsort((times, series))
-    is_repeat = (np.diff(times[order]) == 0 * _HOUR) & (np.diff(series[order]) == 0)
-    firsts, seconds = order[:-1][is_repeat], order[1:][is_repeat]
-    days = times[seconds].astype("M8[D]")
-    if not seconds.size or (is_repeat[1:] & is_repeat[:-1]).any():
-        return None
-    if not _is_change(times[seconds]).all():
-        return None
-    shifts = np.zeros(len(times), int)
-    later = seconds if times[0] <= times[-1] else firsts
-    shifts[later] = 1
-    for day in np.unique(days):
-        repeated = times[seconds][days == day]
-        if np.ptp(repeated) >= _HOUR:
-            return None
-        shifts += times > repeated.max()
-    # These clocks also went forward, where just that hour is missing.
-    distinct = np.unique(times)
-    steps = np.diff(distinct)
-    for before in distinct[:-1][(steps == np.median(steps) + _HOUR) & _is_change(distinct[:-1])]:
-        if (np.abs(days - before) > np.timedelta64(90, "D")).all():
-            shifts -= times > before
-    return shifts * _HOUR
-
-
-def _is_change(times: NDArray) -> NDArray[np.bool_]:
-    days, months = times.astype("M8[D]"), times.astype("M8[M]").astype(int) % 12 + 1
-    is_sunday = np.is_busday(days, weekmask="Sun")
-    return is_sunday & np.isin(months, (3, 4, 9, 10, 11)) & (times - days < 4 * _HOUR)
 
 
 def absent_times(times: NDArray) -> NDArray | None:

@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Collection
 from itertools import islice
 
+from graphtv._data import is_date
 from graphtv._data.roles import find_named
 from graphtv.io.table._numbers import is_number
-from graphtv.io.table._times import is_date
 
 _SAMPLE_ROWS = 300
 _RULES = r"\d+[sdn]", r"[-=_]{2,}"

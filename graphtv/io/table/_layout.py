@@ -1,26 +1,25 @@
 """Which columns of a table of readings hold what, and which station each cell belongs to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError
+from graphtv._data import in_sorted_order, is_date
 from graphtv._data.roles import (
     ANY_ID,
     INSTRUMENTS,
-    NOT_VALUES,
     STATIONS,
-    VALUES,
     VARIABLES,
     find_named,
     has_coordinates,
+    reading_columns,
 )
 from graphtv.io.table._stations import USUAL, Columns, Stations, read_covariates, read_places
 from graphtv.io.table._table import Table
 from graphtv.io.table._time_columns import find_time_columns
-from graphtv.io.table._times import is_date
 
 
 class Layout:
@@ -103,8 +102,9 @@ class Layout:
                 message = f"station {name!r} has no coordinates; add it to {listing.path}"
                 raise table.error(names.index(name), message)
             rows[name] = row
-        used, slots = np.unique([rows[name] for name in names], return_inverse=True)
-        self._use(stations, used.tolist())
+        used = list(dict.fromkeys(rows[name] for name in in_sorted_order(names)))
+        slots = _positions([rows[name] for name in names], used)
+        self._use(stations, used)
         self._taken |= {self._id_column, *find_named(table.names, USUAL)}
         return self._value_columns(chosen), slots[:, None]
 
@@ -154,7 +154,8 @@ class Layout:
             names = [", ".join(map(str, point)) for point in points.tolist()]
         else:
             names = [f"row {line + 1}" for line in table.lines]
-        _, first, slots = np.unique(names, return_index=True, return_inverse=True)
+        slots = _positions(names, in_sorted_order(names))
+        first = np.unique(slots, return_index=True)[1]
         self.ids, self.points = [names[row] for row in first], points[first]
         for row in np.flatnonzero(np.isnan(points).any(axis=1))[:1]:
             raise table.error(row, f"station {names[row]!r} has no coordinates; fill them in")
@@ -186,13 +187,11 @@ class Layout:
 
     def _value_columns(self, chosen: Columns) -> list[int]:
         table = self.table
-        names: Sequence[str | None] = chosen.value or [None]
-        found = dict.fromkeys(table.find(name, VALUES) for name in names)
-        if columns := [column for column in found if column is not None]:
-            return columns
+        if chosen.value:
+            return [c for c in dict.fromkeys(map(table.find, chosen.value)) if c is not None]
         self._taken |= {self.kind_column, *self.monitor_columns}
-        free = [c for c in range(len(table.names)) if c not in self._taken and table.is_numeric(c)]
-        likely = [c for c in free if c not in find_named(table.names, NOT_VALUES)] or free
+        free = (c for c in range(len(table.names)) if c not in self._taken and table.is_numeric(c))
+        likely = reading_columns(table.names, free)
         if len(likely) > 1 and all(is_date(table.names[column]) for column in likely):
             raise FileFormatError(
                 f"{table.path} has one column a time; transpose it to one row a time, or pick a "
@@ -209,6 +208,11 @@ class Layout:
                 f"--value with one of {table.listed(likely)}, or repeat it for several"
             )
         return likely
+
+
+def _positions(items: Sequence[Hashable], listed: Sequence[Hashable]) -> NDArray[np.integer]:
+    numbers = {item: number for number, item in enumerate(listed)}
+    return np.array([numbers[item] for item in items])
 
 
 def _shape(name: str) -> str:

@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError, atomic_write
-from graphtv._data import find_codes
-from graphtv._data.roles import VALUES
+from graphtv._data import find_codes, summer_time
+from graphtv._data.roles import TIMES, VALUES
 from graphtv.io.table._answer import Cells, write_answer
-from graphtv.io.table._clock import absent_times, summer_time
+from graphtv.io.table._clock import absent_times
 from graphtv.io.table._delimited import write_delimited
 from graphtv.io.table._fields import Field, write_field
 from graphtv.io.table._layout import Layout
 from graphtv.io.table._netcdf import NetCDF
 from graphtv.io.table._stations import USUAL, Columns
 from graphtv.io.table._table import Dialect, Table
-from graphtv.io.table._time_columns import TIMES
 
 _USUAL = USUAL | TIMES | VALUES
 _MOST_ENTRIES = 5_000_000  # of a matrix that is nearly all gaps

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError
-from graphtv._data.roles import COORDINATES, find_coordinates, find_named
-from graphtv.io.table._ids import Directory
-from graphtv.io.table._names import IDS, as_usual
+from graphtv._data import Directory
+from graphtv._data.roles import COORDINATES, IDS, as_usual, find_coordinates, find_named
 from graphtv.io.table._table import Table
 
 USUAL = IDS | COORDINATES
@@ -85,12 +84,13 @@ class Stations:
         if not candidates:
             raise FileFormatError(f"{table.path} has only coordinates; add a column of station ids")
         directories = {column: Directory(table.texts(column)) for column in candidates}
+        wanted = list(filter(None, wanted))
         column = max(candidates, key=lambda c: sum(bool(directories[c].rows(id)) for id in wanted))
         self.ids, self._directory = table.texts(column), directories[column]
 
     def find(self, name: str) -> int | None:
         """The row of a station, which must have one place."""
-        rows, points = self._directory.rows(name), self.places.points
+        rows, points = self._directory.rows(name) if name else [], self.places.points
         for row in rows:
             if np.isnan(points[row]).any():
                 raise self.table.error(row, f"station {name!r} has no coordinates; fill them in")

@@ -1,7 +1,6 @@
 """A sheet's header and body, read as columns of numbers, angles, times or names."""
 
 import math
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError, atomic_write
-from graphtv._data import find_codes
+from graphtv._data import UnreadDate, find_codes, is_date, join_time, read_dates
 from graphtv._data.roles import find_named
 from graphtv.io import _totals
-from graphtv.io.table import _numbers, _times
+from graphtv.io.table import _numbers
 from graphtv.io.table._delimited import Delimited
 from graphtv.io.table._formats import check_table_suffix as check_table_suffix
 from graphtv.io.table._formats import keeps_format, open_sheet, write_rows
@@ -207,32 +206,19 @@ class Table:
 
     def times(self, columns: Sequence[int]) -> NDArray[np.float64] | NDArray[np.datetime64]:
         """From one column, from a date and a time, or from year, month, day, hour and minute."""
-        texts = [_join_time(parts) for parts in zip(*map(self.ids, columns), strict=True)]
-        distinct = list(dict.fromkeys(texts))
-        if (
-            len(columns) == 1
-            and self.is_numeric(columns[0])
-            and not all(map(_times.is_date, distinct))
-        ):
+        texts = [join_time(parts) for parts in zip(*map(self.ids, columns), strict=True)]
+        if len(columns) == 1 and self.is_numeric(columns[0]) and not all(map(is_date, set(texts))):
             numbers = self.numbers(columns)[:, 0]
             for row in np.flatnonzero(np.isnan(numbers))[:1]:
                 raise self.error(row, "the time is missing; fill it in, or delete the row")
             return numbers
         try:
-            seconds = _times.read_dates(distinct, self.dialect.date_order)
-        except _times.AmbiguousDates as doubt:
-            text = distinct[doubt.args[0]]
-            message = (
-                f"{text!r} could have the day or the month first; pass --date-order dmy or mdy"
-            )
-            raise self.error(texts.index(text), message) from None
-        if None in seconds:
-            text = distinct[seconds.index(None)]
-            kind = "like the others" if seconds[0] is not None else "in a known form"
-            message = f"{text[:40]!r} is not a date {kind}; write it like 2024-01-31 13:00"
-            raise self.error(texts.index(text), message)
-        known = dict(zip(distinct, seconds, strict=True))
-        return (np.array([known[text] for text in texts]) * 1e6).round().astype("datetime64[us]")
+            return read_dates(texts, self.dialect.date_order)
+        except UnreadDate as error:
+            remedy = "write it like 2024-01-31 13:00"
+            if error.is_ambiguous:
+                remedy = "pass --date-order dmy or mdy"
+            raise self.error(error.row, f"{error}; {remedy}") from None
 
     def changes(self, columns: Sequence[int], old: NDArray, new: NDArray) -> Edits:
         """Edits for the values that differ."""
@@ -274,7 +260,7 @@ class Table:
         return own[-1] and own + [True] * (len(full) - len(own)) == kinds
 
     def _is_word(self, text: str) -> bool:
-        return not (self.is_missing(text) or _numbers.is_number(text) or _times.is_date(text))
+        return not (self.is_missing(text) or _numbers.is_number(text) or is_date(text))
 
     def _fit(self, row: int, cells: list[str]) -> list[str]:
         width, spaced = len(self.names), self.sheet.delimiter == " "
@@ -304,17 +290,3 @@ class Table:
             mark = "."
         self._decimal = self._decimal or mark
         return mark or "."
-
-
-def _join_time(parts: tuple[str, ...]) -> str:
-    if len(parts) == 1:
-        return parts[0]
-    if len(parts[0]) == 4 or (len(parts) > 2 and len(parts[0]) == 2):  # a year
-        year = parts[0] if len(parts[0]) == 4 else ("19" if parts[0] > "68" else "20") + parts[0]
-        parts = year, *parts[1:]
-        parts = "-".join(parts[:3]), ":".join(part.zfill(2) for part in parts[3:])
-    date, clock = parts[0].removesuffix(" 00:00:00"), ":".join(parts[1:])
-    if re.fullmatch(r"\d{1,4}", clock):  # 7 or 0730
-        clock = f"{clock[:-2]}:{clock[-2:]}" if len(clock) > 2 else f"{clock}:00"
-    date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date)
-    return f"{date} {clock}".strip()

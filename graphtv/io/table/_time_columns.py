@@ -1,20 +1,13 @@
 """Finding the columns that hold a table's times."""
 
-import re
 from collections.abc import Sequence
-from itertools import takewhile
 
 from graphtv._base import FileFormatError
-from graphtv._data.roles import CLOCKS, DATES, STAMPS, find_named, has_coordinates
-from graphtv.io.table._names import IDS
+from graphtv._data import is_date, roles
+from graphtv._data.roles import find_named, has_coordinates
 from graphtv.io.table._table import Table
-from graphtv.io.table._times import is_date
 
-_STEPS = {"t", "ts", "step", "epoch", "week", "month", "year"}
-TIMES = DATES | CLOCKS | STAMPS | _STEPS
-_CALENDAR = {"year"}, {"month"}, {"day"}, CLOCKS, {"minute"}
 _CYCLES = {"hour", "day", "week", "month", "year"}
-_DATE_AND_TIME = re.compile(r"\d[-/.].*[ T](?!00:00:00)\d+:")
 
 
 def find_time_columns(table: Table, chosen: Sequence[str]) -> list[int]:
@@ -34,25 +27,19 @@ def find_time_columns(table: Table, chosen: Sequence[str]) -> list[int]:
 
 
 def _usual_columns(table: Table) -> list[int]:
-    stamp, date, clock, step = (table.find(None, n) for n in (STAMPS, DATES, CLOCKS, _STEPS))
-    calendar = list(takewhile(lambda c: c is not None, (table.find(None, n) for n in _CALENDAR)))
-    # A year and a month are the time only where nothing finer is given.
-    is_calendar = len(calendar) > (1 if date is None and clock is None else 2)
-    for option in [stamp], calendar if is_calendar else [], [date, clock]:
-        if columns := [column for column in option if column is not None]:
-            # A column that already has both the date and the time needs no other.
-            whole = [c for c in columns if any(map(_DATE_AND_TIME.search, table.texts(c)))]
-            return whole[:1] or columns
+    if columns := roles.time_columns(table.names, table.texts):
+        return columns
     for column, text in enumerate(table.body[0]):
         if not table.is_numeric(column) and is_date(text):
             return [column]
     for column in range(len(table.names)):
         # As 20240131. A number that never changes, or that is called an id, is no time.
-        if is_date(table.body[0][column]) and column not in find_named(table.names, IDS):
+        if is_date(table.body[0][column]) and column not in find_named(table.names, roles.IDS):
             texts = set(table.texts(column))
             if len(texts) > 1 and all(len(text) >= 8 and is_date(text) for text in texts):
                 return [column]
     # Beside coordinates and little else, "T" is the reading.
+    step = table.find(None, roles.STEPS)
     is_alone = has_coordinates(table.names) and len(table.names) < 5
     is_reading = is_alone and step in find_named(table.names, {"t", "ts"})
     return [] if step is None or is_reading else [step]

@@ -1,21 +1,20 @@
-"""The user's arguments, checked, as one `Variable` for each thing measured."""
+"""The user's readings, checked, as one matrix for each thing measured."""
 
-from collections.abc import Callable, Hashable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._base import checks, reporting, warn
+from graphtv._base import checks, warn
 from graphtv._data import find_codes
-from graphtv.sensors._cleaning import Task
 from graphtv.sensors._inputs._containers import Matrices, open_readings
 from graphtv.sensors._inputs._stations import Listing, Metric, covariate_names
 from graphtv.sensors._inputs._times import instants_of, steps_in
-from graphtv.sensors._models._total_variation import Solving
-from graphtv.sensors._selection._choose import Fixed
-from graphtv.sensors._variable import Variable
+from graphtv.sensors._options import Options
+from graphtv.sensors._places import Sites
+
+NO_NUMBERS = "readings holds no numbers; pass at least one reading"
 
 
 class Inputs:
@@ -35,8 +34,9 @@ class Inputs:
             checks.check_finite(
                 values.squeeze(0) if len(values) == 1 else values, _title(name), allow_nan=True
             )
-            _refuse_empty(values, name)
         n_times, n_stations = values.shape
+        if not values.size:
+            raise ValueError(NO_NUMBERS)
         self._clock = container.find_times() if times is None else times
         instants = instants_of(self._clock, n_times)
         self._order = np.argsort(instants, kind="stable")
@@ -46,38 +46,26 @@ class Inputs:
         self.stations = listing.stations(container.ids, n_stations, metric)
         self._covariate_names = covariate_names(covariates)
 
-    def clean(
-        self,
-        *,
-        fill_only: bool,
-        robust: bool,
-        fixed: Fixed,
-        tol: float,
-        seed: int,
-        period: Any,
-        max_gap: Any,
-        missing: Any,
-        callback: Callable | None = None,
-    ) -> dict[Hashable, Variable]:
-        settings = [self._each(period, "period"), self._each(max_gap, "max_gap")]
-        plans, is_free = {}, self.stations.graph is None and fixed == (None, None, None)
-        for name, codes in self._each(missing, "missing").items():
-            turn, longest = (setting[name] for setting in settings)
-            turn = None if turn is None else checks.check_positive(turn, "period")
-            longest = None if longest is None else steps_in(longest, self._clock, len(self.times))
-            values = _without_codes(self.matrices[name], codes, name)
-            task = Task(fill_only, fixed, Solving(values.dtype, tol, callback), turn, seed, is_free)
-            plans[name] = values, self.times, self.stations, task, robust, longest
-        variables = {}
-        for name, plan in plans.items():
-            with reporting.part(str(name)) if len(plans) > 1 else nullcontext():
-                variables[name] = Variable(*plan)
-        return variables
+    def each_variable(self, options: Options) -> Iterator[tuple[Hashable, NDArray, Options]]:
+        """Each name, its readings without codes, and its own options, with `max_gap` in steps."""
+        periods, max_gaps, codes = (
+            self._each(getattr(options, name), name) for name in ("period", "max_gap", "missing")
+        )
+        for name, values in self.matrices.items():
+            period, max_gap = periods[name], max_gaps[name]
+            period = None if period is None else checks.check_positive(period, "period")
+            max_gap = None if max_gap is None else steps_in(max_gap, self._clock, len(self.times))
+            values = _without_codes(values, codes[name], name)
+            if not np.isnan(values).all():
+                yield name, values, options._replace(period=period, max_gap=max_gap)
+            elif len(self.matrices) > 1:
+                warn(f"{name!r} has no readings, and stays empty")
 
     def like_readings(self, matrices: Matrices) -> Any:
         return self.container.like(self._as_given(matrices))
 
-    def predict(self, variables: dict[Hashable, Variable], places: Any, covariates: Any) -> Any:
+    def elsewhere(self, predict: Callable[[Sites], Matrices], places: Any, covariates: Any) -> Any:
+        """What `predict` gives at the user's places, as the user's kind of object."""
         own = self.stations.sites
         if self.stations.graph is not None:
             raise ValueError(
@@ -94,15 +82,21 @@ class Inputs:
                 raise ValueError(
                     f"places has {found} {kind} where stations had {wanted}; give them alike"
                 )
-        matrices = {name: variable.predict(sites) for name, variable in variables.items()}
-        return self.container.elsewhere(self._as_given(matrices), listing.names, places)
+        return self.container.elsewhere(self._as_given(predict(sites)), listing.names, places)
+
+    def with_empty(self, matrices: Matrices) -> Matrices:
+        """In the readings' dtypes, and with a blank for each variable that has no readings."""
+        first = next(iter(matrices.values()))
+        if first.dtype == bool:
+            return {name: matrices.get(name, np.zeros_like(first)) for name in self.matrices}
+        return {
+            name: matrices.get(name, first * np.nan).astype(values.dtype)
+            for name, values in self.matrices.items()
+        }
 
     def _as_given(self, matrices: Matrices) -> Matrices:
         rows = np.argsort(self._order)
-        return {
-            name: matrix[rows].astype(bool if matrix.dtype == bool else self.matrices[name].dtype)
-            for name, matrix in matrices.items()
-        }
+        return {name: matrix[rows] for name, matrix in self.with_empty(matrices).items()}
 
     def _each(self, setting: Any, argument: str) -> dict[Hashable, Any]:
         """One setting for all variables, or a mapping with those of some."""
@@ -124,7 +118,6 @@ def _without_codes(values: NDArray, missing: Any, name: Hashable) -> NDArray:
         if not codes.size:
             return values
         values = np.where(np.isin(values, codes), np.nan, values)
-        _refuse_empty(values, name)
     for code in find_codes(values):
         found = values == code
         warn(
@@ -134,11 +127,6 @@ def _without_codes(values: NDArray, missing: Any, name: Hashable) -> NDArray:
         )
         values = np.where(found, np.nan, values)
     return values
-
-
-def _refuse_empty(values: NDArray, name: Hashable) -> None:
-    if np.isnan(values).all():
-        raise ValueError(f"{_title(name)} holds no numbers; pass at least one reading")
 
 
 def _title(name: Hashable) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import checks
+from graphtv._data import Directory, loosen
 from graphtv._data.roles import STATIONS, find_coordinates
 from graphtv.graph import Graph, as_points
 from graphtv.sensors._inputs._containers import (
@@ -15,7 +16,6 @@ from graphtv.sensors._inputs._containers import (
     has_labels,
     is_pandas,
     is_xarray,
-    loosen,
     named,
     numbers_in,
 )
@@ -51,7 +51,7 @@ class Listing:
                 id for name in named(self._places, STATIONS) for id in self._places[name].unique()
             ]
         return Known(
-            None if ids is None else frozenset(map(loosen, ids)),
+            None if ids is None else Directory(ids),
             self._count,
             tuple(covariate_names(self._covariates)),
         )
@@ -110,14 +110,15 @@ class Listing:
     def _rows(self, ids: Any) -> NDArray[np.integer]:
         if ids is None or self.labels is None:
             return np.arange(self._count)
-        table = self._places
-        if self._is_table and (column := self._column_of_ids(ids)) is not None:
+        table, rows = self._places, np.arange(self._count)
+        if self._is_table:
+            column = self._column_of_ids(ids)
+            self.labels = self.labels if column is None else table[column]
             # A long table lists a station's place once for each reading.
-            place = table.iloc[:, find_coordinates([str(name) for name in table], self._name)[0]]
-            rows = np.flatnonzero(~place.assign(_id=table[column].to_numpy()).duplicated())
-            self.labels = table[column]
-            return rows[positions(ids, list(table[column].iloc[rows]), self._name)]
-        return np.array(positions(ids, list(self.labels), self._name), int)
+            place = table.iloc[:, find_coordinates(list(map(str, table)), self._name)[0]]
+            rows = rows[~place.assign(_id=list(self.labels)).duplicated().to_numpy()]
+        labels = list(self.labels)
+        return rows[positions(ids, [labels[row] for row in rows], self._name)]
 
     def _column_of_ids(self, ids: Any) -> Hashable | None:
         """Row numbers in the index could match numbered stations, each to another's place."""
@@ -125,9 +126,9 @@ class Listing:
         coordinates = find_coordinates([str(name) for name in table], self._name)[0]
         if table.index.name is not None or table.index.dtype.kind not in "iu":
             return None
-        wanted, index = set(map(loosen, ids)), list(map(loosen, table.index))
+        index = list(map(loosen, table.index))
         for column, (name, cells) in enumerate(table.items()):
-            if column in coordinates or not wanted <= set(map(loosen, cells.unique())):
+            if column in coordinates or not Directory(cells.unique()).has(ids):
                 continue
             if named([name], STATIONS):
                 return name
@@ -207,22 +208,19 @@ def _as_labelled(covariates: Any) -> Any:
     return covariates if is_xarray(covariates) else as_table(covariates)
 
 
-def positions(ids: Any, known: Sequence[Hashable], table: str) -> list[int]:
-    """Where each id is listed: exactly, or else loosely."""
-    exact: dict[Hashable, list[int]] = {}
-    loose: dict[Hashable, list[int]] = {}
-    for position, name in enumerate(known):
-        exact.setdefault(name, []).append(position)
-        loose.setdefault(loosen(name), []).append(position)
-    places = []
-    for name in ids:
-        found = exact.get(name) or loose.get(loosen(name))
+def positions(ids: Any, listed: Sequence[Hashable], table: str) -> list[int]:
+    """Where each id is listed."""
+    directory, places, claims = Directory(listed), [], dict[int, Hashable]()
+    for id in ids:
+        found = directory.rows(id)
         if not found:
             raise ValueError(
-                f"station {name!r} is not in {table}, whose ids begin {list(known[:3])}; index "
+                f"station {id!r} is not in {table}, whose ids begin {list(listed[:3])}; index "
                 f"{table} by id, and give readings one column a station"
             )
         if len(found) > 1:
-            raise ValueError(f"station {name!r} is listed {len(found)} times; keep one of them")
+            raise ValueError(f"station {id!r} is listed {len(found)} times; keep one of them")
+        if (other := claims.setdefault(found[0], id)) != id:
+            raise ValueError(f"stations {other!r} and {id!r} match one id in {table}; list both")
         places += found
     return places

@@ -1,27 +1,53 @@
 """From the user's times, of any kind, to numbers."""
 
 import datetime
+import re
 import warnings
+from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import checks, warn
+from graphtv._data import UnreadDate, is_date, join_time, read_dates, summer_time
 
 
 def times_in(index: Any) -> Any:
     """The times in a DataFrame's index, or None, with a warning, if it holds other labels."""
-    try:
-        if index.dtype.kind == "O":
-            _as_numbers(np.asarray(index))
-    except (ValueError, TypeError):
-        warn(
-            f"the index holds labels such as {index[:1].tolist()[0]!r}, so rows count as even "
-            "steps; convert it with pandas.to_datetime, or pass times"
-        )
+    with suppress(ValueError, TypeError):
+        if index.dtype.kind != "O" or not _is_partial(np.asarray(index)):
+            return index
+    warn(
+        f"the index holds labels such as {index[:1].tolist()[0]!r}, so rows count as even "
+        "steps; convert it with pandas.to_datetime, or pass times"
+    )
+    return None
+
+
+def _is_partial(labels: NDArray) -> bool:
+    """Text such as "13:00" or "31/01/24" may name only a part of each row's time."""
+    instants = _as_numbers(labels)
+    if not isinstance(labels[0], str) or labels[0][:4].isdecimal():
+        return False
+    is_clock = re.match(r"\d\d?[:h]", labels[0])
+    return bool((np.diff(instants if is_clock else np.sort(instants)) <= 0).any())
+
+
+def joined_times(table: Any, columns: list[Hashable]) -> NDArray[np.datetime64]:
+    """From several columns of a DataFrame, such as a date and an hour."""
+    parts = zip(*(table[name].astype(str) for name in columns), strict=True)
+    return _typed(np.array([join_time(row) for row in parts], object))
+
+
+def unfolded(times: Any, series: NDArray) -> NDArray | None:
+    """Times that run on evenly, if those of each of the `series` repeat as the clocks go back."""
+    local = _typed(np.asarray(times))
+    if (shifts := summer_time(local, series)) is None:
         return None
-    return index
+    warn("an hour repeats in the times, and is taken for the end of summer time")
+    return local + shifts
 
 
 def instants_of(times: Any, count: int) -> NDArray[np.float64]:
@@ -35,6 +61,8 @@ def instants_of(times: Any, count: int) -> NDArray[np.float64]:
     checks.refuse_entries(labels, ~np.isfinite(instants), "times", "give every row a time")
     repeated = np.ones(count, bool)
     repeated[np.unique(instants, return_index=True)[1]] = False
+    if repeated.any() and (even := unfolded(labels, np.zeros(count))) is not None:
+        return _as_numbers(even)
     checks.refuse_entries(labels, repeated, "times", "it repeats, so merge or drop those rows")
     return instants
 
@@ -80,22 +108,12 @@ def _as_numbers(labels: NDArray) -> NDArray[np.float64]:
 
 
 def _typed(labels: NDArray) -> NDArray:
-    """Whole numbers that all spell dates, such as 20240131 or 2024013123, are dates."""
+    """Dates, durations or numbers. Whole numbers that all spell dates, as 202401 does, are so."""
     if labels.dtype.kind in "OUST":
         labels = _from_objects(labels)
-    if labels.dtype.kind not in "iu":
-        return labels
-    for digits, form in (8, "%Y%m%d"), (10, "%Y%m%d%H"), (12, "%Y%m%d%H%M"):
-        if (
-            1850
-            <= int(labels.min()) / 10 ** (digits - 4)
-            <= int(labels.max()) / 10 ** (digits - 4)
-            < 2200
-        ):
-            import pandas as pd
-
-            dates = pd.to_datetime(labels.astype(str), format=form, errors="coerce")
-            return labels if dates.hasnans else dates.to_numpy()
+    if labels.dtype.kind in "iuf" and (labels % 1 == 0).all() and is_date(f"{labels[0]:.0f}"):
+        with suppress(UnreadDate):
+            return read_dates([f"{label:.0f}" for label in labels.tolist()])
     return labels
 
 
@@ -106,20 +124,28 @@ def _since_first(ticks: NDArray[np.integer]) -> NDArray[np.float64]:
 
 
 def _from_objects(labels: NDArray) -> NDArray:
-    """Dates, periods, durations and ISO 8601 text, in a NumPy type."""
+    """Dates, periods, durations and text, in a NumPy type."""
     import pandas as pd
 
     index: Any = pd.Index(labels.tolist(), tupleize_cols=False)
     kind = index.dropna().inferred_type
     if kind == "period":  # count them, so that months are even steps
         return np.asarray(index.astype(np.int64)).astype("m8[s]")
-    if kind not in ("string", "date", "datetime", "datetime64"):
+    if kind in ("date", "datetime", "datetime64"):
+        return pd.to_datetime(index, utc=True).tz_localize(None).to_numpy()
+    if kind != "string":
         return np.asarray(index)
+    texts = index.dropna().tolist()
+    if all(re.fullmatch(r"\d{4}", text) for text in texts):
+        return np.array(index.fillna("NaT"), "M8[Y]")
+    if all(map(str.isdecimal, texts)) and not all(map(is_date, texts)):
+        return np.asarray(index, float)
+    dates = np.full(len(index), np.datetime64("NaT", "us"))
     try:
-        dates = pd.to_datetime(index, utc=True, format="ISO8601")
-    except ValueError:
+        dates[index.notna()] = read_dates(texts)
+    except UnreadDate as error:
         raise ValueError(
-            f"times holds values such as {str(labels[0])!r}; convert them with "
-            "pandas.to_datetime, or pass times=range(len(readings)) for even steps"
+            f"times cannot be read, as {error}; convert them with pandas.to_datetime, or pass "
+            "times=range(len(readings)) for even steps"
         ) from None
-    return dates.tz_localize(None).to_numpy()
+    return dates

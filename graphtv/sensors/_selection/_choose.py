@@ -11,6 +11,7 @@ import numpy as np
 from graphtv.sensors._models._baseline import has_patterns
 from graphtv.sensors._models._total_variation import Choice, Fronts, Settings
 from graphtv.sensors._network import Network
+from graphtv.sensors._options import Options
 from graphtv.sensors._selection._holdout import Holdout
 from graphtv.sensors._selection._trials import HeldOutError, Risk, noise_level
 
@@ -28,6 +29,10 @@ class Fixed(NamedTuple):
     strength: float | None
     huber: float | None
     balance: float | None
+
+    @classmethod
+    def of(cls, options: Options) -> "Fixed":
+        return cls(options.strength, options.huber, options.balance)
 
     def at(self, point: Point, unit: float) -> Settings:
         smoothing, width, odds = (2.0**power for power in point)

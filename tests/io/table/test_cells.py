@@ -1,12 +1,13 @@
 import datetime
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from graphtv._data import UnreadDate, read_dates, to_seconds
 from graphtv.io.table._numbers import to_degrees, to_number
 from graphtv.io.table._sheet import looks_like_formula
-from graphtv.io.table._times import AmbiguousDates, read_dates, to_seconds
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,7 @@ def test_dates(moment, form):
 )
 def test_times_an_hour_apart(texts):
     first, second = read_dates(texts, None)
-    assert second - first == 3600
+    assert second - first == np.timedelta64(1, "h")
 
 
 @pytest.mark.parametrize(
@@ -84,15 +85,15 @@ def test_times_an_hour_apart(texts):
 )
 def test_the_order_of_day_and_month(texts, order, days):
     first, second = read_dates(texts, order)
-    assert second - first == days * 86400
+    assert second - first == np.timedelta64(days, "D")
 
 
 def test_times_that_are_merely_out_of_order_stay_on_one_day():
-    assert read_dates(["02:00", "03:00", "01:00"], None) == [7200, 10800, 3600]
+    assert read_dates(["02:00", "03:00", "01:00"]).astype("M8[h]").astype(int).tolist() == [2, 3, 1]
 
 
 def test_an_open_order_is_not_guessed():
-    with pytest.raises(AmbiguousDates):
+    with pytest.raises(UnreadDate, match="day or the month first"):
         read_dates(["01/02/2024", "02/02/2024"], None)
 
 

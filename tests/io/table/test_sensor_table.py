@@ -120,8 +120,8 @@ def test_flags_settle_what_the_file_does_not(tmp_path):
 
 def test_long_tables_keep_their_rows_unless_asked(tmp_path):
     table, output = read(tmp_path, LONG), tmp_path / "out.csv"
-    assert table.ids == ["017", "001"]
-    assert_array_equal(table.values, [[np.nan, 7.5], [-6.25, np.nan]])
+    assert table.ids == ["001", "017"]
+    assert_array_equal(table.values, [[7.5, np.nan], [np.nan, -6.25]])
     assert "--add-missing" in table.write(output, np.nan_to_num(table.values, nan=1))[0]
     assert output.read_text() == (filled := LONG.replace("001,\n", "001,1.000\n"))
     table = read(tmp_path, LONG.rstrip(), add_missing=True)

@@ -3,13 +3,12 @@
 from typing import Any
 
 from graphtv._data.roles import STATIONS
-from graphtv.sensors._inputs._containers._base import Array, Container, Known, Matrices
+from graphtv.sensors._inputs._containers._base import Array, Container, Known, Matrices, SideBySide
 from graphtv.sensors._inputs._containers._frames import (
     from_polars,
     is_pandas,
     is_polars,
     is_xarray,
-    loosen,
     named,
     numbers_in,
 )
@@ -20,6 +19,8 @@ from graphtv.sensors._inputs._containers._xarray import Labelled, table_of
 
 
 def open_readings(readings: Any, known: Known) -> Container:
+    if isinstance(readings, SideBySide):
+        return readings
     if is_xarray(readings):
         return Labelled(readings, known)
     if is_polars(readings):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import checks
-from graphtv.sensors._inputs._containers._frames import loosen
+from graphtv._data import Directory
 
 Matrices = dict[Hashable, NDArray]  # by variable; None if there is just one, with no name
 
@@ -16,12 +16,12 @@ Matrices = dict[Hashable, NDArray]  # by variable; None if there is just one, wi
 class Known(NamedTuple):
     """What the stations tell of how the readings are laid out."""
 
-    ids: frozenset[str] | None  # loosened
+    ids: Directory | None
     n_stations: int
     covariates: tuple[str, ...]
 
     def has(self, labels: Iterable[Hashable]) -> bool:
-        return self.ids is not None and all(loosen(label) in self.ids for label in labels)
+        return self.ids is not None and self.ids.has(labels)
 
 
 class Container(ABC):
@@ -66,3 +66,19 @@ class Array(Container):
 
     def by_station(self, vectors: Matrices) -> NDArray:
         return vectors[None]
+
+
+class SideBySide(Container):
+    """A matrix that holds the variables one after another, as the command reads them."""
+
+    def __init__(self, matrix: NDArray, names: list[str]) -> None:
+        self.variables = dict(zip(names, np.hsplit(matrix, len(names)), strict=True))
+
+    def like(self, matrices: Matrices) -> NDArray:
+        return np.hstack(list(matrices.values()))
+
+    def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Matrices:
+        return matrices
+
+    def by_station(self, vectors: Matrices) -> Matrices:
+        return vectors

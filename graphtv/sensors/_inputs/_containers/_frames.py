@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import checks
-from graphtv._data.roles import find_named
+from graphtv._data import roles
 
 
 def is_pandas(value: Any) -> bool:
@@ -59,12 +59,14 @@ def from_polars(frame: Any) -> Any:
     return pd.Series(frame.to_numpy(), name=frame.name)
 
 
-def loosen(name: Hashable) -> str:
-    """7 matches 7.0, "7" and "007"."""
-    return str(name).removesuffix(".0").lstrip("0")
-
-
 def named(labels: Iterable[Hashable], *usual: Collection[str]) -> list[Hashable]:
     """The labels that are usual names. Those of an earlier set come first."""
     texts = [label for label in labels if isinstance(label, str)]
-    return [texts[index] for names in usual for index in find_named(texts, names)]
+    return [texts[index] for names in usual for index in roles.find_named(texts, names)]
+
+
+def time_columns(table: Any) -> list[Hashable]:
+    """The columns whose names say that they hold the time, or its parts."""
+    labels = [label for label in table if isinstance(label, str)]
+    found = roles.time_columns(labels, lambda column: map(str, table[labels[column]].unique()))
+    return [labels[column] for column in found]

@@ -1,14 +1,17 @@
 """pandas tables with one row for each time and station."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from graphtv._data import roles
+from graphtv._data import is_date, roles
 from graphtv.sensors._inputs._containers._base import Container, Known, Matrices
-from graphtv.sensors._inputs._containers._frames import named, numbers_in
+from graphtv.sensors._inputs._containers._frames import named, numbers_in, time_columns
 from graphtv.sensors._inputs._containers._wide import station_level
+from graphtv.sensors._inputs._times import joined_times, unfolded
 
 
 def as_long(readings: Any, known: Known) -> "Long | None":
@@ -52,24 +55,17 @@ class Long(Container):
     def __init__(
         self, readings: Any, table: Any, station: Hashable, keys: list, known: Known
     ) -> None:
-        import pandas as pd
-
         self._readings, self._station, self._keys = readings, station, keys
         self._kind = next(iter(named(table, roles.VARIABLES)), None)
-        self._time = _time_column(table, [key for key in keys if key not in (station, self._kind)])
-        taken = {station, self._time, self._kind, *keys, *known.covariates}
-        self.columns = _value_columns(table, taken)
-        self._steps, self.times = _numbered(table, self._time)
-        self._slots, self.ids = _numbered(table, station)
-        self._kinds, kinds = _numbered(table, self._kind)
+        own = [station] if self._kind is None else [station, self._kind]
+        others = [key for key in keys if key not in own]
+        self._time = _time_column(table, others, table.duplicated(own).any())
+        self._slots, self.ids = _numbered(_in_one_spelling(table[station], known))
+        self._kinds, kinds = _numbered(table.get(self._kind), len(table))
         self._names = [None] if kinds is None else list(kinds)
-        triples = pd.MultiIndex.from_arrays([self._kinds, self._steps, self._slots])
-        for row in np.flatnonzero(triples.duplicated())[:1]:
-            when = "" if self._time is None else f" at {table[self._time].iloc[row]}"
-            remedy = "name a column 'time'" if self._time is None else "merge or drop those rows"
-            raise ValueError(
-                f"station {table[station].tolist()[row]!r} has two readings{when}; {remedy}"
-            )
+        taken = {station, self._kind, *keys, *known.covariates}
+        taken |= set(self._find_steps(table))
+        self.columns = _value_columns(table, taken)
         self.variables = {}
         for column in self.columns:
             cells = numbers_in(table[column], "readings")
@@ -77,6 +73,36 @@ class Long(Container):
             stack = np.full(shape, np.nan, cells.dtype)
             stack[self._kinds, self._steps, self._slots] = cells
             self.variables |= zip(self._variables_in(column), stack, strict=True)
+
+    def _find_steps(self, table: Any) -> list:
+        """Give each row a step, of which each series has only one. Returns the columns used."""
+        import pandas as pd
+
+        series, used = self._kinds * len(self.ids) + self._slots, [self._time]
+
+        def repeats() -> NDArray:
+            return np.flatnonzero(pd.MultiIndex.from_arrays([series, self._steps]).duplicated())
+
+        stamps = table.get(self._time)
+        self._steps, self.times = _numbered(stamps, len(table))
+        parts = time_columns(table)
+        # Whole dates that never repeat need no hour beside them, but a day needs its month.
+        if len(parts) > 1 and (repeats().size or not is_date(str(self.times[0]))):
+            used, self._time = parts, "time"
+            stamps = pd.Series(joined_times(table, parts), name=self._time)
+            self._steps, self.times = _numbered(stamps)
+        self._stamps = self.times
+        if stamps is not None and repeats().size:
+            with suppress(ValueError):  # labels that are no times
+                if (even := unfolded(stamps, series)) is not None:
+                    self.times, first, self._steps = np.unique(even, True, True)
+                    self._stamps = stamps.iloc[first]
+        for row in repeats()[:1]:
+            when = "" if stamps is None else f" at {stamps.iloc[row]}"
+            remedy = "name a column 'time'" if stamps is None else "merge or drop those rows"
+            station = self.ids.tolist()[self._slots[row]]
+            raise ValueError(f"station {station!r} has two readings{when}; {remedy}")
+        return used
 
     def like(self, matrices: Matrices) -> Any:
         import pandas as pd
@@ -96,7 +122,7 @@ class Long(Container):
     def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Any:
         import pandas as pd
 
-        axes = {self._kind: self._names, self._time: self.times, self._station: labels}
+        axes = {self._kind: self._names, self._time: self._stamps, self._station: labels}
         axes.pop(None, None)
         index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         columns = {column: self._stack(matrices, column).ravel() for column in self.columns}
@@ -114,33 +140,38 @@ class Long(Container):
         return np.array([matrices[name] for name in self._variables_in(column)])
 
 
-def _time_column(table: Any, keys: list) -> Any:
+def _time_column(table: Any, keys: list, is_series: bool) -> Any:
     dated = [name for name, dtype in table.dtypes.items() if dtype.kind in "mM"]
     timed = named(table, roles.STAMPS, roles.DATES, roles.CLOCKS)
     both = [name for name in timed if name in dated]
     # Failing those, a level of the index whose labels the stations share.
     shared = [key for key in keys if not table[key].is_unique]
-    return next(iter(both + dated + timed + named(table, {"step", "year"}) + shared), None)
+    # In a snapshot, or with fractions, "T" is more likely a reading.
+    steps = named(table.select_dtypes("integer"), roles.STEPS) if is_series else []
+    return next(iter(both + dated + timed + named(table, {"step", "year"}) + shared + steps), None)
 
 
 def _value_columns(table: Any, taken: set) -> list:
-    """The one called "value", or else all that hold numbers and say nothing of the place."""
     free = [name for name in table if name not in taken]
-    texts = [str(name) for name in free]
-    others = named(free, roles.NOT_VALUES, roles.STATIONS, roles.ANY_ID, roles.CLOCKS)
-    if roles.has_coordinates(texts):
-        others += [free[column] for column in roles.find_coordinates(texts, "readings")[0]]
-    numeric = [name for name in free if table[name].dtype.kind in "iuf" and name not in others]
-    if columns := named(free, roles.VALUES)[:1] or numeric:
-        return columns
+    numeric = [column for column, name in enumerate(free) if table[name].dtype.kind in "iuf"]
+    if columns := roles.reading_columns(list(map(str, free)), numeric):
+        return [free[column] for column in columns]
     raise ValueError(f"readings has no column of numbers among {free[:8]}; add one called 'value'")
 
 
-def _numbered(table: Any, column: Hashable | None) -> tuple[Any, Any]:
-    """The number of each row's label, and the distinct labels."""
-    if column is None:
-        return np.zeros(len(table), int), None
-    numbers, labels = table[column].factorize(sort=True)
+def _in_one_spelling(ids: Any, known: Known) -> Any:
+    """Ids that match the same listed station are one station, under its first spelling."""
+    assert known.ids is not None
+    first: dict[Hashable, Hashable] = {}
+    spellings = {id: first.setdefault(tuple(known.ids.rows(id)) or id, id) for id in ids.unique()}
+    return ids if len(first) == len(spellings) else ids.map(spellings)
+
+
+def _numbered(cells: Any, count: int = 0) -> tuple[Any, Any]:
+    """The number of each row's label, and the distinct labels. None is `count` equal labels."""
+    if cells is None:
+        return np.zeros(count, int), None
+    numbers, labels = cells.factorize(sort=True)
     for row in np.flatnonzero(numbers < 0)[:1]:
-        raise ValueError(f"readings has no {column} in row {row}; fill it in, or drop the row")
-    return numbers, labels.rename(column)
+        raise ValueError(f"readings has no {cells.name} in row {row}; fill it in, or drop the row")
+    return numbers, labels.rename(cells.name)

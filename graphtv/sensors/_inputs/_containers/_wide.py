@@ -4,20 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._data.roles import CLOCKS, DATES, STAMPS, STATIONS
+from graphtv._data.roles import STATIONS, STEPS
 from graphtv.sensors._inputs._containers._base import Container, Known, Matrices
-from graphtv.sensors._inputs._containers._frames import named, numbers_in
-from graphtv.sensors._inputs._times import times_in
+from graphtv.sensors._inputs._containers._frames import named, numbers_in, time_columns
+from graphtv.sensors._inputs._times import joined_times, times_in
 
 
 class Wide(Container):
-    """Columns of two levels hold several variables. One column may hold the times."""
+    """Columns of two levels hold several variables. Some columns may hold the times."""
 
     def __init__(self, readings: Any, known: Known) -> None:
         self._readings = readings
-        self._time = None if readings.ndim == 1 else _time_column(readings, known)
-        if self._time is not None:
-            self.times, readings = readings[self._time], readings.drop(columns=self._time)
+        self._time = [] if readings.ndim == 1 else _time_columns(readings, known)
+        if self._time:
+            is_split = len(self._time) > 1
+            self.times = joined_times(readings, self._time) if is_split else readings[self._time[0]]
+            readings = readings.drop(columns=self._time)
         self.columns = self.ids = readings.axes[-1]
         values = np.atleast_2d(numbers_in(readings, "readings"))
         self._level = station_level(self.columns, known)
@@ -58,9 +60,8 @@ class Wide(Container):
         if given.ndim == 1:
             return pd.Series(values[0], labels, name=given.name)
         frame = pd.DataFrame(values, given.index, labels)
-        if self._time is not None:
-            place = min(given.columns.get_loc(self._time), frame.shape[1])
-            frame.insert(place, self._time, given[self._time].array)
+        for name in sorted(self._time, key=given.columns.get_loc):
+            frame.insert(min(given.columns.get_loc(name), frame.shape[1]), name, given[name].array)
         return frame
 
 
@@ -82,10 +83,13 @@ def station_level(labels: Any, known: Known) -> int | None:
     return max(fits)[2]
 
 
-def _time_column(frame: Any, known: Known) -> Any:
+def _time_columns(frame: Any, known: Known) -> list:
     if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
-        return None
+        return []
     dated = [name for name, dtype in frame.dtypes.items() if dtype.kind in "mM"]
-    if known.ids is not None or frame.shape[1] > known.n_stations:
-        dated += [name for name in named(frame, STAMPS, DATES, CLOCKS) if not known.has([name])]
-    return next(iter(dated), None)
+    if known.ids is None and frame.shape[1] <= known.n_stations:
+        return dated[:1]
+    others = frame[[name for name in frame if not known.has([name])]]
+    usual = time_columns(others) or named(others, STEPS)[:1]
+    has_room = known.ids is not None or frame.shape[1] - len(usual) >= known.n_stations
+    return usual if has_room and set(dated) <= set(usual) else (dated + usual)[:1]

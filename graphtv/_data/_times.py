@@ -1,4 +1,4 @@
-"""Dates and times in their usual spellings."""
+"""Dates and times in their usual spellings, and the hour that repeats when the clocks go back."""
 
 import datetime
 import re
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 ORDERS = ("dmy", "mdy", "ymd")
+_YEAR = r"18[5-9]\d|19\d\d|2[01]\d\d"  # in a date that is all digits
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:^|[ t_,]+(?:at )?)(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
@@ -20,20 +21,24 @@ _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "ps
 _RESPELLINGS: list[tuple[re.Pattern[str], Any]] = [
     (re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"), ""),
     (re.compile(r"^([a-z]{3} \d\d?) (\d\d:.*) (\d{4})$"), r"\1 \3 \2"),  # Jan 31 13:00:00 2024
-    (re.compile(r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$"), r"\1-\2"),  # 202401
+    (re.compile(rf"^({_YEAR})(0[1-9]|1[0-2])$"), r"\1-\2"),  # 202401
     (re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)$"), r"\1:00"),  # 2024-01-31T13
     (re.compile(r"^(\d+\.\d+\.\d+ \d\d?)\.(\d\d)$"), r"\1:\2"),  # 31.01.2024 13.00
     (re.compile(rf" ({'|'.join(_ZONES)})$"), lambda zone: f" {_ZONES[zone[1]]:+03}"),
 ]
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
+_COMPACT = re.compile(rf"({_YEAR})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"{_FIELD}[-/., 年]+{_FIELD}(?:[-/., 月]+{_FIELD})?[.日]?")
 _EPOCH = datetime.date(1970, 1, 1)
-_DAY = 86400
+_DAY, _HOUR = 86400, np.timedelta64(1, "h")
 
 
-class AmbiguousDates(Exception):
-    """The argument is the index of a date that shows it."""
+class UnreadDate(ValueError):
+    """The text at `row` is no date, or else it `is_ambiguous`."""
+
+    def __init__(self, message: str, row: int, *, is_ambiguous: bool = False) -> None:
+        super().__init__(message)
+        self.row, self.is_ambiguous = row, is_ambiguous
 
 
 def to_seconds(text: str, order: str) -> float | None:
@@ -63,19 +68,78 @@ def is_date(text: str) -> bool:
     return any(to_seconds(text, order) is not None for order in ORDERS)
 
 
-def read_dates(texts: Sequence[str], order: str | None) -> list[float | None]:
-    """Read all in the one order that fits them. If none does, in the order that gets furthest."""
-    is_open = any(re.match(r"\D*\d\d?[-/. ]", text) for text in texts)
+def read_dates(texts: Sequence[str], order: str | None = None) -> NDArray[np.datetime64]:
+    """Read all in the one order of day, month and year that fits them."""
+    distinct = list(dict.fromkeys(texts))
+    is_open = any(re.match(r"\D*\d\d?[-/. ]", text) for text in distinct)
     orders = [order] if order else ORDERS if is_open else ORDERS[:1]
-    readings = [[to_seconds(text, each) for text in texts] for each in orders]
+    readings = [[to_seconds(text, each) for text in distinct] for each in orders]
     whole = [np.array(seconds, float) for seconds in readings if None not in seconds]
     if not whole:
-        return max(readings, key=lambda seconds: seconds.index(None))
+        furthest = max(seconds.index(None) for seconds in readings)
+        text, kind = distinct[furthest], "like the others" if furthest else "in a known form"
+        raise UnreadDate(f"{text[:40]!r} is not a date {kind}", texts.index(text))
     # Only the steps between times matter, so orders that agree on those are no dilemma.
     for other in whole[1:]:
         for index in np.flatnonzero(other - other[0] != whole[0] - whole[0][0])[:1]:
-            raise AmbiguousDates(index)
-    return _past_midnight(whole[0]).tolist()
+            message = f"{distinct[index]!r} could have the day or the month first"
+            raise UnreadDate(message, texts.index(distinct[index]), is_ambiguous=True)
+    known = dict(zip(distinct, _past_midnight(whole[0]).tolist(), strict=True))
+    return (np.array([known[text] for text in texts]) * 1e6).round().astype("datetime64[us]")
+
+
+def join_time(parts: tuple[str, ...]) -> str:
+    """From a date and a time, or from a year, a month, a day, an hour and a minute."""
+    if len(parts) == 1:
+        return parts[0]
+    if len(parts[0]) == 4 or (len(parts) > 2 and len(parts[0]) == 2):  # a year
+        year = parts[0] if len(parts[0]) == 4 else ("19" if parts[0] > "68" else "20") + parts[0]
+        parts = year, *parts[1:]
+        parts = "-".join(parts[:3]), ":".join(part.zfill(2) for part in parts[3:])
+    date, clock = parts[0].removesuffix(" 00:00:00"), ":".join(parts[1:])
+    if re.fullmatch(r"\d{1,4}", clock):  # 7 or 0730
+        clock = f"{clock[:-2]}:{clock[-2:]}" if len(clock) > 2 else f"{clock}:00"
+    date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date)
+    return f"{date} {clock}".strip()
+
+
+def summer_time(times: NDArray, series: NDArray) -> NDArray[np.timedelta64] | None:
+    """What to add to each local time so that all run evenly, if an hour repeats as clocks go back.
+
+    That is before four on a Sunday in spring or autumn, and each of the `series` has it at most
+    twice. The order of the rows says which came first. None if any other time repeats.
+    """
+    if times.dtype.kind != "M":
+        return None
+    order = np.lexsort((times, series))
+    is_repeat = (np.diff(times[order]) == 0 * _HOUR) & (np.diff(series[order]) == 0)
+    firsts, seconds = order[:-1][is_repeat], order[1:][is_repeat]
+    days = times[seconds].astype("M8[D]")
+    if not seconds.size or (is_repeat[1:] & is_repeat[:-1]).any():
+        return None
+    if not _is_change(times[seconds]).all():
+        return None
+    shifts = np.zeros(len(times), int)
+    later = seconds if times[0] <= times[-1] else firsts
+    shifts[later] = 1
+    for day in np.unique(days):
+        repeated = times[seconds][days == day]
+        if np.ptp(repeated) >= _HOUR:
+            return None
+        shifts += times > repeated.max()
+    # These clocks also went forward, where just that hour is missing.
+    distinct = np.unique(times)
+    steps = np.diff(distinct)
+    for before in distinct[:-1][(steps == np.median(steps) + _HOUR) & _is_change(distinct[:-1])]:
+        if (np.abs(days - before) > np.timedelta64(90, "D")).all():
+            shifts -= times > before
+    return shifts * _HOUR
+
+
+def _is_change(times: NDArray) -> NDArray[np.bool_]:
+    days, months = times.astype("M8[D]"), times.astype("M8[M]").astype(int) % 12 + 1
+    is_sunday = np.is_busday(days, weekmask="Sun")
+    return is_sunday & np.isin(months, (3, 4, 9, 10, 11)) & (times - days < 4 * _HOUR)
 
 
 def _past_midnight(seconds: NDArray) -> NDArray:
