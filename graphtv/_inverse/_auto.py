@@ -16,6 +16,7 @@ from graphtv._base import Result, reporting
 from graphtv._inverse._likelihood import stand_in, terms_of
 from graphtv._inverse._measurements import Measurements
 from graphtv._inverse._observation import Observation
+from graphtv._losses import loss_named
 from graphtv._tuning import random_signs
 from graphtv.tv.engine import least
 
@@ -81,9 +82,9 @@ def _is_tried(result: Result) -> bool:
 
 def first_strength(measured: Measurements, step: float) -> float:
     """One at which the penalty moves a node by a small share of what a proximal `step` does."""
-    misfit, losses = measured.misfit, [item.loss for item in measured.observations]
+    misfit = measured.misfit
     if not measured.is_squared:
-        misfit = stand_in(terms_of(misfit.fits, losses, 1.0, 1.0), misfit.shape)
+        misfit = stand_in(terms_of(misfit.fits, measured.losses, 1.0, 1.0), misfit.shape)
     signs = random_signs(np.random.default_rng(0), misfit.rhs.shape).astype(misfit.rhs.dtype)
     return 0.1 * step * float(np.mean(signs * misfit.gram(signs))) or 1.0
 
@@ -100,28 +101,21 @@ def _fitted(seen: Observation, x: NDArray) -> NDArray:
 
 def _misses(seen: Observation, fitted: NDArray) -> NDArray:
     """Sizes whose squares are twice the loss; for the absolute loss, clipped residuals."""
-    from scipy.special import kl_div
-
-    misses = np.abs(fitted - seen.data).astype(np.float64)
-    if seen.loss == "squared":
-        return misses
-    if seen.loss == "absolute":
-        return misses.clip(0, 2 * np.nanquantile(misses, 0.75))
-    top = 1.0 if seen.loss == "binomial" else np.inf
-    fitted = fitted.clip(1e-3 * np.nanmean(seen.data), top - 1e-4)
-    loss = kl_div(seen.data, fitted) + (kl_div(1 - seen.data, 1 - fitted) if top == 1 else 0)
-    return np.sqrt(2 * loss.clip(0))
+    misses, loss = np.abs(fitted - seen.data).astype(np.float64), loss_named(seen.loss)
+    if not loss.has_origin:
+        return misses.clip(0, 2 * np.nanquantile(misses, 0.75)) if loss.kink else misses
+    fitted = fitted.clip(1e-3 * np.nanmean(seen.data), loss.domain[1] - 1e-4)
+    return np.sqrt(2 * loss.costs(fitted, seen.data, np.ones(1)).clip(0))
 
 
 def _nudge(seen: Observation, fitted: NDArray, sizes: NDArray) -> tuple[NDArray, NDArray]:
     """What to add to the data, and the weights that turn the fit's response into its freedom."""
     nudge, shares = sizes * np.sqrt(_variances(seen)), np.ones(1)
-    if seen.loss in ("poisson", "binomial"):
+    if (loss := loss_named(seen.loss)).has_origin:
         # A count is its own variance (Hudson, 1978), so a 0 stays where it is.
-        top = 1.0 if seen.loss == "binomial" else np.inf
-        room = np.nan_to_num(seen.data * (1 - seen.data / top))
+        room = np.nan_to_num(loss.variance(seen.data))
         nudge = (nudge * np.sqrt(room)).clip(-room / 2, room / 2)
-        shares = room / np.maximum(fitted * (1 - fitted / top), room / 20 + 1e-300)
+        shares = room / np.maximum(loss.variance(fitted), room / 20 + 1e-300)
     nudge = nudge.astype(seen.data.dtype)
     return nudge, np.divide(
         shares, nudge, np.zeros(nudge.shape, np.result_type(nudge, float)), where=nudge != 0

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from graphtv._base import Result, Status
 from graphtv._inverse._budget import Budget
-from graphtv._inverse._certificate import unexplained
+from graphtv._inverse._certificate import unexplained, value_and_gradient
 from graphtv._inverse._dual_bound import DualBound
 from graphtv._inverse._measurements import Measurements
 from graphtv.operators import Matrix, Operator, Quadratic, sparse_matrix
@@ -87,8 +87,7 @@ class BudgetedRun:
 
     def _lower_bound(self, x: NDArray, flow: NDArray, multiplier: float) -> float:
         misfit, budget = self._misfit, self._budget
-        residuals, push = misfit.residuals(x), budget.flows.adjoint(flow)
-        value, slope = float(misfit.dot(residuals, residuals).sum()) / 2, misfit.adjoint(residuals)
+        (value, slope), push = value_and_gradient(misfit, x), budget.flows.adjoint(flow)
         remainder = unexplained(slope + push, x, budget.bounds)
         lagrangian = value - multiplier * budget.amount
         lagrangian += np.sum(flow * budget.flows.gradient(x))

@@ -15,8 +15,8 @@ from graphtv._inverse._budgeted_run import BudgetedRun
 from graphtv._inverse._by_strength import by_strength
 from graphtv._inverse._measurements import read_observations, read_start
 from graphtv._inverse._observation import Observation
-from graphtv._inverse._pose import natural_strength
 from graphtv._inverse._restore import restore
+from graphtv._inverse._solve import natural_strength
 from graphtv.graph import Graph, as_columns
 from graphtv.splitting import iterations
 from graphtv.tv import IsotropicTV, Penalty

@@ -4,87 +4,74 @@ The dual is a flow and a slope for each datum. They bound the optimum once the f
 on the signal cancel, or press only against its bounds.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._inverse._certificate import unexplained
+from graphtv._inverse._certificate import Forces, InverseCertifier
+from graphtv._inverse._dual_bound import Repair
 from graphtv._inverse._likelihood import Term
-from graphtv._inverse._repair import Repair
 from graphtv.operators import Quadratic, adjoint_of_rows
 from graphtv.prox import inner_product
-from graphtv.tv.engine import (
-    Certificate,
-    Certifier,
-    Flows,
-    Model,
-    Problem,
-    State,
-    export_flow,
-)
+from graphtv.tv.engine import Model, Problem
 
 
-class LikelihoodCertifier(Certifier):
-    """Where no `repair` is possible, a certificate's node gap is the relative residual instead."""
+class LikelihoodCertifier(InverseCertifier):
+    """The solver keeps `slopes` up to date. The answer is certified as `dtype` holds it."""
 
     def __init__(
-        self, problem: Problem, model: Model, terms: Sequence[Term], misfit: Quadratic
+        self,
+        terms: Sequence[Term],
+        slopes: list[NDArray],
+        misfit: Quadratic,
+        dtype: np.dtype,
+        problem: Problem,
+        model: Model,
     ) -> None:
         super().__init__(problem, model)
-        self._problem, self._terms, self._misfit = problem, terms, misfit
-        self._flows = Flows(problem.graph, problem.balls, problem.layout.root_unit)
-        self.repair = Repair(self._flows, misfit, is_bounded=problem.bounds is not None)
-        self.slopes = [np.zeros(term.data.shape) for term in terms]
+        self._terms, self._slopes, self._misfit, self._dtype = terms, slopes, misfit, dtype
+        self._repair = Repair(self._flows, misfit, is_bounded=problem.bounds is not None)
+        self.has_gap = self._repair.is_possible
         self._share = 1e-3 * (float(misfit.spectrum.values.max()) or 1.0)
-        self._steepest = [term.weights * (term.loss == "poisson") for term in terms]
+        self._steepest = [term.weights * term.loss.tilt for term in terms]
         self._lift = self._pull(self._steepest)
         # A constant that fits the data on average is likely to lie well within the losses' domain.
         ones = np.ones_like(misfit.rhs)
         level = misfit.rhs.sum(axis=1) / misfit.gram(ones).sum(axis=1).clip(1e-300)
         self._inside = (ones * level[:, None]).clip(*problem.bounds or (None, np.inf))
 
-    def within_domain(self, x: NDArray, dtype: np.dtype) -> NDArray:
-        """Iterates reach counts of 0 from below too, so draw `x` inside by as little as will do."""
-        share, x = 0.0, x.astype(dtype).astype(np.float64)
-        for term in self._terms:
-            if term.loss == "poisson" and (u := term.output(x)).min(initial=0) < -1e-13 * u.max(
-                initial=0
-            ):
+    def feasible(self, packed: NDArray) -> NDArray:
+        """Iterates reach counts of 0 from below too, so draw x inside by as little as will do."""
+        layout, dtype = self._problem.layout, self._dtype
+        share, x = 0.0, layout.unpack(packed).astype(dtype).astype(np.float64)
+        for term in (term for term in self._terms if term.loss.has_origin):
+            u = term.output(x)
+            if u.min(initial=0) < -1e-13 * u.max(initial=0):
                 inside = term.output(self._inside)
                 is_out = (u < 0) & (inside > 0) & (term.weights > 0)
                 share = max(share, (u[is_out] / (u - inside)[is_out]).max(initial=0))
         share = share and 1.01 * share + 16 * float(np.finfo(dtype).eps)  # to outlast rounding
-        return x + min(share, 1) * (self._inside - x)
+        x += min(share, 1) * (self._inside - x)
+        return layout.pack(x.astype(dtype), packed.dtype, 0)
 
-    def __call__(self, state: State) -> Certificate:
-        problem, terms, flows = self._problem, self._terms, self._flows
-        # With x as its own data, the denoising certificate bounds the penalty alone.
-        self._model = self._model._replace(data=state.x)
-        penalty, edge_gap, _, _ = super().__call__(state)
-        x = problem.layout.unpack(state.x)
-        upper = penalty + sum(term.value(term.output(x)) for term in terms)
-        sizes = sum(float(np.sum(term.weights * np.abs(term.data))) for term in terms)
-        if upper <= 1e-13 * sizes:  # an exact fit, as far as float64 can tell
-            return Certificate(0.0, 0.0, 0.0, 0.0)
-        flow = np.hstack(list(export_flow(problem, state.flow, self.shrinks)))
-        pull = self._pull(self.slopes)
-        push = flows.adjoint(flow)
-        remainder = unexplained(pull + push, x, problem.bounds)
-        if not self.repair.is_possible:
-            pairs = zip(terms, self.slopes, strict=True)
-            slack = (
-                upper - penalty - sum(term.least(y) for term, y in pairs) - inner_product(pull, x)
-            )
-            scale = max(np.square(pull).sum(), np.square(push).sum())
-            residual = math.sqrt(np.square(remainder).sum() / scale) if scale else 0.0
-            return Certificate(upper, edge_gap, slack + upper * residual, 0.0)
+    def _misfit_and_pull(self, x: NDArray) -> tuple[float, NDArray]:
+        return sum(term.value(term.output(x)) for term in self._terms), self._pull(self._slopes)
+
+    def _rounding(self, x: NDArray, dtype: np.dtype) -> float:
+        return 1e-13 * sum(float(np.sum(term.weights * np.abs(term.data))) for term in self._terms)
+
+    def _slack(self, forces: Forces) -> float:
+        least = sum(term.least(y) for term, y in zip(self._terms, self._slopes, strict=True))
+        return forces.misfit - least - inner_product(forces.pull, forces.x)
+
+    def _node_gap(self, forces: Forces) -> float:
+        x, flow, _, upper, edge_gap, pull, push, remainder = forces
         lower = self._lifted(flow, pull + push)
         if upper - lower > 2 * edge_gap:
             held = inner_product(pull + push - remainder, x)
             lower = max(self._repaired(flow, remainder, held), lower)
-        return Certificate(upper, edge_gap, upper - edge_gap - lower, 0.0)
+        return upper - edge_gap - lower
 
     def _pull(self, slopes: Sequence[NDArray]) -> NDArray:
         pairs = zip(self._terms, slopes, strict=True)
@@ -99,7 +86,7 @@ class LikelihoodCertifier(Certifier):
             return 0.0
         share = float((force[is_short] / (force - self._lift)[is_short]).max(initial=0))
         lower = float(np.sum((force + share * (self._lift - force)) * bounds[0]))
-        for term, slopes, steepest in zip(self._terms, self.slopes, self._steepest, strict=True):
+        for term, slopes, steepest in zip(self._terms, self._slopes, self._steepest, strict=True):
             lower += term.least(slopes + share * (steepest - slopes))
         return max(lower - self._flows.huber * (1 - share) ** 2 * inner_product(flow, flow) / 2, 0)
 
@@ -107,8 +94,8 @@ class LikelihoodCertifier(Certifier):
         """Balance the slopes and the flow, and scale both until they are feasible."""
         misfit, best, first = self._misfit, 0.0, self._share
         for share in first, first / 8, first * 8:
-            shift, _, fitted, _ = self.repair(flow, remainder, share)
-            moves = zip(self.slopes, misfit.fits, misfit.forward(shift), strict=True)
+            shift, _, fitted, _ = self._repair(flow, remainder, share)
+            moves = zip(self._slopes, misfit.fits, misfit.forward(shift), strict=True)
             slopes = [y - fit.weigh(move) for y, fit, move in moves]
             pairs = list(zip(self._terms, slopes, strict=True))
             scale = 1 / max(1, self._flows.gauge(fitted), *(term.gauge(y) for term, y in pairs))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from graphtv._base import Result, checks, warn
 from graphtv._inverse._observation import Observation, is_complex, matched_to
+from graphtv._losses import SQUARED, Loss, loss_named
 from graphtv.graph import Graph, as_columns, components_of, in_node_order, signal_shape
 from graphtv.operators import (
     DataTerm,
@@ -39,6 +40,12 @@ class Measurements:
     @property
     def is_squared(self) -> bool:
         return all(item.loss == "squared" for item in self.observations)
+
+    @property
+    def losses(self) -> list[Loss]:
+        """One for each of the misfit's terms, of which the last may be that on the null space."""
+        losses = [loss_named(item.loss) for item in self.observations]
+        return losses + [SQUARED] * (len(self.misfit.fits) - len(losses))
 
     def first_guess(self) -> NDArray:
         """The best constant, and from there one exact step down the misfit."""

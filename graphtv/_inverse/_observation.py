@@ -1,16 +1,16 @@
 """What was measured, through what, and how well."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
 from graphtv._data import in_order_of, row_labels, row_order
+from graphtv._losses import LossName, loss_named
 from graphtv.graph import Graph
 from graphtv.operators import as_numbers, as_operator
-from graphtv.tv.engine import LOSSES, check_readings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Observation:
     data: Any
     operator: Any = None
     variance: ArrayLike = 1.0
-    loss: Literal["squared", "absolute", "poisson", "binomial"] = "squared"
+    loss: LossName = "squared"
     _labels = None  # those that the data came with
 
     def __post_init__(self) -> None:
@@ -59,9 +59,9 @@ class Observation:
         object.__setattr__(self, "variance", variance if variance.ndim else float(variance))
         if self.operator is not None:
             object.__setattr__(self, "operator", as_operator(self.operator, may_be_complex=True))
-        if checks.check_choice(self.loss, "loss", LOSSES) != "squared" and is_complex(self):
+        if not loss_named(self.loss).is_squared and is_complex(self):
             raise ValueError(f'loss is {self.loss!r}, but complex numbers take only "squared"')
-        check_readings(self.loss, data, "data")
+        loss_named(self.loss).check_readings(data, "data")
 
     def __repr__(self) -> str:
         facts = [f"data of shape {self.data.shape}"]

@@ -3,36 +3,31 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import starmap
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._base import Result, Status, checks, reporting, run_until
+from graphtv._base import Result, checks, reporting, run_until
 from graphtv._inverse._alternation import Alternation
 from graphtv._inverse._auto import cross_validated
 from graphtv._inverse._higher import higher_statuses
-from graphtv._inverse._likelihood_solve import LikelihoodSolve
 from graphtv._inverse._measurements import Measurements, read_observations, read_start
 from graphtv._inverse._observation import Observation
-from graphtv._inverse._pose import natural_strength
-from graphtv._inverse._solve import InverseSolve, InverseSolver, solve_in_stages, solve_likelihood
+from graphtv._inverse._solve import natural_strength, solve_in_stages
 from graphtv.graph import Graph
 from graphtv.operators import Entries
 from graphtv.tv import MSFBF, PPXA, Penalty, denoise
 from graphtv.tv.engine import (
     DEFAULT_PENALTY,
-    Check,
+    Solver,
     balls_of,
     check_objects,
     is_higher,
-    method_of,
     read_bounds,
-    remedy_for,
 )
 
-_SOLVERS: dict[str, InverseSolver] = {"auto": Alternation(), "ppxa": PPXA(), "msfbf": MSFBF()}
+_SOLVERS: dict[str, Solver] = {"auto": Alternation(), "ppxa": PPXA(), "msfbf": MSFBF()}
 
 
 def restore(
@@ -170,28 +165,18 @@ def restore(
     limits = None if bounds is None else read_bounds(graph, bounds, x)
     x = x if limits is None else x.clip(*limits)
     measured.warn_if_unreachable()
-    if is_higher(penalty):
-        if not measured.is_squared:
-            raise ValueError(f"through an operator, {penalty!r} takes only the squared loss")
+    if not is_higher(penalty):
+        method = solver if isinstance(solver, PPXA | MSFBF) else _SOLVERS[solver]
+        statuses = solve_in_stages(
+            graph, balls, measured, strength, method, (x, flow), limits, tol, max_iter
+        )
+    elif measured.is_squared:
         checks.check_choice(solver, f"solver, for {penalty!r},", ["auto"])
         statuses = higher_statuses(graph, penalty, measured, strength, x, limits, tol, max_iter)
-        with reporting.display(progress):
-            return run_until(statuses, tol, callback)
-    method = solver if isinstance(solver, PPXA | MSFBF) else _SOLVERS[solver]
-
-    def status(solve: InverseSolve | LikelihoodSolve, check: Check) -> Status[Result]:
-        answer = partial(_result, measured, strength, method_of(method).name, tol, solve, check)
-        measure = "gap" if solve.has_gap else "residual"
-        remedy = remedy_for(check, measured.dtype, "float64 data")
-        return Status(check.n_iter, check.certificate.gap, answer, measure, remedy)
-
-    ending = (x, flow), limits, tol, max_iter
+    else:
+        raise ValueError(f"through an operator, {penalty!r} takes only the squared loss")
     with reporting.display(progress):
-        if measured.is_squared:
-            stages = solve_in_stages(graph, balls, measured.misfit, strength, method, *ending)
-            return run_until(starmap(status, stages), tol, callback)
-        others = solve_likelihood(graph, balls, measured, strength, *ending)
-        return run_until(starmap(status, others), tol, callback)
+        return run_until(statuses, tol, callback)
 
 
 def _is_denoising(measured: Measurements) -> bool:
@@ -210,26 +195,3 @@ def _as_readings(measured: Measurements) -> tuple[NDArray, NDArray | None]:
         signal = np.where(curvatures > 0, measured.misfit.fits[0].data, signal)
     confidence = curvatures.T if curvatures.ndim or curvatures != 1 else None
     return signal.T.reshape(measured.shape).astype(measured.dtype), confidence
-
-
-def _result(
-    measured: Measurements,
-    strength: float,
-    solver: str,
-    tol: float,
-    solve: InverseSolve | LikelihoodSolve,
-    check: Check,
-) -> Result:
-    x, flow, gap = solve.signal(), solve.flow_getter(snapshot=True), check.certificate.gap
-    bound = solve.error_bound(check.certificate)
-    rounding = 16 * np.finfo(measured.dtype).eps * float(np.abs(x).max())
-    return Result(
-        x=measured.present(x),
-        strength=strength,
-        converged=gap <= tol,
-        n_iter=check.n_iter,
-        solver=solver,
-        gap=gap if solve.has_gap else None,
-        error_bound=None if bound is None else float(bound + rounding),
-        _flow=lambda: measured.present_flow(flow()),
-    )

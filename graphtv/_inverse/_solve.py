@@ -1,104 +1,130 @@
-"""Running a solver of `restore`, under the loop that `denoise` uses."""
+"""Running a solver of `restore` at the scale of the denoising solvers, and under their loop."""
 
-import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._inverse._alternation import Alternation
-from graphtv._inverse._certificate import InverseCertifier
-from graphtv._inverse._likelihood import terms_of
-from graphtv._inverse._likelihood_solve import LikelihoodSolve
+from graphtv._base import Result, Status
+from graphtv._inverse._alternation import Alternation, LikelihoodRun
+from graphtv._inverse._certificate import InverseCertifier, SquaredCertifier
+from graphtv._inverse._likelihood import stand_in, terms_of
+from graphtv._inverse._likelihood_certificate import LikelihoodCertifier
 from graphtv._inverse._measurements import Measurements
-from graphtv._inverse._pose import natural_strength, pose_misfit, pose_penalty
 from graphtv.graph import Graph
-from graphtv.operators import Quadratic
-from graphtv.tv import MSFBF, PPXA
-from graphtv.tv.engine import Balls, Certificate, Check, Problem, Solve, method_of
-
-InverseSolver = Alternation | PPXA | MSFBF
-
-
-class InverseSolve(Solve):
-    """The problem's data are only a first guess: `misfit` stands in for its own."""
-
-    def __init__(
-        self, problem: Problem, solver: InverseSolver, misfit: Quadratic, tol: float
-    ) -> None:
-        # A certificate costs about ten iterations on a large graph, so the first is not rushed.
-        first_check = 24 if tol < 0.01 and problem.graph.n_nodes > 5000 else 12
-        super().__init__(problem, solver)
-        start, cost = partial(self._method.start, misfit=misfit), method_of(Alternation()).cost
-        self._method = self._method._replace(start=start, cost=cost, first_check=first_check)
-        self.certifier = InverseCertifier(problem, self._model, misfit)
-        self._certify, self._checks_start = self.certifier, False
-        self.has_gap = self.certifier.dual.exists
-
-    def error_bound(self, certificate: Certificate) -> float | None:
-        """On the RMS distance to the minimiser, in the user's units, by strong convexity."""
-        curvature = self.certifier.dual.least_curvature
-        if not (self.certifier.dual.exists and curvature):
-            return None
-        square = 2 * certificate.absolute_gap / (curvature * self.problem.data.size)
-        return self.problem.unit * math.sqrt(square)
+from graphtv.tv.engine import (
+    Balls,
+    Check,
+    Problem,
+    Readings,
+    Solve,
+    Solver,
+    method_of,
+    move_per_strength,
+    pose,
+    remedy_for,
+)
 
 
-def solve_likelihood(
-    graph: Graph,
-    balls: Balls,
-    measured: Measurements,
-    strength: float,
-    start: tuple[NDArray, NDArray | None],
-    bounds: tuple[NDArray, NDArray] | None,
-    tol: float,
-    max_iter: int,
-) -> Iterator[tuple[LikelihoodSolve, Check]]:
-    """As `solve_in_stages`, for losses other than the squared one, and all in float64."""
-    x, flow = start[0].astype(np.float64), start[1]
-    problem = pose_penalty(graph, balls, x, natural_strength(graph, balls, x), bounds)
-    cost = strength * problem.unit * problem.layout.root_unit * problem.flow_unit
-    fits, losses = measured.misfit.fits, [item.loss for item in measured.observations]
-    losses += ["squared"] * (len(fits) - len(losses))  # the term on the null space
-    terms = terms_of(fits, losses, problem.unit, cost)
-    solve = LikelihoodSolve(problem, terms, measured.misfit.shape, measured.dtype)
-    if flow is not None:
-        solve.warm_start(x, flow)
-    return ((solve, check) for check in solve.checks(tol, max_iter))
+def natural_strength(graph: Graph, balls: Balls, x: NDArray) -> float:
+    """One that moves a node by a fair share of the signal's contrast: a good proximal step."""
+    size = float(np.abs(x).max()) or 1.0
+    contrast = size * float(np.sqrt((x / size).var(axis=1).sum()))
+    return (contrast if contrast > 1e-12 * size else size) / (move_per_strength(graph, balls) or 1)
 
 
 def solve_in_stages(
     graph: Graph,
     balls: Balls,
-    misfit: Quadratic,
+    measured: Measurements,
     strength: float,
-    solver: InverseSolver,
+    solver: Solver,
     start: tuple[NDArray, NDArray | None],
     bounds: tuple[NDArray, NDArray] | None,
     tol: float,
     max_iter: int,
-) -> Iterator[tuple[InverseSolve, Check]]:
-    """Solve from a signal and a flow, and yield each certificate.
+) -> Iterator[Status[Result]]:
+    """Solve from a signal and a flow, and yield the status at each certificate.
 
-    The default solver's first iterations on a large float64 problem are in float32, which is twice
-    as fast. Certificates are in float64, and about the float64 data, throughout.
+    The default solver's first iterations on a large float64 least-squares problem are in float32,
+    which is twice as fast. Certificates are in float64, and about the float64 data, throughout.
     """
-    (x, flow), done = start, 0
-    scale = natural_strength(graph, balls, x)
+    (x, flow), done, is_squared = start, 0, measured.is_squared
+    x = x if is_squared else x.astype(np.float64)
+    scale, name = natural_strength(graph, balls, x), method_of(solver).name
     # float32 must hold the signal's size, and its detail must not be lost under an offset.
-    can_round = isinstance(solver, Alternation) and bounds is None and x.dtype == np.float64
+    can_round = is_squared and name == "auto" and bounds is None and x.dtype == np.float64
     can_round &= x.size > 10_000 and 1e-20 < np.abs(x).max() < min(10 * np.ptp(x), 1e20)
+    dtype = measured.dtype if is_squared else None  # the other certifier does its own rounding
+
+    def result(solve: Solve, certifier: InverseCertifier, check: Check) -> Result:
+        x, flow, gap = solve.signal(), solve.flow_getter(snapshot=True), check.certificate.gap
+        bound = certifier.error_bound(check.certificate)
+        rounding = 16 * np.finfo(measured.dtype).eps * float(np.abs(x).max())
+        return Result(
+            x=measured.present(x),
+            strength=strength,
+            converged=gap <= tol,
+            n_iter=check.n_iter,
+            solver=name,
+            gap=gap if certifier.has_gap else None,
+            error_bound=None if bound is None else float(bound + rounding),
+            _flow=lambda: measured.present_flow(flow()),
+        )
+
     for is_rough in [True, False] if can_round else [False]:
-        problem = pose_penalty(graph, balls, x.astype(np.float32) if is_rough else x, scale, bounds)
-        solve = InverseSolve(problem, solver, pose_misfit(problem, misfit, strength), tol)
+        problem = _pose(graph, balls, x.astype(np.float32) if is_rough else x, scale, bounds)
+        solve = _solve_for(problem, measured, strength, solver, tol)
+        certifier = solve.certifier
+        assert isinstance(certifier, InverseCertifier)
         if flow is not None:
             solve.warm_start(x, flow)
-        for check in solve.checks(tol, max_iter - done, misfit.rhs.dtype, is_watched=True):
-            yield solve, check._replace(n_iter=done + check.n_iter)
-            if check.certificate.gap <= tol or done + check.n_iter >= max_iter:
+        for check in solve.checks(tol, max_iter - done, dtype, is_watched=True):
+            n_iter, gap = done + check.n_iter, check.certificate.gap
+            answer = partial(result, solve, certifier, check._replace(n_iter=n_iter))
+            remedy = remedy_for(check, measured.dtype, "float64 data")
+            yield Status(n_iter, gap, answer, "gap" if certifier.has_gap else "residual", remedy)
+            if gap <= tol or n_iter >= max_iter:
                 return
-            if is_rough and (check.certificate.gap < 1e-5 or check.n_iter > 100):
+            if is_rough and (gap < 1e-5 or n_iter > 100):
                 break
         x, flow = solve.signal().astype(np.float64), solve.flow_getter(snapshot=False)()
-        done = check.n_iter
+        done = n_iter
+
+
+def _pose(
+    graph: Graph, balls: Balls, x: NDArray, scale: float, bounds: tuple[NDArray, NDArray] | None
+) -> Problem:
+    """Denoising `x` at about the strength `scale`, posed so that other data may take its place."""
+    reach = max(float(np.abs(x).max()), scale)
+    # A range around zero rules out a shift, and the bounds are not cut down to it.
+    value_range = np.tile([-reach, reach], (len(x), 1))
+    problem = pose(graph, Readings(x, None, None, None, value_range), scale, balls)
+    if bounds is None:
+        return problem
+    return replace(problem, bounds=(problem.to_standard(bounds[0]), problem.to_standard(bounds[1])))
+
+
+def _solve_for(
+    problem: Problem, measured: Measurements, strength: float, solver: Solver, tol: float
+) -> Solve:
+    """The problem's data are only a first guess: the measurements stand in for its misfit."""
+    misfit, unit, root_unit = measured.misfit, problem.unit, problem.layout.root_unit
+    method = method_of(solver)._replace(cost=method_of(Alternation()).cost, checks_start=False)
+    if measured.is_squared:
+        weight = unit / (strength * root_unit * problem.flow_unit)
+        misfit = misfit.rescaled(np.result_type(misfit.rhs, problem.data), unit, weight)
+        # A certificate costs about ten iterations on a large graph, so the first is not rushed.
+        first_check = 24 if tol < 0.01 and problem.graph.n_nodes > 5000 else 12
+        method = method._replace(
+            start=partial(method.start, misfit=misfit), first_check=first_check
+        )
+        return Solve(problem, method, certifier=partial(SquaredCertifier, misfit))
+    cost = strength * unit * root_unit * problem.flow_unit
+    terms = terms_of(misfit.fits, measured.losses, unit, cost)
+    slopes, alike = [np.zeros(term.data.shape) for term in terms], stand_in(terms, misfit.shape)
+    method = method._replace(start=partial(LikelihoodRun, terms, slopes, misfit.shape))
+    certifier = partial(LikelihoodCertifier, terms, slopes, alike, measured.dtype)
+    return Solve(problem, method, certifier=certifier)

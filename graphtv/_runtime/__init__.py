@@ -1,6 +1,13 @@
 """How kernels are compiled, use vector instructions, and share work among threads."""
 
-from graphtv._runtime._jit import INLINE_OPTIONS, Function, bare_kernel, inline, kernel
+from graphtv._runtime._jit import (
+    INLINE_OPTIONS,
+    PIECE_OPTIONS,
+    Function,
+    bare_kernel,
+    inline,
+    kernel,
+)
 from graphtv._runtime._simd import (
     WIDTH,
     Lanes,

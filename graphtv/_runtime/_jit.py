@@ -25,14 +25,14 @@ INLINE_OPTIONS = {
 }
 
 _KERNEL_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PIECE_OPTIONS: dict[str, Any] = dict(INLINE_OPTIONS)
+PIECE_OPTIONS: dict[str, Any] = dict(INLINE_OPTIONS)
 
 # The version on which the shortcut has been tested. Others only compile more slowly.
 if numba.version_info.short == (0, 68):
     from graphtv._runtime._pipelines import KernelCompiler, PieceCompiler
 
     _KERNEL_OPTIONS["pipeline_class"] = KernelCompiler
-    _PIECE_OPTIONS["pipeline_class"] = PieceCompiler
+    PIECE_OPTIONS["pipeline_class"] = PieceCompiler
 
 # A child that is forked while another thread compiles would wait for that thread for ever.
 with suppress(ImportError, AttributeError):  # Windows has no fork, and the lock is private
@@ -57,7 +57,7 @@ def bare_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a piece of a kernel, which allocates nothing and is never called from Python."""
-    return numba.njit(function, **_PIECE_OPTIONS)
+    return numba.njit(function, **PIECE_OPTIONS)
 
 
 def _compile(function: Function, **options: Any) -> Function:

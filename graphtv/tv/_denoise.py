@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import Result, checks, reporting, warn
+from graphtv._losses import SQUARED, LossName, loss_named
 from graphtv.graph import Graph, as_columns, check_graph, in_node_order
 from graphtv.tv._higher._penalties import is_higher
 from graphtv.tv._model._balls import Balls
@@ -33,7 +34,7 @@ def denoise(
     strength: float | Literal["auto"] = "auto",
     *,
     penalty: Penalty = DEFAULT_PENALTY,
-    loss: Literal["squared", "absolute", "poisson", "binomial"] = "squared",
+    loss: LossName = "squared",
     solver: str | Solver = "auto",
     tol: float = 1e-3,
     max_iter: int = 100_000,
@@ -145,7 +146,7 @@ def denoise(
     if isinstance(bounds, tuple | list) and len(bounds) == 2:
         bounds = matched(bounds[0], "bounds[0]"), matched(bounds[1], "bounds[1]")
     confidence, l1 = matched(confidence, "confidence"), matched(l1, "l1")
-    readings = read(graph, signal, confidence, bounds, l1, loss)
+    readings = read(graph, signal, confidence, bounds, l1, loss_named(loss))
     warm_start = matched(warm_start, "warm_start")
     start = None if warm_start is None else _read_warm_start(graph, warm_start, readings)
     if readings.unreachable is not None:
@@ -213,7 +214,7 @@ def _fill_by_cuts(
     """A start for filling wide gaps. Cuts cannot pin a reading, but can all but do so."""
     if balls.norm != np.inf or balls.imposes_order or not readings.spread:
         return None
-    free = replace(readings, values=readings.values.astype(np.float64), loss="squared")
+    free = replace(readings, values=readings.values.astype(np.float64), loss=SQUARED)
     problem = pose(graph, free, _FAINT * readings.spread * readings.typical_confidence, balls)
     solver = fastest(problem, tol)
     if method_of(solver).name != "cuts":
@@ -232,8 +233,8 @@ def _pose_without_smoothing(
         walls = np.where(np.isinf(balls.limits), np.inf, 0)
         order = balls._replace(limits=walls)
         # The Poisson and binomial losses order the readings just as the squared one does.
-        loss = "absolute" if readings.loss == "absolute" else "squared"
-        strength = 1.0 if loss == "absolute" else readings.spread or 1.0
+        loss = readings.loss if readings.loss.kink else SQUARED
+        strength = 1.0 if loss.kink else readings.spread or 1.0
         ordering = pose(graph, replace(readings, l1=None, loss=loss), strength, order)
         if not readings.has_gaps or (readings.l1 is None and (walls == balls.limits).all()):
             return ordering

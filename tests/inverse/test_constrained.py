@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphtv as gt
-from graphtv._inverse import _repair
+from graphtv._inverse import _dual_bound as _repair
 from graphtv.operators import _quadratic
 from tests.inverse.problems import GRID, PROBLEMS, SHAPE, misfit, solve, variable, variation
 from tests.tv.cases import noisy_step

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import graphtv as gt
-from graphtv._inverse import _repair
+from graphtv._inverse import _dual_bound as _repair
 from graphtv.operators import Convolution, Gradient, Mask, _quadratic
 from tests.inverse.problems import BOX, GRID, KEEP, PROBLEMS, SHAPE, TORUS, least, observe
 from tests.tv.cases import PENALTIES, noisy_step, rms

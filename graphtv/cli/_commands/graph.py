@@ -1,10 +1,11 @@
 """`graphtv graph`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from graphtv._losses import LossName
 from graphtv.cli._common import Output, Plot, accuracy, job, parse_strength
 from graphtv.cli._tables import Decimal, Encoding, Missing, column
 
@@ -26,7 +27,7 @@ def graph(
         str, typer.Option(metavar="auto|NUMBER", help="More is smoother; 0 only fills gaps.")
     ] = "auto",
     loss: Annotated[
-        Literal["squared", "absolute", "poisson", "binomial"],
+        LossName,
         typer.Option(help="absolute for outliers, poisson for counts, binomial for shares."),
     ] = "squared",
     classify: Annotated[

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._losses import Loss
 from graphtv._runtime import (
     WIDTH,
     Function,
@@ -32,7 +33,7 @@ from graphtv._runtime import (
     store,
     where,
 )
-from graphtv.tv._kernels._losses import gap_terms
+from graphtv.tv._kernels._losses import gap_terms, other_loss
 from graphtv.tv._kernels._packed import (
     DISJOINT,
     DISJOINT_1,
@@ -40,7 +41,6 @@ from graphtv.tv._kernels._packed import (
     OVERLAPPING_1,
     OVERLAPPING_2,
     PER_EDGE,
-    SQUARED,
     Model,
     State,
     confidence_at,
@@ -111,15 +111,20 @@ class Certifier:
     def __init__(self, problem: Problem, model: Model) -> None:
         self._layout, self._model, self._moved = problem.layout, model, problem.rounding
         self._kernel = _certificate_kernel(Variant.of(problem.layout.links, model))
+        self._loss = other_loss(model)
         self._tasks = self._layout.schedule([(job, self._layout.colors) for job in (_FIT, _SUM)])
         # For each node, the factor that fits its flows into its ball, as of the last call.
         self.shrinks = aligned(1, self._layout.n_positions, np.float64, 1)
+
+    def feasible(self, x: NDArray) -> NDArray:
+        """The packed signal to certify in place of an iterate, whose objective may be infinite."""
+        return x
 
     def __call__(self, state: State) -> Certificate:
         best, margin = self._with_margin(state, 0.0), 0.0
         if self._moved:
             return best.with_moved_data(self._moved, self._model.strength)
-        if self._model.loss == SQUARED or not best.node_gap > best.edge_gap:
+        if self._loss is None or not best.node_gap > best.edge_gap:
             return best
         # A loss with a straight part holds back only so much flow, and the least excess counts
         # over the whole range of values. A slightly smaller flow may prove much more.
@@ -134,7 +139,7 @@ class Certifier:
     def _with_margin(self, state: State, margin: float) -> Certificate:
         layout = self._layout
         sums = np.zeros((len(self._tasks), 4))  # a row a task: no thread's timing affects the total
-        arguments = layout.links, self._model, state, self.shrinks, 1 - margin, sums
+        arguments = layout.links, self._model, state, self._loss, self.shrinks, 1 - margin, sums
         run_together(self._kernel, self._tasks, *arguments, work=3 * layout.n_slots * len(state.x))
         upper, edge_gap, node_gap, square = map(math.fsum, sums.T)
         return Certificate(upper, edge_gap, node_gap, math.sqrt(square))
@@ -142,13 +147,14 @@ class Certifier:
 
 @cache
 def _certificate_kernel(variant: Variant) -> Function:
-    facts, other_loss = tuple(map(int, variant)), variant.other_loss
+    facts = tuple(map(int, variant))
 
     def certify(
         worker: Worker,
         links: Links,
         model: Model,
         state: State,
+        loss: Loss | None,
         shrinks: NDArray,
         share: float,
         sums: NDArray,
@@ -164,7 +170,7 @@ def _certificate_kernel(variant: Variant) -> Function:
                 for i in span:
                     store(shrinks, 0, i, _shrink(links, model, state, i) * share)
             else:
-                terms = _sum_terms(links, model, state, shrinks, span, other_loss)
+                terms = _sum_terms(links, model, state, shrinks, span, loss)
                 sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = terms
             finish_task(worker)
 
@@ -173,12 +179,12 @@ def _certificate_kernel(variant: Variant) -> Function:
 
 @inline
 def _sum_terms(
-    links: Links, model: Model, state: State, shrinks: NDArray, span: range, other_loss: bool | None
+    links: Links, model: Model, state: State, shrinks: NDArray, span: range, loss: Loss | None
 ) -> tuple[float, float, float, float]:
     upper = edge_gap = node_gap = square = like(shrinks, 0)
     for i in span:
         penalty, attained = _edge_terms(links, model, state, shrinks, i)
-        misfit, slack, distance = _node_terms(links, model, state, shrinks, i, other_loss)
+        misfit, slack, distance = _node_terms(links, model, state, shrinks, i, loss)
         share = 1 / WIDTH if is_hub(links, i) else 1.0
         upper += (penalty + misfit) * share
         edge_gap += (penalty - attained) * share
@@ -299,7 +305,7 @@ def _interval_cost(model: Model, place: int, rise: Lanes) -> Lanes:
 
 @inline
 def _node_terms(
-    links: Links, model: Model, state: State, shrinks: NDArray, i: int, other_loss: bool | None
+    links: Links, model: Model, state: State, shrinks: NDArray, i: int, loss: Loss | None
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The misfit, its part of the gap, and the squared distance to the flow's own signal."""
     first, own, last = slots(links, i)
@@ -322,8 +328,8 @@ def _node_terms(
         push = node_sum(links, i, outflow) * model.strength
 
         x = _wide(state.x, c, i)
-        if other_loss is not None:
-            cost, excess = gap_terms(model, c, i, x, push)
+        if loss is not None:
+            cost, excess = gap_terms(loss, model, c, i, x, push)
             misfit, slack = misfit + 2 * cost, slack + 2 * excess
             continue
         data, confidence = _wide(model.data, c, i), like(shrink, 1)

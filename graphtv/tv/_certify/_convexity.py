@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.tv._model._losses import has_origin
 from graphtv.tv._model._problem import Problem
 
 
@@ -15,12 +14,11 @@ def least_bend(problem: Problem, x: NDArray, excess: float) -> float:
     At `x` that loss is at most `excess` above its tangent at the minimiser. So each of its terms
     ``-w log x`` holds the minimiser under ``x / (1 - sqrt(2 excess / w))``.
     """
-    if not has_origin(problem.loss) or not math.isfinite(excess):
+    if not problem.loss.has_origin or not math.isfinite(excess):
         return 0.0
-    top, (low, high) = problem.top, np.hsplit(problem.value_range, 2)
-    sides = [(x, problem.data, high), (top - x, top - problem.data, top - low)]
-    bend = np.zeros(x.shape)
-    for level, reading, highest in sides[: 1 + (problem.loss == "binomial")]:
+    ends, bend = np.hsplit(problem.value_range, 2), np.zeros(x.shape)
+    for sign, place, reading in problem.loss.logarithms(problem.data):
+        level, highest = sign * (x - place), sign * (ends[sign > 0] - place)
         weight = problem.confidence * reading
         with np.errstate(divide="ignore", invalid="ignore"):
             reach = level / (1 - np.sqrt(2 * excess / weight)).clip(0)

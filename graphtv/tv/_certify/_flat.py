@@ -14,7 +14,7 @@ from graphtv.tv._model._problem import Problem
 def flattened(problem: Problem) -> NDArray:
     """The candidate, within the bounds and in the problem's layout."""
     components = components_of(problem.graph)
-    if problem.loss == "absolute":
+    if problem.loss.kink:
         pairs = zip(*np.broadcast_arrays(problem.data, problem.confidence), strict=True)  # type: ignore[arg-type]
         x = np.array([_medians(components, *pair)[components] for pair in pairs])
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Result, checks, run_until
+from graphtv._losses import SQUARED
 from graphtv.graph import Graph
 from graphtv.tv._higher._penalties import differences_of, settled
 from graphtv.tv._higher._program import Program
@@ -63,7 +64,7 @@ def denoise_higher(
     if not has_rows or not (strength or readings.has_gaps):
         return unsmoothed
     if not strength:
-        readings = replace(readings.pinned(), loss="squared")
+        readings = replace(readings.pinned(), loss=SQUARED)
     program = Program.of(differences, readings, strength or readings.spread or 1.0)
     first = near or program.start(None if start is None else program.to_standard(start))
     points = search(program, first, solver, tol, max_iter)

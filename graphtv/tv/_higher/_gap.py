@@ -93,31 +93,15 @@ class Certifier:
     def _most_scale(self, x: NDArray, push: NDArray) -> float:
         """A loss that rises no faster than a line can resist only so much."""
         program = self._program
-        weights, is_open = (
-            program.weights,
-            np.isinf(np.where(push > 0, program.upper, program.lower)),
-        )
-        if program.loss == "poisson":
-            weights = weights * (1 - program.data / (2 * np.maximum(x, program.data).clip(1e-300)))
-        elif program.loss != "absolute":
-            return 1.0
-        is_over = is_open & (np.abs(push) > weights)
-        return float((weights[is_over] / np.abs(push[is_over])).min(initial=1)) * (1 - 1e-15)
+        is_open = np.isinf(np.where(push > 0, program.upper, program.lower))
+        with np.errstate(invalid="ignore"):
+            limits = program.weights * program.loss.safe_slope(x, program.data)
+        is_over = is_open & (np.abs(push) > limits)
+        return float(np.min(limits[is_over] / np.abs(push[is_over]) * (1 - 1e-15), initial=1))
 
+    @np.errstate(all="ignore")
     def _suited(self, x: NDArray, push: NDArray) -> NDArray:
         """Where each entry's loss balances its push."""
-        data, weights, loss = self._program.data, self._program.weights, self._program.loss
-        away = np.where(push == 0, x, np.copysign(np.inf, push))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if loss == "squared":
-                suited = data + push / weights
-            elif loss == "absolute":
-                suited = np.where(np.abs(push) <= weights, data, away)
-            elif loss == "poisson":
-                suited = np.where(push < weights, weights * data / (weights - push), away)
-            else:
-                near, force = np.where(push > 0, 1 - data, data), np.abs(push)
-                root = np.sqrt((weights - force) ** 2 + 4 * force * weights * (1 - near))
-                suited = 2 * weights * near / (weights + force + root)
-                suited = np.where(push > 0, 1 - suited, suited)
-        return np.where(weights > 0, suited, away)
+        program, away = self._program, np.where(push == 0, x, np.copysign(np.inf, push))
+        suited = program.loss.suited(push, program.data, program.weights)
+        return np.where(program.weights > 0, suited, away)

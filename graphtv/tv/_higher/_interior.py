@@ -61,11 +61,12 @@ class _Method:
         self._program, matrix, groups = program, program.matrix, program.groups
         extra = (0, matrix.shape[1] - len(program.data))
         self._data, weights = np.pad(program.data, extra), np.pad(program.weights, extra)
-        self._curvature = weights * (program.loss == "squared")
+        self._curvature = weights * program.loss.curvature
         self._curvature[np.flatnonzero(program.lower == program.upper)] = _PINNED
-        self._slope = weights * (program.loss == "poisson")
+        self._slope = weights * program.loss.tilt
         self._offsets = np.zeros(matrix.shape[0])
-        if program.loss == "absolute":
+        if program.loss.kink:
+            weights = weights * program.loss.kink
             read = np.flatnonzero(weights)
             matrix = sparse.vstack([matrix, sparse.diags_array(weights).tocsr()[read]], "csr")
             groups = Groups(np.append(groups.starts, groups.starts[-1] + 1 + np.arange(len(read))))
@@ -174,10 +175,8 @@ def _walls(program: Program) -> tuple[NDArray, ...]:
     """Each one's variable, the sign of the way into the open, its place and its mass."""
     is_loose, weights, data = program.lower < program.upper, program.weights, program.data
     sides = [(1, program.lower, 0.0), (-1, program.upper, 0.0)]
-    if program.loss in ("poisson", "binomial"):
-        sides.append((1, np.where(weights * data > 0, 0, np.inf), weights * data))
-    if program.loss == "binomial":
-        sides.append((-1, np.where(weights * (1 - data) > 0, 1, np.inf), weights * (1 - data)))
+    for sign, place, mass in program.loss.logarithms(data):
+        sides.append((sign, np.where(weights * mass > 0, place, np.inf), weights * mass))
     walls = []
     for sign, places, masses in sides:
         at = np.flatnonzero(is_loose & np.isfinite(places))

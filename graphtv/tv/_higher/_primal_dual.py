@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._losses import Loss
 from graphtv._runtime import (
     Function,
     Worker,
@@ -29,7 +30,6 @@ from graphtv._runtime import (
 )
 from graphtv.tv._higher._program import Point, Program
 from graphtv.tv._kernels._losses import loss_prox
-from graphtv.tv._model._losses import LOSSES
 
 LANES = 8
 _RELAXATION = 1.9
@@ -58,7 +58,7 @@ class PrimalDual:
         first, count = programs[0], len(programs)
         self._width = 1 if count == 1 else 2 if count == 2 else LANES
         # Several are solved only roughly, but logarithms need room near 0 and 1.
-        self._dtype = np.float32 if count > 1 and first.loss == "squared" else np.float64
+        self._dtype = np.float32 if count > 1 and first.loss.is_squared else np.float64
         points = [start or program.start() for program in programs]
         self._z, self._y = (self._lanes(part) for part in zip(*points, strict=True))
         self._ahead, self._matrix = self._z.copy(), None
@@ -74,7 +74,7 @@ class PrimalDual:
                 for name in _Terms._fields
             )
         )
-        self._kernel = _iteration(self._width, LOSSES.index(first.loss))
+        self._loss = first.loss
         if first.matrix is self._matrix:
             return
         self._matrix, sizes = first.matrix, abs(first.matrix)
@@ -103,8 +103,8 @@ class PrimalDual:
             last = -1 if count else rounds - 1  # is not relaxed, so that it ends within bounds
             arrays = *self._rows, self._groups, self._terms, self._z, self._ahead, self._y
             longest = int(np.diff(self._groups).max())
-            arguments = *arrays, self.balance, last, longest
-            run_together(self._kernel, self._tasks, *arguments, work=work, rounds=rounds)
+            arguments = *arrays, self._loss, self.balance, last, longest
+            run_together(_iteration(self._width), self._tasks, *arguments, work=work, rounds=rounds)
 
     def point(self, lane: int = 0) -> Point:
         return Point(self._z[:, lane].astype(np.float64), self._y[:, lane].astype(np.float64))
@@ -123,9 +123,7 @@ class PrimalDual:
 
 
 @cache
-def _iteration(width: int, loss: int) -> Function:
-    other_loss = loss or None
-
+def _iteration(width: int) -> Function:
     def iterate(
         worker: Worker,
         matrix: _Rows,
@@ -135,6 +133,7 @@ def _iteration(width: int, loss: int) -> Function:
         z: NDArray,
         ahead: NDArray,
         y: NDArray,
+        loss: Loss,
         balance: float,
         last: int,
         longest: int,
@@ -156,7 +155,7 @@ def _iteration(width: int, loss: int) -> Function:
                     x = before - step * pull
                     if j < len(terms.data):
                         weight = step * load_row(terms.weights, j, width)
-                        x = loss_prox(other_loss, x, load_row(terms.data, j, width), weight, before)
+                        x = loss_prox(loss, x, load_row(terms.data, j, width), weight, before)
                         x = maximum(x, load_row(terms.lower, j, width))
                         x = minimum(x, load_row(terms.upper, j, width))
                     store_row(ahead, j, x + x - before)
@@ -178,5 +177,5 @@ def _iteration(width: int, loss: int) -> Function:
                         store_row(y, i, kept + shrink * load_row(trial, place, width))
             finish_task(worker)
 
-    iterate.__qualname__ += f"_{width}_{loss}"  # machine code is found by name
+    iterate.__qualname__ += f"_{width}"  # machine code is found by name
     return kernel(iterate)

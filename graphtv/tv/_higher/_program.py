@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from graphtv._losses import Loss
 from graphtv.tv._higher._differences import Differences
-from graphtv.tv._model._losses import has_origin
+from graphtv.tv._model._problem import power_of_two
 from graphtv.tv._model._readings import Readings
 
 
@@ -46,7 +47,7 @@ class Program:
     matrix: sparse.csr_array
     groups: Groups
     is_banded: bool
-    loss: str
+    loss: Loss
     nodes: NDArray
     shift: NDArray  # the user's x is shift + unit * x
     unit: float
@@ -60,18 +61,18 @@ class Program:
     def of(cls, differences: Differences, readings: Readings, strength: float) -> "Program":
         values, loss = readings.values, readings.loss
         matrix, starts, nodes, is_banded = differences.for_channels(len(values))
-        shift = np.mean(readings.value_range, axis=1, keepdims=True) * (not has_origin(loss))
+        shift = np.mean(readings.value_range, axis=1, keepdims=True) * (not loss.has_origin)
         size = float(np.abs(readings.value_range - shift).max())
-        unit = _power_of_two(size if loss != "binomial" else 1.0)
+        unit = power_of_two(size if loss.domain[1] == math.inf else 1.0)
         sizes = np.abs(matrix.data[matrix.indices < values.size])  # which TGV's ratio leaves alone
-        matrix_unit = _power_of_two(float(sizes.mean()) if sizes.size else 1.0)
+        matrix_unit = power_of_two(float(sizes.mean()) if sizes.size else 1.0)
         matrix, groups, none = matrix * (1 / matrix_unit), Groups(starts), np.empty(0)
         blank = cls(matrix, groups, is_banded, loss, nodes, shift, unit, matrix_unit, *[none] * 4)
         return blank.with_readings(readings, strength)
 
     def with_readings(self, readings: Readings, strength: float) -> "Program":
         shape, loss = readings.values.shape, self.loss
-        factor = (self.unit if loss == "squared" else 1.0) / (strength * self.matrix_unit)
+        factor = (self.unit if loss.is_squared else 1.0) / (strength * self.matrix_unit)
         confidence = 1.0 if readings.confidence is None else readings.confidence
         lower, upper = (
             self.to_standard(np.broadcast_to(side, shape))
@@ -81,8 +82,8 @@ class Program:
             self,
             data=self.to_standard(readings.values),
             weights=factor * self.flatten(np.broadcast_to(confidence, shape)),
-            lower=lower.clip(0) if has_origin(loss) else lower,
-            upper=upper.clip(max=1) if loss == "binomial" else upper,
+            lower=lower.clip(loss.domain[0]),
+            upper=upper.clip(max=loss.domain[1]),
         )
 
     @cached_property
@@ -115,19 +116,4 @@ class Program:
 
     def costs(self, x: NDArray) -> NDArray:
         """Each entry's weighted loss."""
-        from scipy.special import kl_div
-
-        if self.loss == "squared":
-            losses = (x - self.data) ** 2 / 2
-        elif self.loss == "absolute":
-            losses = np.abs(x - self.data)
-        else:
-            losses = kl_div(self.data, x)
-            if self.loss == "binomial":
-                losses += kl_div(1 - self.data, 1 - x)
-        return self.weights * np.where(self.weights > 0, losses, 0)
-
-
-def _power_of_two(size: float) -> float:
-    """Dividing by one is exact."""
-    return 2.0 ** round(math.log2(size)) if size else 1.0
+        return self.loss.costs(x, self.data, self.weights)

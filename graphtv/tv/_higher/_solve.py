@@ -93,7 +93,7 @@ def statuses(
 
     def result(x: NDArray, gap: Gap, found: Found) -> Result:
         bound = None
-        if readings.loss == "squared" and not readings.has_gaps:
+        if readings.loss.is_squared and not readings.has_gaps:
             bound = program.unit * math.sqrt(2 * gap.excess / (program.weights.min() * count))
         return replace(
             blank,

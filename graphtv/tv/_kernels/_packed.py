@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._losses import LOSSES
 from graphtv._runtime import (
     WIDTH,
     Lanes,
@@ -20,14 +21,12 @@ from graphtv._runtime import (
 )
 from graphtv.tv._layout._access import Links, link, node_max, node_sum, slots, weigh
 from graphtv.tv._layout._base import aligned
-from graphtv.tv._model._losses import LOSSES
 from graphtv.tv._model._problem import Problem
 
 # How the flows are bounded: by balls that overlap, in the 1- or 2-norm; edge by edge; or by balls
 # that do not overlap. The order lets `kind >= DISJOINT` stand for both of the last.
 OVERLAPPING_1, OVERLAPPING_2, PER_EDGE, DISJOINT_1, DISJOINT_2 = range(5)
 DISJOINT = DISJOINT_1
-SQUARED, ABSOLUTE, POISSON, BINOMIAL = range(len(LOSSES))
 
 # A node with little confidence takes steps as if it could travel this many standard deviations.
 _REACH = 30.0
@@ -37,7 +36,7 @@ class Model(NamedTuple):
     """The `Problem`, in its layout. What the problem lacks is an array with no columns."""
 
     kind: int
-    loss: int
+    loss: int  # its place in `LOSSES`
     top: float
     strength: float
     huber: float
@@ -90,8 +89,8 @@ def pack_model(problem: Problem) -> Model:
     inertia, steps = diagonal_metric(problem, stiffness, kind)
     return Model(
         kind=kind,
-        loss=LOSSES.index(problem.loss),
-        top=problem.top,
+        loss=list(LOSSES).index(problem.loss.name),
+        top=problem.loss.top,
         strength=problem.strength,
         huber=balls.huber,
         data=layout.pack(problem.data, dtype, problem.value_range[:, :1]),

@@ -8,7 +8,7 @@ drops the branches and unrolls the loops, which doubles the speed for a third of
 from typing import NamedTuple
 
 from graphtv._runtime import Function, bare_kernel, inline
-from graphtv.tv._kernels._packed import SQUARED, Model, State
+from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._layout._access import Links, grid_axes
 
 _MOST_UNROLLED_CHANNELS = 3
@@ -20,21 +20,13 @@ class Variant(NamedTuple):
     n_axes: int  # 0 if not a grid
     is_plain: bool  # no confidence, bounds or radii
     is_basic: bool  # no l1 term or limits
-    loss: int
 
     @classmethod
     def of(cls, links: Links, model: Model) -> "Variant":
         channels = len(model.data) if len(model.data) <= _MOST_UNROLLED_CHANNELS else 0
         is_plain = not (model.confidence.size or model.lower.size or model.radii.size)
         is_basic = not (model.l1.size or model.limits.size)
-        return cls(
-            model.kind, channels, getattr(links, "n_axes", 0), is_plain, is_basic, model.loss
-        )
-
-    @property
-    def other_loss(self) -> bool | None:
-        """None for the squared loss. Numba skips code behind ``is None``, before it compiles."""
-        return True if self.loss != SQUARED else None
+        return cls(model.kind, channels, getattr(links, "n_axes", 0), is_plain, is_basic)
 
     def compile(self, function: Function) -> Function:
         # Machine code is found by name, so two variants must not share one.
@@ -44,8 +36,8 @@ class Variant(NamedTuple):
 
 @inline
 def require(variant: tuple[int, ...], links: Links, model: Model, state: State) -> None:
-    kind, channels, n_axes, is_plain, is_basic, loss = variant
-    if model.kind != kind or model.loss != loss or grid_axes(links) != n_axes:
+    kind, channels, n_axes, is_plain, is_basic = variant
+    if model.kind != kind or grid_axes(links) != n_axes:
         raise AssertionError
     if channels and (len(state.x) != channels or len(state.flow) != channels):
         raise AssertionError

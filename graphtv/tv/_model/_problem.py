@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._losses import SQUARED, Loss
 from graphtv.graph import Graph
 from graphtv.tv._layout import Layout, layout_of
 from graphtv.tv._model._balls import Balls
-from graphtv.tv._model._losses import has_origin, variance_at
 from graphtv.tv._model._readings import Readings
 
 # Outside these ratios of strength to range, float32 would overflow or lose the answer in rounding.
@@ -43,15 +43,10 @@ class Problem:
     unit: float
     flow_unit: float  # the user's flow is flow_unit * flow
     l1: NDArray[np.float64] | None = None  # adds ``sum(l1 * |x|)``; the shift is then 0
-    loss: str = "squared"
+    loss: Loss = SQUARED
     # Another loss is about as stiff as a squared one with these confidences, which size the steps.
     stiffness: NDArray[np.float64] | None = None
     rounding: float = 0.0  # how far `data` may lie from the user's, in the Euclidean norm
-
-    @property
-    def top(self) -> float:
-        """Where the user's x is 1."""
-        return 1 / self.unit
 
     def to_standard(self, x: NDArray) -> NDArray:
         return _standardize(x, self.shift, self.unit)
@@ -82,7 +77,7 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
     confidence = None if readings.confidence is None else readings.confidence / confidence_unit
 
     stiffness = None
-    if readings.loss != "squared":
+    if not readings.loss.is_squared:
         stiffness = (1.0 if confidence is None else confidence) / _variances(graph, readings)
         variance = 1 / _typical(stiffness)
         strength, stiffness = strength * variance, stiffness * variance
@@ -100,7 +95,7 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
             f"strength is about {strength / spread:.0e} times the signal's range, counting the "
             "weights; pass 0 for no smoothing, or a strength nearer to the size of the noise"
         )
-    unit = 2.0 ** round(math.log2(strength))
+    unit = power_of_two(strength)
     single = _SINGLE_PRECISION_RATIOS[0] < strength / spread < _SINGLE_PRECISION_RATIOS[1]
     single = single and 1e-30 < unit < 1e30 and _is_narrow(radii) and _is_narrow(confidence)
     dtype = readings.values.dtype if single and stiffness is None else np.dtype(np.float64)
@@ -110,7 +105,7 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
         )
     # Subtracting a number within a factor of two is exact, and only then is it needed.
     shift = np.where((low > 0) & (high / 2 <= low) | (high < 0) & (low / 2 >= high), low, 0)
-    shift = (shift * (not has_origin(readings.loss))).astype(dtype)
+    shift = (shift * (not readings.loss.has_origin)).astype(dtype)
 
     bounds = None
     if readings.bounds is not None:
@@ -130,7 +125,7 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
         unit=unit,
         flow_unit=flow_unit,
         l1=None if readings.l1 is None else readings.l1 / (layout.root_unit * flow_unit),
-        loss=readings.loss,
+        loss=readings.loss.rescaled(unit),
         stiffness=stiffness,
     )
 
@@ -138,15 +133,20 @@ def pose(graph: Graph, readings: Readings, strength: float, balls: Balls) -> Pro
 def _variances(graph: Graph, readings: Readings) -> NDArray[np.float64]:
     """For each reading, roughly the `v` at which ``(x - f)² / (2 v)`` stands in for its loss."""
     values = readings.values.astype(np.float64)
-    if not has_origin(readings.loss):
+    if not readings.loss.has_origin:
         rises = np.abs(np.diff(values[:, graph.edges[:: graph.n_edges // 4096 | 1]]))
         return np.full((1, graph.n_nodes), rises.mean() if rises.any() else readings.spread or 1.0)
     weights = np.broadcast_to(
         1.0 if readings.confidence is None else readings.confidence, values.shape
     )
     levels = (values + 3 * np.average(values, 1, weights, keepdims=True)) / 4
-    variances = variance_at(readings.loss, levels)
+    variances = readings.loss.variance(levels)
     return np.where(variances > 0, variances, variances.max() or 1.0)
+
+
+def power_of_two(size: float) -> float:
+    """The nearest one, or 1 for a size of 0. Dividing by it is exact."""
+    return 2.0 ** round(math.log2(size)) if size else 1.0
 
 
 def _standardize(x: NDArray, shift: NDArray, unit: float) -> NDArray:
@@ -158,7 +158,7 @@ def _typical(values: NDArray | None) -> float:
     if values is None or not values.any():
         return 1.0
     positive = values[values > 0]
-    return 2.0 ** round(math.log2(np.median(positive[:: len(positive) // 4096 | 1])))
+    return power_of_two(np.median(positive[:: len(positive) // 4096 | 1]))
 
 
 def _is_narrow(values: NDArray[Any] | None) -> bool:

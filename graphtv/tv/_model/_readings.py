@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
+from graphtv._losses import SQUARED, Loss
 from graphtv.graph import Graph, as_columns, grid_of, in_node_order
-from graphtv.tv._model._losses import LOSSES, check_bounds, check_readings
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Readings:
     # extremes of the readings and of what the bounds force: these two, for each channel.
     value_range: NDArray[np.float64]
     l1: NDArray[np.float64] | None = None  # the weight of |x|, which draws that range to 0
-    loss: str = "squared"
+    loss: Loss = SQUARED
 
     @classmethod
     def of(
@@ -33,7 +33,7 @@ class Readings:
         bounds: tuple[NDArray, NDArray] | None = None,
         unreachable: NDArray[np.bool_] | None = None,
         l1: NDArray[np.float64] | None = None,
-        loss: str = "squared",
+        loss: Loss = SQUARED,
     ) -> "Readings":
         low, high = values.min(axis=1, initial=np.inf), values.max(axis=1, initial=-np.inf)
         if bounds is not None:
@@ -81,7 +81,7 @@ def read(
     confidence: ArrayLike | None,
     bounds: Any,
     l1: ArrayLike = 0,
-    loss: str = "squared",
+    loss: Loss = SQUARED,
 ) -> Readings:
     """Check the user's arguments, and fill the gaps."""
     values = np.ascontiguousarray(as_columns(graph, signal, "signal").T)
@@ -97,9 +97,9 @@ def read(
         present = ~np.isnan(values)
         present = present[:1] if (present == present[:1]).all() else present
         weights = present * (1.0 if weights is None else weights)
-    check_readings(checks.check_choice(loss, "loss", LOSSES), signal, "signal")
+    loss.check_readings(signal, "signal")
     if limits is not None:
-        check_bounds(loss, values, weights is None or weights > 0, limits)
+        loss.check_bounds(values, weights is None or weights > 0, limits)
     return fill_gaps(graph, values, weights, limits, sparsity, loss)
 
 
@@ -109,7 +109,7 @@ def fill_gaps(
     weights: NDArray | None,
     limits: tuple[NDArray, NDArray] | None,
     sparsity: NDArray | None,
-    loss: str,
+    loss: Loss,
 ) -> Readings:
     """Where the weight is 0, put the nearest reading."""
     if weights is None or weights.all():

@@ -82,7 +82,7 @@ class Answer:
 
 def _error_bound(problem: Problem, certificate: Certificate, x: NDArray) -> float | None:
     """On the RMS distance from `x` to the minimiser, by the loss's strong convexity."""
-    if problem.loss == "squared":
+    if problem.loss.is_squared:
         bend = 1.0 if problem.confidence is None else float(problem.confidence.min())
         norm = certificate.error_norm(problem.strength)
     else:

@@ -30,6 +30,7 @@ class Method(NamedTuple):
     first_check: int
     start: Callable[..., Run]
     objection: Callable[[Problem], str | None]
+    checks_start: bool  # whether to certify the starting point too
 
 
 def method_of(solver: "Solver") -> Method:
@@ -47,7 +48,10 @@ class Solver(ABC):
         """Begin from `state`, or raise a ValueError if the problem is not one for this solver."""
 
     def _method(self) -> Method:
-        return Method(self._name, self._cost, self._first_check, self._start, self._objection)
+        is_dear = self._cost > 1  # a certificate is cheap, next to such an iteration
+        return Method(
+            self._name, self._cost, self._first_check, self._start, self._objection, is_dear
+        )
 
     def _objection(self, problem: Problem) -> str | None:
         """What this solver cannot do that the problem needs, to follow "cannot"."""
@@ -60,4 +64,4 @@ class Solver(ABC):
 
 def loss_objection(problem: Problem) -> str | None:
     """Only the dual solver takes a loss other than the squared one."""
-    return None if problem.loss == "squared" else f'take loss="{problem.loss}"'
+    return None if problem.loss.is_squared else f'take loss="{problem.loss.name}"'

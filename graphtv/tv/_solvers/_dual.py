@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from graphtv._runtime import run_together
 from graphtv.tv._certify._certificate import Certificate
+from graphtv.tv._kernels._losses import other_loss
 from graphtv.tv._kernels._packed import DISJOINT, PER_EDGE, Model, State, diagonal_metric
 from graphtv.tv._kernels._variants import Variant
 from graphtv.tv._layout import Layout
@@ -61,7 +62,7 @@ class Dual(Solver):
         self._schedule = schedule
 
     def _start(self, problem: Problem, model: Model, state: State) -> Run:
-        if problem.loss != "squared":
+        if not problem.loss.is_squared:
             return _LevelRun(problem, model, state)
         if self._schedule is None:
             return _DualRun(problem, model, state)
@@ -211,4 +212,14 @@ def schedule_iteration(layout: Layout, kind: int, sweeps: int) -> NDArray[np.int
 def run_tasks(layout: Layout, tasks: NDArray, steps: NDArray, model: Model, state: State) -> None:
     work = 2 * layout.n_slots * len(state.x)
     iterate = iteration_kernel(Variant.of(layout.links, model))
-    run_together(iterate, tasks, steps, layout.links, model, state, work=work, rounds=len(steps))
+    run_together(
+        iterate,
+        tasks,
+        steps,
+        layout.links,
+        model,
+        state,
+        other_loss(model),
+        work=work,
+        rounds=len(steps),
+    )

@@ -7,6 +7,7 @@ from functools import cache
 
 from numpy.typing import NDArray
 
+from graphtv._losses import Loss
 from graphtv._runtime import (
     WIDTH,
     Function,
@@ -64,9 +65,11 @@ _BLOCK = 16 * WIDTH
 
 @cache
 def iteration_kernel(variant: Variant) -> Function:
-    facts, other_loss = tuple(map(int, variant)), variant.other_loss
+    facts = tuple(map(int, variant))
 
-    def iterate(worker: Worker, steps: NDArray, links: Links, model: Model, state: State) -> None:
+    def iterate(
+        worker: Worker, steps: NDArray, links: Links, model: Model, state: State, loss: Loss | None
+    ) -> None:
         """Run all the tasks once for each row of `steps`."""
         require(facts, links, model, state)
         tasks = worker[0]
@@ -81,7 +84,7 @@ def iteration_kernel(variant: Variant) -> Function:
                 if job & DESCEND:
                     tau, theta = steps[iteration, 1], steps[iteration, 2]
                     for i in block:
-                        _descend(links, model, state, i, tau, theta, other_loss)
+                        _descend(links, model, state, i, tau, theta, loss)
             finish_task(worker)
 
     return variant.compile(iterate)
@@ -253,7 +256,7 @@ def _descend(
     i: int,
     tau: float,
     theta: float,
-    other_loss: bool | None,
+    loss: Loss | None,
 ) -> None:
     """A proximal step of x on the loss, along ``-strength * DᵀF``."""
     first, _, last = slots(links, i)
@@ -267,10 +270,10 @@ def _descend(
             outflow += weigh_flow(links, place, flow) * sign
         push = node_sum(links, i, outflow) * model.strength
         before = load(state.x, c, i)
-        if other_loss is None:
+        if loss is None:
             x = _squared_prox(model, c, i, before, push, tau)
         else:
-            x = prox(model, c, i, before, push, tau / load(model.inertia, 0, i))
+            x = prox(loss, model, c, i, before, push, tau / load(model.inertia, 0, i))
         store(state.x, c, i, x)
         store(state.ahead, c, i, x + (x - before) * theta)
 

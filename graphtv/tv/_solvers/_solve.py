@@ -13,9 +13,9 @@ from graphtv.tv._certify._flat import flattened
 from graphtv.tv._certify._order import Order
 from graphtv.tv._certify._squares import SquaresCertifier
 from graphtv.tv._kernels._exchange import export_flow, import_flow, import_signal
-from graphtv.tv._kernels._packed import State, pack_model, start_state
+from graphtv.tv._kernels._packed import Model, State, pack_model, start_state
 from graphtv.tv._model._problem import Problem
-from graphtv.tv._solvers._base import Solver, method_of
+from graphtv.tv._solvers._base import Method, Solver, method_of
 from graphtv.tv._solvers._dual import recover_multipliers
 
 # Slots to visit between returns to Python, where Ctrl-C is noticed: about a tenth of a second.
@@ -35,8 +35,15 @@ class Check(NamedTuple):
 class Solve:
     """One problem and its current answer."""
 
-    def __init__(self, problem: Problem, solver: Solver, state: State | None = None) -> None:
-        method = method_of(solver)
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver | Method,
+        state: State | None = None,
+        certifier: Callable[[Problem, Model], Certifier] | None = None,
+    ) -> None:
+        """`certifier` makes one for the packed problem; by default, that of denoising."""
+        method = solver if isinstance(solver, Method) else method_of(solver)
         if objection := method.objection(problem):
             remedy = 'pass solver="auto"'
             if problem.balls.owners == "squares" and method.name == "squares":
@@ -48,9 +55,9 @@ class Solve:
         self._x = self._state.x  # what the last certificate speaks of
         self._flat: NDArray | None = None
         self._order = Order(problem) if problem.balls.imposes_order else None
-        certifier = SquaresCertifier if problem.balls.owners == "squares" else Certifier
-        self._certify = certifier(problem, self._model)
-        self._checks_start = method.cost > 1  # cheap, next to such an iteration
+        usual = SquaresCertifier if problem.balls.owners == "squares" else Certifier
+        self.certifier = (certifier or usual)(problem, self._model)
+        self._checks_start = method.checks_start
 
     def warm_start(self, x: NDArray, flow: NDArray | None) -> None:
         """Start from a signal and a flow in the user's units, unless the readings are optimal."""
@@ -134,14 +141,15 @@ class Solve:
 
     def flow_getter(self, *, snapshot: bool) -> Callable[[], NDArray]:
         """A function that gives the flow of the last certificate, in the user's units."""
-        problem, packed, shrinks = self.problem, self._state.flow, self._certify.shrinks
+        problem, packed, shrinks = self.problem, self._state.flow, self.certifier.shrinks
         if snapshot:
             packed, shrinks = packed.copy(), shrinks.copy()
         return lambda: export_flow(problem, packed, shrinks).sum(axis=0) * problem.flow_unit
 
     def _certificate(self) -> Certificate:
-        self._x = self._state.x if self._order is None else self._order.enforce(self._state.x)
-        return self._certify(self._state._replace(x=self._x))
+        x = self._state.x if self._order is None else self._order.enforce(self._state.x)
+        self._x = self.certifier.feasible(x)
+        return self.certifier(self._state._replace(x=self._x))
 
     def _as_returned(self, check: Check, dtype: np.dtype, tol: float) -> Check:
         """Round the answer as the user's units will, and certify that."""
@@ -149,17 +157,17 @@ class Solve:
         if not problem.shift.any() and np.can_cast(self._x.dtype, dtype):
             return check
         self._x = problem.to_standard(problem.to_user(self._x.copy()).astype(dtype))
-        certificate = self._certify(self._state._replace(x=self._x))
+        certificate = self.certifier(self._state._replace(x=self._x))
         is_limit = check.certificate.gap <= min(tol, certificate.gap / _ROUNDING_DOMINATES)
         return Check(check.n_iter, certificate, check.at_precision_limit or is_limit)
 
     def _flat_certificate(self, tol: float) -> Certificate | None:
         """Make the flat signal the answer, if the current flow proves it good enough."""
-        if self._order is not None or type(self._certify) is not Certifier:
+        if self._order is not None or type(self.certifier) is not Certifier:
             return None
         if self._flat is None:
             self._flat = flattened(self.problem)
-        certificate = self._certify(self._state._replace(x=self._flat))
+        certificate = self.certifier(self._state._replace(x=self._flat))
         if certificate.gap > tol:
             return None
         self._x = self._flat

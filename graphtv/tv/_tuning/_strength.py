@@ -9,7 +9,6 @@ import numpy as np
 from graphtv._base import reporting
 from graphtv.graph import Graph
 from graphtv.tv._model._balls import Balls
-from graphtv.tv._model._losses import has_origin, variance_at
 from graphtv.tv._model._readings import Readings
 from graphtv.tv._tuning._noise import estimate_noise
 from graphtv.tv._tuning._risks import HeldOutRisk, Risk, SteinRisk
@@ -32,7 +31,7 @@ def choose_strength(
         sample = None
         if noise is None:
             graph, readings, balls = stand_in(graph, readings, balls)
-            sample = pieces(graph, readings) if readings.loss == "squared" else None
+            sample = pieces(graph, readings) if readings.loss.is_squared else None
         move = move_per_strength(graph, balls)
         is_gaussian = sample is not None and survey(*sample, np.random.default_rng(0)).is_gaussian
         if sample and is_gaussian and share_strength(graph, sample[0], balls):
@@ -60,7 +59,7 @@ def risk_for(
     if noise is None:
         if not is_gaussian:
             found = survey(graph, readings, np.random.default_rng(0))
-            if readings.loss != "squared" or not found.is_gaussian:
+            if not readings.loss.is_squared or not found.is_gaussian:
                 is_noisy = found.deviation > rounding
                 return HeldOutRisk(graph, readings, found, rng) if is_noisy else None
         noise = estimate_noise(graph, readings, rng)
@@ -71,10 +70,10 @@ def risk_for(
 def first_guess(readings: Readings, deviation: float) -> float:
     """A fair strength for a penalty that pulls on a lone node with a force of 1."""
     guess = 1.5 * deviation * readings.typical_confidence * math.sqrt(len(readings.values))
-    if has_origin(readings.loss):
+    if readings.loss.has_origin:
         level = np.average(readings.values, weights=readings.weights)
-        return guess / (float(variance_at(readings.loss, level)) or deviation)
-    return 2 * guess / deviation if readings.loss == "absolute" else guess
+        return guess / (float(readings.loss.variance(level)) or deviation)
+    return 2 * guess / deviation if readings.loss.kink else guess
 
 
 def least(risk: Callable[[float], float], guess: float) -> float:

@@ -12,7 +12,6 @@ from graphtv.tv._kernels._exchange import export_flow
 from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._model._balls import Balls
 from graphtv.tv._model._flows import Flows
-from graphtv.tv._model._losses import LOSSES, check_readings
 from graphtv.tv._model._penalties import balls_of
 from graphtv.tv._model._problem import Problem, pose
 from graphtv.tv._model._readings import Readings, read_bounds
