@@ -17,8 +17,7 @@ from graphtv._inverse._likelihood import stand_in, terms_of
 from graphtv._inverse._measurements import Measurements
 from graphtv._inverse._observation import Observation
 from graphtv._losses import loss_named
-from graphtv._tuning import random_signs
-from graphtv.tv.engine import least
+from graphtv._tuning import random_signs, search_near
 
 _TRIAL_ITERATIONS = 60
 _NUDGE = 0.3  # of the residuals
@@ -50,7 +49,7 @@ def cross_validated(
         return trials[strength].score
 
     with reporting.stage("Choosing the strength"):
-        strength = least(score, first_strength(measured, step))
+        strength = search_near(first_strength(measured, step), score).minimize(0).settings
     return strength, nearest(strength).result
 
 
@@ -64,7 +63,7 @@ def _try(
     fits = [(seen, _fitted(seen, result.x)) for seen in observations]
     misfit = sum(np.nansum(_misses(seen, fit) ** 2 / _variances(seen)) for seen, fit in fits)
     if not misfit:
-        return _Trial(-1e3, result, result)
+        return _Trial(0.0, result, result)
     count = sum(map(np.count_nonzero, signs))
     size = _NUDGE * math.sqrt(misfit / count)
     nudges = [_nudge(*fit, size * own) for fit, own in zip(fits, signs, strict=True)]
@@ -73,7 +72,7 @@ def _try(
     for (seen, fit), (_, weights) in zip(fits, nudges, strict=True):
         freedom += float(np.sum((_fitted(seen, other.x) - fit) * weights).real)
     spare = max(1 - freedom / count, 0.01)
-    return _Trial(math.log(misfit) - 2 * _PRICE * math.log(spare), result, other)
+    return _Trial(float(misfit) / spare ** (2 * _PRICE), result, other)
 
 
 def _is_tried(result: Result) -> bool:

@@ -1,7 +1,6 @@
 """What solvers, certificates and risk estimates may ask of a loss."""
 
 import math
-from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -73,14 +72,8 @@ class Loss(_Scale):
         """If it `has_origin`: the variance of a reading at this level, with a confidence of 1."""
         raise NotImplementedError
 
-    def thinned(
-        self, data: NDArray, weights: NDArray, keep: Callable[[NDArray], NDArray], share: float
-    ) -> tuple[NDArray, NDArray]:
-        """If it `has_origin`: the readings and weights that a `share` of the events would give.
-
-        There is a kind of event for each of the `logarithms`. `keep` takes the weighted masses,
-        with a row a kind, and returns the part of them that was drawn.
-        """
+    def from_events(self, events: NDArray, exposures: NDArray) -> tuple[NDArray, NDArray]:
+        """If it `has_origin`: readings and weights, from a count for each of its `logarithms`."""
         raise NotImplementedError
 
     @property

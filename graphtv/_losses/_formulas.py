@@ -1,7 +1,6 @@
 """One class a loss. To add one, write its class here, and list it at the end of the file."""
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -79,11 +78,8 @@ class Poisson(Loss):
     def variance(self, level: Numbers) -> Numbers:
         return level
 
-    def thinned(
-        self, data: NDArray, weights: NDArray, keep: Callable[[NDArray], NDArray], share: float
-    ) -> tuple[NDArray, NDArray]:
-        [events] = keep(np.array([weights * data]))
-        return events / np.where(weights > 0, share * weights, 1), share * weights
+    def from_events(self, events: NDArray, exposures: NDArray) -> tuple[NDArray, NDArray]:
+        return events[0] / np.where(exposures > 0, exposures, 1), exposures
 
 
 class Binomial(Loss):
@@ -132,12 +128,9 @@ class Binomial(Loss):
     def variance(self, level: Numbers) -> Numbers:
         return level * (1 - level / self.top)
 
-    def thinned(
-        self, data: NDArray, weights: NDArray, keep: Callable[[NDArray], NDArray], share: float
-    ) -> tuple[NDArray, NDArray]:
-        successes, failures = keep(weights * np.array([data, self.top - data]))
-        trials = (successes + failures) / self.top
-        return successes / np.where(trials > 0, trials, 1), trials
+    def from_events(self, events: NDArray, exposures: NDArray) -> tuple[NDArray, NDArray]:
+        trials = events.sum(axis=0)
+        return events[0] / np.where(trials > 0, trials, 1), trials
 
 
 def _deviance(x: Numbers, data: Numbers, excess: Numbers) -> Numbers:

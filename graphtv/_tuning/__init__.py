@@ -1,3 +1,13 @@
-"""Choosing a filter's settings from the data: one search, and the estimates of error to search."""
+"""Choosing a filter's settings from the data.
 
-from graphtv._tuning._stein import NUDGE, random_signs, risk, trace
+A `Risk` lists variants of the data, and scores the filter's answers to them. A `Search` finds the
+settings of least risk. Neither knows what the filter is.
+"""
+
+from graphtv._tuning._choice import gaussian_noise, risk_for
+from graphtv._tuning._noise import estimate_noise
+from graphtv._tuning._risk import Risk
+from graphtv._tuning._sample import Sample, samples_of
+from graphtv._tuning._search import Point, Search, search_near
+from graphtv._tuning._stein import Stein, random_signs
+from graphtv._tuning._thinning import Thinning

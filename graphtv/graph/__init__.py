@@ -10,6 +10,7 @@ from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points
 from graphtv.graph._builders import grid_graph, mesh_graph, product_graph
 from graphtv.graph._components import component_means, components_of, reaches
+from graphtv.graph._gaps import close_gaps, nearest_readings
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
 from graphtv.graph._knn import in_unit_cube, knn_graph, on_unit_sphere

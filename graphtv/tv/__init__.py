@@ -11,9 +11,16 @@ from graphtv.tv._denoise import denoise
 from graphtv.tv._higher._penalties import TGV, TrendFilter
 from graphtv.tv._model._contrast import contrast_weights
 from graphtv.tv._model._penalties import DCTV, AnisotropicTV, IsotropicTV, MaxTV, Penalty, SquaresTV
-from graphtv.tv._rounds import Accuracy, Rounds, prepare_rounds
+from graphtv.tv._rounds import (
+    Accuracy,
+    Rounds,
+    Trials,
+    best_strength,
+    equivalent_strength,
+    noise_level,
+    prepare_rounds,
+)
 from graphtv.tv._solvers._dual import Dual, Schedule
-from graphtv.tv._tuning._trials import Trials, best_strength, equivalent_strength, noise_level
 
 if TYPE_CHECKING:
     from graphtv.tv._solvers._chains import Chains

@@ -20,7 +20,7 @@ from graphtv.tv._solvers._answer import Answer
 from graphtv.tv._solvers._base import Solver, method_of
 from graphtv.tv._solvers._choice import fastest, narrowed, solver_named
 from graphtv.tv._solvers._solve import Solve
-from graphtv.tv._tuning._strength import choose_strength
+from graphtv.tv._strength import choose_strength
 
 DEFAULT_PENALTY = DCTV()
 _FAINT = 1e-7  # a strength, over the range of the readings

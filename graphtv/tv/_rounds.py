@@ -1,4 +1,4 @@
-"""Reweighted DCTV: one solve after another on the same edges, each resuming the last."""
+"""What a task needs beyond `denoise`: estimates for its own settings, and series of solves."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Result
+from graphtv._tuning import estimate_noise
 from graphtv.graph import Graph, with_weights
 from graphtv.tv._layout import layout_of
-from graphtv.tv._model._penalties import DCTV, balls_of
+from graphtv.tv._model._penalties import DCTV, Penalty, balls_of
 from graphtv.tv._model._problem import pose
 from graphtv.tv._model._readings import Readings, read
 from graphtv.tv._solvers._answer import Answer
 from graphtv.tv._solvers._dual import Dual
 from graphtv.tv._solvers._solve import Solve
+from graphtv.tv._strength import choose_strength, move_per_strength
 
 _MAX_ITER = 100_000
 
@@ -68,3 +70,38 @@ class Rounds:
         self._last = None  # so that its model's memory serves the next
         self._last = Solve(problem, Dual(), state)
         return self._last, readings
+
+
+def noise_level(graph: Graph, signal: NDArray, rng: np.random.Generator) -> float:
+    """The standard deviation of the white noise in a signal."""
+    return estimate_noise(graph, read(graph, signal, None, None), rng)
+
+
+def best_strength(graph: Graph, signal: NDArray, penalty: Penalty, noise: float) -> float:
+    """The strength of least estimated risk, under white noise of a known level."""
+    readings, balls = read(graph, signal, None, None), balls_of(penalty, graph)
+    return choose_strength(graph, readings, balls, np.random.default_rng(0), noise)
+
+
+def equivalent_strength(old: tuple[Graph, Penalty], new: tuple[Graph, Penalty]) -> float:
+    """The strength that smooths as much in the `new` model as a strength of 1 does in the `old`."""
+    before, after = (move_per_strength(g, balls_of(penalty, g)) for g, penalty in (old, new))
+    return before / after if before else 1.0
+
+
+class Trials:
+    """Rough solves for one signal, to rank settings. Their graphs differ in weights alone."""
+
+    def __init__(self, graph: Graph, signal: NDArray, tol: float, max_iter: int) -> None:
+        self._readings, self._limits = read(graph, signal, None, None), (tol, max_iter)
+
+    def solve(self, graph: Graph, strength: float, penalty: Penalty) -> NDArray:
+        """The answer, with a row a channel."""
+        readings = self._readings
+        if not strength:
+            if not readings.has_gaps:
+                return readings.values
+            readings, strength = readings.pinned(), 1.0
+        solve = Solve(pose(graph, readings, strength, balls_of(penalty, graph)), Dual())
+        solve.run(*self._limits)
+        return solve.signal()

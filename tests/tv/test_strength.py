@@ -4,14 +4,14 @@ import warnings
 
 import numpy as np
 import pytest
+from graphtv.tv._tuning import _stand_in
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import graphtv as gt
+from graphtv._tuning._noise import estimate_noise
+from graphtv._tuning._survey import survey
 from graphtv.tv._model._readings import read
-from graphtv.tv._tuning import _stand_in
-from graphtv.tv._tuning._noise import estimate_noise
-from graphtv.tv._tuning._survey import survey
 from tests.tv.cases import irregular, rms
 
 POINTS = np.random.default_rng(0).random((2500, 2))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from graphtv import tv
 from graphtv._base import Result
-from graphtv._tuning import NUDGE, random_signs, risk, trace
+from graphtv._tuning import Stein, random_signs
 from graphtv.graph import knn_graph
 from graphtv.sensors._maps import FEWEST_STATIONS, Field, Sharp, Smooth
 from graphtv.sensors._models._total_variation import Choice, Solving, smooth
@@ -101,7 +101,7 @@ def _kriging(contest: Contest, earlier: list[Candidate]) -> Candidate | None:
     guesses, spreads = field.left_out
     doubts = (field.noise / spreads) ** 2 if field.noise else 0 * spreads
     moves = doubts * (guesses - network.values)
-    estimate = noise * math.sqrt(risk(np.mean((moves / noise) ** 2), 1 - doubts.mean()))
+    estimate = noise * math.sqrt(np.mean((moves / noise) ** 2) + 2 * (1 - doubts.mean()))
     answer = Answer(network.values + moves, field, None, field.noise)
     return Candidate("kriging", estimate, lambda: guesses[0], lambda: answer)
 
@@ -124,6 +124,8 @@ def _second_order(contest: Contest, earlier: list[Candidate]) -> Candidate | Non
         return None
     # A small part of the globe is flat.
     graph = knn_graph(points[:, points.std(axis=0) >= 0.05 * points.std(axis=0).max()], 6)
+    signs = random_signs(np.random.default_rng(0), (min(1000 // len(values) + 1, 4), len(values)))
+    stein = Stein(values.astype(np.float64), noise, signs)
 
     def solve(signal: NDArray, setting: tuple[float, float], how: Solving) -> Result:
         strength, penalty = setting[0] * noise, tv.TGV(setting[1])
@@ -136,14 +138,10 @@ def _second_order(contest: Contest, earlier: list[Candidate]) -> Candidate | Non
             return solve(signal - values.mean(), setting, Solving(None, _TGV_TOL)).x + values.mean()
 
     def estimate(setting: tuple[float, float]) -> float:
-        signs = random_signs(
-            np.random.default_rng(0), (min(1000 // len(values) + 1, 4), len(values))
-        )
-        plain = trial(values, setting)
-        responses = np.array([trial(values + NUDGE * noise * s, setting) - plain for s in signs])
-        freedom = max(trace(signs, responses) / signs.size / NUDGE / noise, 0)
+        misfit, freedom = stein.misfit_and_freedom([trial(x, setting) for x, _ in stein.variants])
+        freedom = max(freedom, 0)
         freedom += math.sqrt(2 * freedom / signs.size)  # so that a lucky probe wins nothing
-        return noise * math.sqrt(risk(np.mean(((plain - values) / noise) ** 2), freedom))
+        return noise * math.sqrt(misfit + 2 * freedom)
 
     least, best = math.nan, _TGV_SETTINGS[0]
     if not math.isnan(choice.risk):

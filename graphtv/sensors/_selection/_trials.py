@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from graphtv import tv
 from graphtv._base import reporting
-from graphtv._tuning import NUDGE, random_signs, risk, trace
+from graphtv._tuning import Stein, random_signs
 from graphtv.graph import Graph
 from graphtv.sensors._models._baseline import baseline
 from graphtv.sensors._models._dynamics import corrections
@@ -80,19 +80,19 @@ class Risk:
         rng: np.random.Generator,
     ) -> None:
         context, rows, weights = holdout
-        signs = random_signs(rng, (len(weights) + 1, *context.values.shape))
-        signs[0] = 0
-        copies = [context.holding(context.values + NUDGE * noise * sign) for sign in signs]
-        residuals = np.array([(copy.values - baseline(copy, patterns))[rows] for copy in copies])
+        signs = random_signs(rng, (len(weights) + 1, *context.values.shape))[1:]
+        # The baseline is fitted to longer stretches than the sample, and follows the nudges too.
+        nudged = Stein(context.values.astype(np.float64), noise, signs).variants
+        copies = [context.holding(values) for values, _ in nudged]
+        self._baselines = np.array([baseline(copy, patterns)[rows] for copy in copies])
+        residuals = np.array([copy.values[rows] for copy in copies]) - self._baselines
         self.patterns, self.noise = patterns, noise
-        self._residuals, self._signs = residuals, signs[1:, rows]
+        self._stein = Stein(copies[0].values[rows], noise, signs[:, rows])
         self._solve = _Solver(residuals, graphs, noise)
 
     def __call__(self, settings: Settings, fronts: Fronts | None = None) -> float:
-        moves = (self._solve(settings, fronts) - self._residuals) / self.noise
-        responses = moves[1:] - moves[0]
-        freedom = 1 + trace(self._signs, responses) / np.sum(~np.isnan(responses)) / NUDGE
-        return self.noise * math.sqrt(max(risk(np.nanmean(moves[0] ** 2), freedom), 0))
+        risk = self._stein(list(self._baselines + self._solve(settings, fronts)))
+        return self.noise * math.sqrt(max(risk, 0))
 
 
 def noise_level(sample: Network, rng: np.random.Generator) -> float:

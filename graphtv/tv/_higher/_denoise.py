@@ -40,7 +40,7 @@ def denoise_higher(
     if strength is None and has_rows:
         from graphtv.tv._higher._tuning import choose
 
-        strength, chosen, near = choose(graph, readings, penalty, rng)
+        strength, chosen, near = choose(graph, readings, penalty, differences.is_banded, rng)
         if chosen != penalty:
             penalty, differences = chosen, differences_of(chosen, graph)
 

@@ -1,28 +1,28 @@
 """Choosing the strength for a penalty of higher order, and TGV's ratio."""
 
-from functools import cache, partial
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import reporting
+from graphtv._tuning import Search, search_near
 from graphtv.graph import Graph
-from graphtv.tv._higher._differences import Differences
 from graphtv.tv._higher._interior import interior_minimum
 from graphtv.tv._higher._penalties import TGV, USUAL_RATIO, TrendFilter, differences_of
 from graphtv.tv._higher._primal_dual import LANES, PrimalDual
 from graphtv.tv._higher._program import Point, Program
 from graphtv.tv._model._penalties import Penalty
 from graphtv.tv._model._readings import Readings
-from graphtv.tv._tuning._risks import Trial
-from graphtv.tv._tuning._strength import first_guess, least, risk_for
+from graphtv.tv._strength import Trial, trial_of
 
 _TOL = 1e-4  # of the trials that an interior-point method solves
 _STEPS = 60  # of the others, from the last; the first takes thrice as many
-# From the usual ratio down, or else up, with the factor by which the best strength then moves on
-# simulated roofs, waves and steps.
-_PATHS = ((1.0, 1.5), (0.5, 1.8)), ((4.0, 1.0),)
+# For each doubling of the usual ratio, the factor by which the best strength moves on simulated
+# roofs, waves and steps.
+_FACTORS = {-2: 2.7, -1: 1.5, 0: 1.0, 1: 1.0}
+_STRENGTH, _RATIO = range(2)
 
 
 class Choice(NamedTuple):
@@ -31,66 +31,53 @@ class Choice(NamedTuple):
     start: Point | None = None  # near the answer
 
 
-def choose(graph: Graph, readings: Readings, penalty: Penalty, rng: np.random.Generator) -> Choice:
+def choose(
+    graph: Graph, readings: Readings, penalty: Penalty, is_line: bool, rng: np.random.Generator
+) -> Choice:
+    """On a line, knots can lie further apart than a sample's pieces are long."""
     with reporting.stage("Choosing the strength"):
-        risk = risk_for(graph, readings, rng)
-        if risk is None:
+        if (trial := trial_of(graph, readings, rng, may_sample=not is_line)) is None:
             return Choice(0.0, penalty)
-        trials, differences = _Trials(risk.variants), differences_of(penalty, graph)
-        guess = first_guess(readings, risk.deviation) * graph.n_nodes
-        guess /= abs(differences.matrix[:, : graph.n_nodes]).sum()
+        trials, n_nodes = _Trials(trial), trial.graph.n_nodes
+        guess = trial.guess * n_nodes / abs(trials.differences(penalty).matrix[:, :n_nodes]).sum()
         if isinstance(penalty, TrendFilter):
             # Twice the distance between knots takes this power of 2 more strength.
-            power, spacing = (penalty.order + 0.5, 16) if differences.is_banded else (1, 4)
+            power, spacing = (penalty.order + 0.5, 16) if is_line else (1, 4)
             trials.steps *= 2**penalty.order
+            search = search_near(spacing, lambda reach: trials((guess * reach**power, penalty)))
+            return Choice(guess * search.minimize(0).settings ** power, penalty, trials.last)
 
-            def at(reach: float) -> float:
-                return risk(partial(trials, differences), guess * reach**power)
+        def settings_at(point: tuple[float, ...]) -> tuple[float, Penalty]:
+            strength = 3 * guess * 2 ** point[_STRENGTH] * _FACTORS[round(point[_RATIO])]
+            return strength, TGV(USUAL_RATIO * 2 ** point[_RATIO]) if is_open else penalty
 
-            return Choice(guess * least(at, spacing) ** power, penalty, trials.last)
-
-        assert isinstance(penalty, TGV)
-        smoother = cache(lambda ratio: partial(trials, differences_of(TGV(ratio), graph)))
-        ratio = USUAL_RATIO if penalty.ratio == "auto" else penalty.ratio
-        score = cache(lambda ratio, strength: risk(smoother(ratio), strength))
-        strength = least(partial(score, ratio), 3 * guess)
-        if penalty.ratio != "auto":
-            return Choice(strength, penalty, trials.last)
-        for path in _PATHS:
-            for next_ratio, factor in path:
-                if score(next_ratio, factor * strength) >= score(ratio, strength):
-                    break
-                ratio, strength = next_ratio, factor * strength
-            if ratio != USUAL_RATIO:
-                strength *= min(1, 0.7, 1.4, key=lambda factor: score(ratio, factor * strength))
-                break
-        return Choice(strength, TGV(ratio), trials.last)
+        is_open = penalty == TGV()
+        best = Search(cache(trials), settings_at, (0, 0), (-12, -2), (12, 1)).minimize(_STRENGTH)
+        if is_open and (best := best.descend([_RATIO], -1)).point[_RATIO]:
+            best = best.descend([_STRENGTH], 0.5)
+        return Choice(*best.settings, trials.last)
 
 
 class _Trials:
-    """Solves all the variants of the readings together, when the first is asked for."""
+    """Solves all the variants of the readings together, and gives the risk."""
 
-    def __init__(self, variants: list[Readings]) -> None:
-        self._variants = variants
+    def __init__(self, trial: Trial) -> None:
+        self._trial, self.steps = trial, _STEPS
         self._methods: list[PrimalDual] = []
-        self._posed: tuple[Differences, Program] | None = None
-        self._answers: dict[int, NDArray] = {}
-        self.steps = _STEPS
+        self._posed: tuple[Penalty, Program] | None = None
+        self.differences = lru_cache(1)(lambda penalty: differences_of(penalty, trial.graph))
 
-    def __call__(
-        self, differences: Differences, readings: Readings, strength: float, *_: object
-    ) -> Trial:
-        if readings is self._variants[0]:
-            if self._posed is None or self._posed[0] is not differences:
-                self._posed = differences, Program.of(differences, readings, strength)
-            programs = [self._posed[1].with_readings(each, strength) for each in self._variants]
-            answers = map(programs[0].to_user, self._solve(programs))
-            self._answers = dict(zip(map(id, self._variants), answers, strict=True))
-        return Trial(self._answers[id(readings)], 0)
+    def __call__(self, settings: tuple[float, Penalty]) -> float:
+        (strength, penalty), trial = settings, self._trial
+        if self._posed is None or self._posed[0] != penalty:
+            self._posed = penalty, Program.of(self.differences(penalty), trial.readings, strength)
+        programs = [self._posed[1].with_readings(each, strength) for each in trial.variants]
+        return trial.risk([programs[0].to_user(z) for z in self._solve(programs)])
 
     @property
     def last(self) -> Point | None:
-        return self._methods[0].point() if self._methods else None
+        """The latest answer, if it is one on the whole graph."""
+        return self._methods[0].point() if self._methods and self._trial.nodes is None else None
 
     def _solve(self, programs: list[Program]) -> list[NDArray]:
         if programs[0].is_banded:

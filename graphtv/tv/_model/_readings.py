@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
 from graphtv._losses import SQUARED, Loss
-from graphtv.graph import Graph, as_columns, grid_of, in_node_order
+from graphtv.graph import Graph, as_columns, in_node_order, nearest_readings
 
 
 @dataclass(frozen=True)
@@ -128,28 +128,6 @@ def fill_gaps(
     weights = np.where(sources < 0, weights.max() or 1.0, weights)
     sparsity = None if sparsity is None else sparsity * ~unreachable
     return Readings.of(values, weights, limits, unreachable, sparsity, loss)
-
-
-def nearest_readings(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.integer]:
-    """For each node, the observed node that is the fewest edges away; negative if there is none."""
-    if observed.all() or not observed.any():
-        return np.where(observed, np.arange(len(observed)), -1)
-    if grid := grid_of(graph):
-        from scipy.ndimage import distance_transform_cdt
-
-        gaps = ~observed.reshape(grid.shape)
-        nearest = distance_transform_cdt(gaps, "taxicab", False, return_indices=True)
-        return np.ravel_multi_index(tuple(nearest), grid.shape).ravel()
-    from scipy.sparse.csgraph import dijkstra
-
-    return dijkstra(
-        graph.adjacency(),
-        directed=False,
-        indices=np.flatnonzero(observed),
-        unweighted=True,
-        min_only=True,
-        return_predecessors=True,
-    )[2]
 
 
 def _read_l1(graph: Graph, l1: ArrayLike, channels: int) -> NDArray[np.float64] | None:

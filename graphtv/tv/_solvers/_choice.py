@@ -66,12 +66,20 @@ def _most_neighbors(graph: Graph) -> int:
     return 2 if grid_of(graph) else int(np.bincount(graph.edges.ravel()).max(initial=0))
 
 
-def narrowed(problem: Problem, tol: float) -> Problem:
-    """A large, plain problem in float32, which is twice as fast, if `tol` leaves ample room."""
+def narrowed(problem: Problem, tol: float, size: int = 0) -> Problem:
+    """A large, plain problem in float32, which is twice as fast, if `tol` leaves ample room.
+
+    A sample gives the `size` of the whole, so that both use the same kernels.
+    """
     data, balls = problem.data, problem.balls
     extras = problem.confidence, problem.bounds, problem.l1, balls.radii, balls.limits
     is_plain = all(extra is None for extra in extras) and not (balls.huber or problem.shift.any())
-    if data.dtype == np.float32 or data.size < _LARGE or not is_plain or not problem.graph.n_edges:
+    if (
+        data.dtype == np.float32
+        or max(size, data.size) < _LARGE
+        or not is_plain
+        or not problem.graph.n_edges
+    ):
         return problem
     rounding = 2.0**-24 * float(np.abs(problem.value_range).max())
     cost = min(np.median(_sampled_edges(problem)[0]), 1) ** 2 / 8  # of a node, at the least

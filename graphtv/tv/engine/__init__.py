@@ -23,5 +23,4 @@ from graphtv.tv._solvers._chains import lattice_shape, line_costs
 from graphtv.tv._solvers._penalty_prox import PenaltyProx
 from graphtv.tv._solvers._solve import Check, Solve
 from graphtv.tv._solvers._split import Split
-from graphtv.tv._tuning._smoother import move_per_strength
-from graphtv.tv._tuning._strength import least
+from graphtv.tv._strength import move_per_strength

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph
-from graphtv.tv._model._readings import Readings
-from graphtv.tv._tuning._neighbors import Neighbors
-from graphtv.tv._tuning._noise import close_gaps
+from graphtv._tuning._neighbors import Neighbors
+from graphtv._tuning._risk import Readings
+from graphtv.graph import Graph, close_gaps
 
 # These were set on simulated counts, shares, rounding and Student's t, against Gaussian noise on
 # the same fields and on photographs.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph, grid_of
-from graphtv.tv._model._readings import Readings, nearest_readings
+from graphtv._tuning._risk import Readings
+from graphtv.graph import Graph, close_gaps, grid_of
 
 _PROBE_ENTRIES = 50_000
 _ORDERS = 3
@@ -71,14 +71,6 @@ def _flat_nodes(graph: Graph, values: NDArray) -> NDArray[np.bool_]:
     if tied.mean() > 0.5:
         return np.bincount(graph.edges[tied].ravel(), minlength=graph.n_nodes) > 0
     return np.bincount(graph.edges[~tied].ravel(), minlength=graph.n_nodes) == 0
-
-
-def close_gaps(graph: Graph, observed: NDArray[np.bool_]) -> Graph:
-    """Merge each missing node into its nearest reading, which leaves a graph of readings."""
-    sources = nearest_readings(graph, observed)
-    edges = np.where(sources < 0, -1, (np.cumsum(observed) - 1)[sources.clip(0)])[graph.edges]
-    between = (edges[:, 0] != edges[:, 1]) & (edges >= 0).all(axis=1)
-    return Graph(edges[between], graph.weights[between], n_nodes=int(observed.sum()))
 
 
 def _high_pass(graph: Graph) -> Callable[[NDArray], NDArray]:

@@ -1,0 +1,45 @@
+"""What a risk estimate is, and what it knows of the data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._losses import Loss
+
+
+class Readings(Protocol):
+    """Arrays have one row a channel, and one column a node. A gap holds the nearest reading."""
+
+    @property
+    def values(self) -> NDArray[np.floating]: ...
+    @property
+    def confidence(self) -> NDArray[np.float64] | None: ...
+    @property
+    def weights(self) -> NDArray[np.float64]: ...
+    @property
+    def typical_confidence(self) -> float: ...
+    @property
+    def loss(self) -> Loss: ...
+
+
+class Variant(NamedTuple):
+    """The readings, changed in some way: nudged, thinned, or with some of them hidden."""
+
+    values: NDArray
+    confidence: NDArray | None = None  # None if it is that of the readings
+
+
+class Risk(Protocol):
+    """An estimate of a filter's error, up to a constant, from its answers to a few `variants`.
+
+    The variants are the same for every setting, so the estimate changes smoothly with the setting.
+    """
+
+    variants: list[Variant]
+    deviation: float  # of the noise in a typical reading, from which to guess a first setting
+    # If so, an iterative filter must take the same steps on all variants, so its error cancels.
+    is_paired: bool
+
+    def __call__(self, answers: Sequence[NDArray]) -> float: ...

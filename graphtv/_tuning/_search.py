@@ -1,0 +1,68 @@
+"""The search for the settings of least risk."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import product
+from typing import Generic, NamedTuple, TypeVar
+
+Settings = TypeVar("Settings")
+Point = tuple[float, ...]  # base-2 logarithms of the settings, so a step of 1 doubles one
+
+_MOST_DOUBLINGS = 12
+
+
+class Search(NamedTuple, Generic[Settings]):
+    """A point in a box of settings. Its methods return the search as it stands after them.
+
+    `risk_of` gives positive numbers. It is asked repeatedly, so it should remember its answers.
+    """
+
+    risk_of: Callable[[Settings], float]
+    settings_at: Callable[[Point], Settings]
+    point: Point
+    lowest: Point
+    highest: Point
+    least_gain: float = 1e-4  # the share of the risk that a step must save
+
+    @property
+    def settings(self) -> Settings:
+        return self.settings_at(self.point)
+
+    @property
+    def risk(self) -> float:
+        return self.risk_of(self.settings)
+
+    def moved(self, axis: int, value: float) -> "Search[Settings]":
+        value = min(max(value, self.lowest[axis]), self.highest[axis])
+        return self._replace(point=(*self.point[:axis], value, *self.point[axis + 1 :]))
+
+    def stepped(self, axis: int, step: float) -> "Search[Settings]":
+        return self.moved(axis, self.point[axis] + step)
+
+    def descend(self, axes: Sequence[int], step: float) -> "Search[Settings]":
+        """Walk along each axis in turn, either way, for as long as that gains anything."""
+        best, start = self, None
+        while best is not start:
+            start = best
+            for axis, move in product(axes, (step, -step)):
+                trial = best.stepped(axis, move)
+                while trial.risk < (1 - self.least_gain) * best.risk:
+                    best, trial = trial, trial.stepped(axis, move)
+        return best
+
+    def minimize(self, axis: int) -> "Search[Settings]":
+        """Downhill by doublings, then by a half step, and last to the vertex of a parabola."""
+        best = self.descend([axis], 1)
+        # The risk rises faster below its minimum than above.
+        best = min(best, best.stepped(axis, -0.5), key=lambda search: search.risk)
+        left, middle, right = (best.stepped(axis, step).risk for step in (-0.5, 0, 0.5))
+        curvature = left - 2 * middle + right
+        offset = (left - right) / (2 * curvature) if 0 < curvature < math.inf else 0.0
+        return best.stepped(axis, 0.5 * min(max(offset, -1.0), 1.0))
+
+
+def search_near(guess: float, risk_of: Callable[[float], float]) -> Search[float]:
+    """For a single positive setting."""
+    reach = _MOST_DOUBLINGS
+    return Search(cache(risk_of), lambda point: guess * 2.0 ** point[0], (0,), (-reach,), (reach,))

@@ -1,0 +1,169 @@
+"""``strength="auto"``: total variation, as a filter for `graphtv._tuning` to tune."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._base import reporting
+from graphtv._tuning import (
+    Risk,
+    Sample,
+    Thinning,
+    gaussian_noise,
+    risk_for,
+    samples_of,
+    search_near,
+)
+from graphtv.graph import Graph, close_gaps, is_weighted
+from graphtv.tv._model._balls import Balls
+from graphtv.tv._model._problem import pose
+from graphtv.tv._model._readings import Readings, fill_gaps
+from graphtv.tv._solvers._choice import fastest, narrowed
+from graphtv.tv._solvers._dual import Dual
+from graphtv.tv._solvers._solve import Solve
+
+_TOL, _MAX_ITER = 2e-3, 2000  # trial solves need only rank the strengths
+# With fewer readings than this share of the nodes, solves are slow and the strength matters little.
+_SPARSE = 0.1
+
+
+class Trial(NamedTuple):
+    """The problem on which strengths are tried: the user's, or a sample of it."""
+
+    graph: Graph
+    nodes: NDArray | None  # of the sample
+    readings: Readings
+    risk: Risk
+    variants: list[Readings]
+
+    @property
+    def guess(self) -> float:
+        """A fair strength for a penalty that pulls on a lone node with a force of 1."""
+        readings, deviation = self.readings, self.risk.deviation
+        guess = 1.5 * deviation * readings.typical_confidence * math.sqrt(len(readings.values))
+        if readings.loss.has_origin:
+            level = np.average(readings.values, weights=readings.weights)
+            return guess / (float(readings.loss.variance(level)) or deviation)
+        return 2 * guess / deviation if readings.loss.kink else guess
+
+
+def trial_of(
+    graph: Graph,
+    readings: Readings,
+    rng: np.random.Generator,
+    noise: float | None = None,
+    *,
+    may_sample: bool,
+) -> Trial | None:
+    """For the readings' own noise, or for white noise of a given level. None if there is none."""
+    samples = samples_of(graph, readings.values) if may_sample else None
+    nodes, importance = None, 1.0
+    if samples is not None:
+        even, sample = samples
+        noise = gaussian_noise(even.graph, _readings_at(even, readings), rng)
+        readings, (graph, nodes, importance) = _readings_at(sample, readings), sample
+    elif noise is None:
+        noise = gaussian_noise(graph, readings, rng)
+    if (risk := risk_for(graph, readings, noise, rng, importance)) is None:
+        return None
+    extras = readings.bounds, readings.l1, readings.loss
+    variants = [
+        Readings.of(values, readings.confidence, readings.bounds, None, *extras[1:])
+        if confidence is None
+        else fill_gaps(graph, values, confidence, *extras)
+        for values, confidence in risk.variants
+    ]
+    return Trial(graph, nodes, readings, risk, variants)
+
+
+def choose_strength(
+    graph: Graph,
+    readings: Readings,
+    balls: Balls,
+    rng: np.random.Generator,
+    noise: float | None = None,
+) -> float:
+    """The best strength for the readings' own noise, or for white noise of a given level."""
+    may_sample = noise is None and balls.limits is None  # which belong to the whole graph's edges
+    is_read = readings.weights.max(axis=0) > 0
+    with reporting.stage("Choosing the strength"):
+        if may_sample and graph.n_edges and 0 < is_read.mean() < _SPARSE:
+            sample = Sample(close_gaps(graph, is_read), np.flatnonzero(is_read))
+            graph, readings = sample.graph, _readings_at(sample, readings)
+            balls = _balls_at(sample.nodes, balls)
+        move = move_per_strength(graph, balls)
+        trial = trial_of(graph, readings, rng, noise, may_sample=may_sample) if move else None
+        if trial is None:
+            return 0.0
+        balls, size = _balls_at(trial.nodes, balls), readings.values.size
+        smooth = _smoother(trial, trial.variants, balls, size)
+        search = search_near(trial.guess / move, lambda strength: trial.risk(smooth(strength)))
+        search = search.minimize(0)
+        if isinstance(trial.risk, Thinning):
+            whole = _smoother(trial, [trial.readings], balls, size)
+            search = trial.risk.without_zeros(search, trial.graph, lambda s: whole(s)[0])
+        return search.settings
+
+
+def _smoother(
+    trial: Trial, variants: list[Readings], balls: Balls, size: int
+) -> Callable[[float], list[NDArray]]:
+    """Rough answers to all the variants. The whole problem has `size` entries."""
+    starts: dict[int, tuple[NDArray, Callable[[], NDArray]]] = {}
+
+    def smooth(strength: float) -> list[NDArray]:
+        answers, tol, max_iter = [], _TOL, _MAX_ITER
+        for number, readings in enumerate(variants):
+            problem = pose(trial.graph, readings, strength, balls)
+            # One solve may have to repeat another step for step, which a direct method cannot.
+            if balls.owners == "squares":
+                solve = Solve(problem, fastest(problem, _TOL))
+            else:
+                solve = Solve(narrowed(problem, _TOL, size), Dual())
+            if number in starts:
+                x, flow = starts[number]
+                solve.warm_start(x.clip(*np.hsplit(readings.value_range, 2)), flow())
+            n_iter = solve.run(tol, max_iter).n_iter
+            answers.append(solve.signal())
+            if trial.risk.is_paired:
+                tol, max_iter = 0, n_iter
+            else:
+                starts[number] = answers[-1], solve.flow_getter(snapshot=False)
+        return answers
+
+    return smooth
+
+
+def _readings_at(sample: Sample, readings: Readings) -> Readings:
+    def kept(rows: NDArray) -> NDArray:
+        return np.ascontiguousarray(rows[:, sample.nodes]) if rows.shape[1] > 1 else rows
+
+    weights = None if readings.confidence is None else kept(readings.weights)
+    bounds = readings.bounds and (kept(readings.bounds[0]), kept(readings.bounds[1]))
+    l1 = None if readings.l1 is None else kept(readings.l1)
+    return fill_gaps(sample.graph, kept(readings.values), weights, bounds, l1, readings.loss)
+
+
+def _balls_at(nodes: NDArray | None, balls: Balls) -> Balls:
+    return (
+        balls if balls.radii is None or nodes is None else balls._replace(radii=balls.radii[nodes])
+    )
+
+
+def move_per_strength(graph: Graph, balls: Balls) -> float:
+    """Roughly how far unit strength can move a node that stands out from its neighbours."""
+    if not graph.n_edges:
+        return 0.0
+    degree = max(2 * graph.n_edges / graph.n_nodes, 1.0)
+    root = 1.0 if not is_weighted(graph) else float(np.sqrt(graph.weights).mean())
+    radius = 1.0 if balls.radii is None else float(balls.radii.mean())
+    if balls.limits is not None:
+        finite = balls.limits[np.isfinite(balls.limits)]
+        radius = float(finite.mean()) if finite.size else 0.0
+    flows = {"shared": 1.0, "first": math.sqrt(2), "squares": math.sqrt(2), "each": 2.0}[
+        balls.owners
+    ]
+    return root * radius * flows * degree ** (1 - 1 / balls.norm)

@@ -1,1 +1,0 @@
-"""Estimating the noise, and choosing the strength."""
