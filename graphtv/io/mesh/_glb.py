@@ -75,7 +75,7 @@ class GlbFile(MeshFile):
                     for p in self._primitives
                 ]
             )
-            stored = vectors[addresses].astype(np.float64)
+            stored = vectors[addresses]
             stale, normals = updated_normals(self, vertices, stored, slots.ravel(), notes)
             vectors[addresses[stale]] = normals
         vectors[self._positions] = vertices

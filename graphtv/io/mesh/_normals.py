@@ -6,6 +6,7 @@ from graphtv._base import first_equal_row
 from graphtv.io.mesh._model import MeshFile
 from graphtv.io.mesh._parts import Parts, first_near_row
 from graphtv.io.mesh._polygons import Polygons, dot, sum_rows, unit
+from graphtv.io.mesh._text import Edit, Text
 
 _POOR_FIT = np.cos(np.radians(20))
 _SAME_NORMAL = 0.01  # apart, once each has been turned into the world
@@ -26,7 +27,7 @@ def updated_normals(
             notes.append("kept the points' normals as they were")
         return np.empty(0, np.int64), np.empty((0, 3))
 
-    stored = unit(stored)
+    stored = unit(stored.astype(np.float64, copy=False))
     at_corners = stored.take(slots, axis=0) * used[:, None]
     claimed = sum_rows(polygons.owners, at_corners, len(polygons.sizes))
     facing = _face_normals(polygons, mesh.vertices, vertices, claimed)
@@ -61,6 +62,19 @@ def updated_normals(
     if is_flat_shaded and misfits.size:
         notes.append("averaged normals that are shared by faces which are no longer parallel")
     return np.flatnonzero(stale), normals[stale]
+
+
+def normal_edit(
+    mesh: MeshFile,
+    vertices: np.ndarray,
+    text: Text,
+    words: np.ndarray,
+    slots: np.ndarray,
+    notes: list[str],
+) -> Edit:
+    """`updated_normals` for a text file, in which each row of `words` is a normal."""
+    stale, normals = updated_normals(mesh, vertices, text.floats(words), slots, notes)
+    return words[stale], normals.round(6) + 0.0, b"%.6f"
 
 
 def _across_parts(

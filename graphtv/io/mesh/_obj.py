@@ -6,17 +6,9 @@ import numpy as np
 
 from graphtv.io.mesh._arrays import XYZ, ranges
 from graphtv.io.mesh._model import MeshFile, Surface, color_bytes
-from graphtv.io.mesh._normals import updated_normals
+from graphtv.io.mesh._normals import normal_edit
 from graphtv.io.mesh._polygons import Polygons
-from graphtv.io.mesh._text import (
-    COMMENT,
-    Text,
-    format_faces,
-    format_rows,
-    normal_edit,
-    position_edit,
-    shown,
-)
+from graphtv.io.mesh._text import COMMENT, Text, format_faces, format_rows, position_edit, shown
 
 # Only numbers continue a line: a backslash can also end a Windows path or a Shift JIS name.
 _CONTINUATION = re.compile(rb"\\[ \t]*(?:\r\n?|\n|\Z)(?![ \t]*[A-Za-z])")
@@ -55,10 +47,9 @@ class ObjFile(MeshFile):
 
     def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
         words = self._triples(self._normal_rows)
-        stored = self._text.floats(words)
-        stale, normals = updated_normals(self, vertices, stored, self._normal_slots, notes)
+        normals = normal_edit(self, vertices, self._text, words, self._normal_slots, notes)
         positions = position_edit(self._triples(self._vertex_rows), self.vertices, vertices)
-        return self._text.edited([positions, normal_edit(words[stale], normals)])
+        return self._text.edited([positions, normals])
 
     def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
         dropped += [name for name, keys in _EXTRAS.items() if np.isin(keys, self._keywords).any()]

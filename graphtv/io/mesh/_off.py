@@ -7,17 +7,9 @@ import numpy as np
 from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import XYZ, ranges
 from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
-from graphtv.io.mesh._normals import updated_normals
+from graphtv.io.mesh._normals import normal_edit
 from graphtv.io.mesh._polygons import Polygons
-from graphtv.io.mesh._text import (
-    COMMENT,
-    Text,
-    format_faces,
-    format_rows,
-    normal_edit,
-    position_edit,
-    shown,
-)
+from graphtv.io.mesh._text import COMMENT, Text, format_faces, format_rows, position_edit, shown
 
 # The keyword is optional, and ModelNet's files have no space between it and the counts.
 _HEADER = re.compile(
@@ -64,9 +56,8 @@ class OffFile(MeshFile):
         edits = [position_edit(self._columns(XYZ), self.vertices, vertices)]
         if b"N" in self._flags:
             words = self._columns(self._normal_and_color_columns()[0])
-            stored = self._text.floats(words)
-            stale, normals = updated_normals(self, vertices, stored, self.polygons.corners, notes)
-            edits.append(normal_edit(words[stale], normals))
+            slots = self.polygons.corners
+            edits.append(normal_edit(self, vertices, self._text, words, slots, notes))
         return self._text.edited(edits)
 
     def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:

@@ -1,16 +1,16 @@
 """Stanford PLY: text, and binary of either byte order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import at_every_byte
 from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
-from graphtv.io.mesh._normals import updated_normals
+from graphtv.io.mesh._normals import normal_edit, updated_normals
 from graphtv.io.mesh._ply_layout import Column, Layout
 from graphtv.io.mesh._polygons import Polygons, strip_triangles
-from graphtv.io.mesh._text import Edit, format_faces, format_rows, normal_edit, position_edit
+from graphtv.io.mesh._text import format_faces, format_rows, position_edit
 
 _POSITION = ("x", "y", "z")
 _NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"))
@@ -23,9 +23,6 @@ _MEANINGS = {
     **dict.fromkeys(("texcoord", "texnumber"), "texture coordinates"),
 }
 
-# Where some values lie in one column, and what they become.
-_Change = tuple[Column, np.ndarray, np.ndarray]
-
 
 class PlyFile(MeshFile):
     def __init__(self, data: bytes) -> None:
@@ -36,9 +33,9 @@ class PlyFile(MeshFile):
             raise FileFormatError("the header gives the vertices no x, y and z")
         self._xyz = list(xyz.values())
         if layout.text is None:
-            vertices = self._table(xyz)
+            vertices = self._table(self._xyz)
         else:
-            vertices = layout.text.coordinates(self._position_words())
+            vertices = layout.text.coordinates(_positions(self._xyz))
         self._face_element = "face" if "face" in layout.columns else "tristrips"
         super().__init__(vertices, self._read_polygons(len(vertices)))
         self.side_files = layout.textures
@@ -57,18 +54,21 @@ class PlyFile(MeshFile):
 
     def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
         text, vertices = self._layout.text, self._rounded(vertices, notes)
-        normals = self._normal_changes(vertices, notes)
-
         if text is not None:
-            edits: list[Edit] = [normal_edit(words, values) for _, words, values in normals]
-            words = self._position_words()
+            edits = [
+                normal_edit(self, vertices, text, _positions(columns), slots, notes)
+                for columns, slots in self._normals(notes)
+            ]
+            words = _positions(self._xyz)
             return text.edited([position_edit(words, self.vertices, vertices), *edits])
         data = bytearray(self._layout.data)
         for column, old, new in zip(self._xyz, self.vertices.T, vertices.T, strict=True):
             moved = np.abs(new - old) > 0  # which a NaN has not
             at_every_byte(data, column.dtype)[column.positions()[moved]] = new[moved]
-        for column, offsets, values in normals:
-            at_every_byte(data, column.dtype)[offsets] = values
+        for columns, slots in self._normals(notes):
+            stale, normals = updated_normals(self, vertices, self._table(columns), slots, notes)
+            for column, values in zip(columns, normals.T, strict=True):
+                at_every_byte(data, column.dtype)[column.positions()[stale]] = values
         return bytes(data)
 
     def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
@@ -86,7 +86,7 @@ class PlyFile(MeshFile):
         if not channels:
             return self.surface(vertices)
         full = {"uint8": 255, "uint16": 65535}.get(next(iter(channels.values())).dtype.name)
-        return self.surface(vertices, color_bytes(self._table(channels), full))
+        return self.surface(vertices, color_bytes(self._table(channels.values()), full))
 
     def _find(self, element: str, spellings: Sequence[Sequence[str]]) -> dict[str, Column]:
         """The scalar columns of the first spelling that is complete, or none."""
@@ -96,11 +96,8 @@ class PlyFile(MeshFile):
                 return {name: columns[name] for name in names}
         return {}
 
-    def _table(self, columns: dict[str, Column]) -> np.ndarray:
-        return np.column_stack([self._layout.values(c) for c in columns.values()]).astype(float)
-
-    def _position_words(self) -> np.ndarray:
-        return np.column_stack([column.positions() for column in self._xyz])
+    def _table(self, columns: Iterable[Column]) -> np.ndarray:
+        return np.column_stack([self._layout.values(c) for c in columns]).astype(float)
 
     def _read_polygons(self, n_vertices: int) -> Polygons:
         columns, text = self._layout.columns.get(self._face_element), self._layout.text
@@ -126,17 +123,18 @@ class PlyFile(MeshFile):
         strips = np.insert(listed, polygons.starts, -1)
         return Polygons.from_triangles(strips[strip_triangles(strips)])
 
-    def _normal_changes(self, vertices: np.ndarray, notes: list[str]) -> list[_Change]:
-        changes: list[_Change] = []
+    def _normals(self, notes: list[str]) -> Iterator[tuple[list[Column], np.ndarray]]:
+        """The columns of each set of normals to update, and the row that each corner uses."""
         for element, slots in (("vertex", self.polygons.corners), ("face", self.polygons.owners)):
-            columns = self._find(element, _NORMALS)
-            if any(column.dtype.kind != "f" for column in columns.values()):
+            columns = list(self._find(element, _NORMALS).values())
+            if any(column.dtype.kind != "f" for column in columns):
                 notes.append("kept the normals as they were, since they are stored as integers")
             elif columns:
-                stale, normals = updated_normals(self, vertices, self._table(columns), slots, notes)
-                for column, values in zip(columns.values(), normals.T, strict=True):
-                    changes.append((column, column.positions()[stale], values))
-        return changes
+                yield columns, slots
+
+
+def _positions(columns: list[Column]) -> np.ndarray:
+    return np.column_stack([column.positions() for column in columns])
 
 
 def encode_ply(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:

@@ -6,9 +6,9 @@ import numpy as np
 
 from graphtv._base import FileFormatError, first_equal_row
 from graphtv.io.mesh._model import MeshFile, Surface
-from graphtv.io.mesh._normals import updated_normals
+from graphtv.io.mesh._normals import normal_edit, updated_normals
 from graphtv.io.mesh._polygons import Polygons
-from graphtv.io.mesh._text import Text, normal_edit, position_edit, shown
+from graphtv.io.mesh._text import Text, position_edit, shown
 
 _HEADER_SIZE = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -39,20 +39,12 @@ class StlFile(MeshFile):
     def rewrite(self, vertices: np.ndarray, notes: list[str]) -> bytes:
         slots = self.polygons.owners
         if self._text is not None:
-            words = self._facets[:, _NORMAL]
-            stale, normals = updated_normals(self, vertices, self._text.floats(words), slots, notes)
+            edit = normal_edit(self, vertices, self._text, self._facets[:, _NORMAL], slots, notes)
             corners = self._facets[:, _CORNERS].reshape(-1, 3)
-            return self._text.edited(
-                [
-                    position_edit(corners, self.vertices, vertices),
-                    normal_edit(words[stale], normals),
-                ]
-            )
+            return self._text.edited([position_edit(corners, self.vertices, vertices), edit])
         records = self._records.copy()
         vertices = self.surface(vertices).rounded("float32", notes)
-        stale, normals = updated_normals(
-            self, vertices, records["normal"].astype(float), slots, notes
-        )
+        stale, normals = updated_normals(self, vertices, records["normal"], slots, notes)
         records["corners"], records["normal"][stale] = vertices.reshape(-1, 3, 3), normals
         tail = self._data[_HEADER_SIZE + records.nbytes :]
         return self._data[:_HEADER_SIZE] + records.tobytes() + tail

@@ -214,10 +214,6 @@ def position_edit(words: np.ndarray, old: np.ndarray, new: np.ndarray) -> Edit:
     return words[changed], new[changed], b"%%.%dg" % digits
 
 
-def normal_edit(words: np.ndarray, normals: np.ndarray) -> Edit:
-    return words, normals.round(6) + 0.0, b"%.6f"
-
-
 def format_rows(template: bytes, *columns: np.ndarray) -> bytes:
     """Fill `template` once for each row. `%r` writes a float that reads back exactly."""
     table = np.column_stack(columns)

@@ -62,7 +62,7 @@ class VtkData(MeshFile):
             array = data.GetNormals() or data.GetArray("Normals")
             if array and array.GetNumberOfComponents() == 3:
                 stored = np.asarray(array)
-                stale, normals = updated_normals(self, vertices, stored.astype(float), slots, notes)
+                stale, normals = updated_normals(self, vertices, stored, slots, notes)
                 stored[stale] = stored_as(normals, stored.dtype)
                 array.Modified()
         return copied

@@ -118,6 +118,6 @@ def _refreshed(shape: MeshFile, points: NDArray, stored: Any, of_faces: bool = F
     """A copy of the stored normals, with those that the move has made stale recomputed."""
     normals, polygons = np.array(stored), shape.polygons
     slots = polygons.owners if of_faces else polygons.corners
-    stale, fresh = updated_normals(shape, points, normals.astype(float), slots, [])
+    stale, fresh = updated_normals(shape, points, normals, slots, [])
     normals[stale] = fresh
     return normals
