@@ -213,7 +213,7 @@ def _triangles(indices: np.ndarray, mode: int) -> np.ndarray:
             raise ValueError(f"{len(indices)} corners do not make whole triangles")
         return indices.reshape(-1, 3)
     if mode == _STRIP:
-        return indices[strip_triangles(indices)]
+        return strip_triangles(indices)
     if mode == _FAN:
         return np.column_stack([indices[:1].repeat(len(indices[2:])), indices[1:-1], indices[2:]])
     if mode > _FAN:

@@ -162,3 +162,7 @@ def color_bytes(values: np.ndarray, full: float | None = None) -> np.ndarray:
     values = np.nan_to_num(values.astype(np.float64))
     full = full or (255 if values.max(initial=0) > 1.001 else 1)
     return np.rint(np.clip(values / full, 0, 1) * 255).astype(np.uint8)
+
+
+def are_bytes(values: np.ndarray) -> bool:
+    return bool((values == np.clip(np.rint(values), 0, 255)).all())

@@ -6,7 +6,7 @@ import numpy as np
 
 from graphtv._base import FileFormatError
 from graphtv.io.mesh._arrays import XYZ, ranges
-from graphtv.io.mesh._model import MeshFile, Surface, check_indices, color_bytes
+from graphtv.io.mesh._model import MeshFile, Surface, are_bytes, check_indices, color_bytes
 from graphtv.io.mesh._normals import normal_edit
 from graphtv.io.mesh._polygons import Polygons
 from graphtv.io.mesh._text import COMMENT, Text, format_faces, format_rows, position_edit, shown
@@ -85,7 +85,7 @@ class OffFile(MeshFile):
         if b"C" in self._flags and len(columns) == 7:
             # Geomview puts the normal before the colour, but MeshLab puts it after.
             first, last = (self._text.floats(self._columns(columns[i : i + 4])) for i in (0, 3))
-            if _are_bytes(first) and not _are_bytes(last) and first.max() > 1:
+            if are_bytes(first) and not are_bytes(last) and first.max() > 1:
                 return columns[4:], columns[:4]
         return 3 + XYZ, columns[3:]
 
@@ -113,10 +113,6 @@ def _records(text: Text, first: int, count: int, width: int | None) -> np.ndarra
         text.require_width(first + np.arange(len(widths)), needs, "a vertex" if width else "a face")
         raise FileFormatError("there are fewer faces than the header declares; it is truncated")
     return first + np.array(rows)
-
-
-def _are_bytes(values: np.ndarray) -> bool:
-    return bool((values == np.clip(np.rint(values), 0, 255)).all())
 
 
 def encode_off(surface: Surface, notes: list[str], dropped: list[str]) -> bytes:

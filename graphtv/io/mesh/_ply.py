@@ -120,8 +120,7 @@ class PlyFile(MeshFile):
             check_indices(listed, n_vertices, place)
             return polygons
         check_indices(np.where(listed == -1, 0, listed), n_vertices, place)
-        strips = np.insert(listed, polygons.starts, -1)
-        return Polygons.from_triangles(strips[strip_triangles(strips)])
+        return Polygons.from_triangles(strip_triangles(listed, polygons.starts))
 
     def _normals(self, notes: list[str]) -> Iterator[tuple[list[Column], np.ndarray]]:
         """The columns of each set of normals to update, and the row that each corner uses."""

@@ -50,19 +50,17 @@ class Polygons:
 
     def normals(self, vertices: np.ndarray) -> np.ndarray:
         """The unit normal of each face's vector area; zero where there is no area."""
-        fans, owners = self._fans()
-        a, b, c = (vertices.take(self.corners[column], axis=0) for column in fans.T)
-        return unit(sum_rows(owners, np.cross(b - a, c - a), len(self.sizes)))
+        _, owners, areas = self._fans(vertices)
+        return unit(sum_rows(owners, areas, len(self.sizes)))
 
     def triangulate(self, vertices: np.ndarray) -> np.ndarray:
         """Split each face into `size - 2` triangles that stay inside its outline, in order."""
         if (self.sizes == 3).all():
             return self.corners.reshape(-1, 3)
-        triangles, owners = self._fans()
-        normals = self.normals(vertices)
-        a, b, c = (vertices.take(self.corners[column], axis=0) for column in triangles.T)
+        triangles, owners, areas = self._fans(vertices)
+        normals = unit(sum_rows(owners, areas, len(self.sizes)))
         # A fan covers its polygon exactly when all of its triangles face the polygon's way.
-        folded = dot(np.cross(b - a, c - a), normals[owners]) <= 0
+        folded = dot(areas, normals[owners]) <= 0
         faces = np.unique(owners[folded & (dot(normals, normals) > 0)[owners]])
         rows, sizes = np.searchsorted(owners, faces), self.sizes[faces]
 
@@ -77,22 +75,28 @@ class Polygons:
             triangles[row : row + size - 2] = start + _clip_ears(outline)
         return self.corners[triangles]
 
-    def _fans(self) -> tuple[np.ndarray, np.ndarray]:
-        """Triangles of corners that fan out from each face's first, and the face of each."""
+    def _fans(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Triangles of corners that fan out from each face's first; their faces; their normals.
+
+        Each normal is as long as twice its triangle's area.
+        """
         counts = np.maximum(self.sizes - 2, 0)
         owners = np.repeat(np.arange(len(counts)), counts)
         second = ranges(self.starts + 1, counts)
-        return np.column_stack([self.starts[owners], second, second + 1]), owners
+        fans = np.column_stack([self.starts[owners], second, second + 1])
+        a, b, c = (vertices.take(self.corners[column], axis=0) for column in fans.T)
+        return fans, owners, np.cross(b - a, c - a)
 
 
-def strip_triangles(strips: np.ndarray) -> np.ndarray:
-    """Positions in `strips` of the corners of its triangles; -1 starts a new strip."""
+def strip_triangles(corners: np.ndarray, starts: np.ndarray | int = 0) -> np.ndarray:
+    """The triangles of strips of vertices. A new strip begins at each of `starts`, and after -1."""
+    strips = np.insert(corners, starts, -1)
     index = np.arange(len(strips))
     start = np.maximum.accumulate(np.where(strips == -1, index + 1, 0))
     last = index[index - start >= 2]
     odd = (last - start[last]) % 2
-    triangles = np.column_stack([last - 2 + odd, last - 1 - odd, last])
-    a, b, c = strips[triangles].T
+    triangles = strips[np.column_stack([last - 2 + odd, last - 1 - odd, last])]
+    a, b, c = triangles.T
     return triangles[(a != b) & (b != c) & (c != a)]  # repeats only stitch strips together
 
 

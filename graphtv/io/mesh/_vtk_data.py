@@ -35,8 +35,7 @@ class VtkData(MeshFile):
             raise FileFormatError("it holds lines, and no surface; pass a mesh or a point cloud")
 
         faces, strips = cells.chosen(is_face), cells.chosen(is_strip)
-        listed = np.insert(strips.corners, strips.starts, -1)
-        triangles = listed[strip_triangles(listed)]
+        triangles = strip_triangles(strips.corners, strips.starts)
         sizes = np.append(faces.sizes, np.full(len(triangles), 3))
         # A strip has one normal for many triangles, and keeps it.
         self._face_cells = np.append(np.flatnonzero(is_face), np.full(len(triangles), -1))

@@ -9,7 +9,7 @@ from graphtv._base import FileFormatError
 from graphtv.io import _totals
 from graphtv.io._delimiter import find_delimiter
 from graphtv.io.mesh._arrays import XYZ
-from graphtv.io.mesh._model import MeshFile, Surface
+from graphtv.io.mesh._model import MeshFile, Surface, are_bytes
 from graphtv.io.mesh._polygons import Polygons
 from graphtv.io.mesh._text import Text, blank, format_rows, position_edit, shown
 
@@ -63,7 +63,7 @@ class XyzFile(MeshFile):
         if self._dialect.axes != [0, 1, 2] or (text.widths != 6).any():
             return None
         values = text.floats(text.rows[:, None] + 3 + XYZ)
-        if values.max() > 1 and (values == np.clip(np.rint(values), 0, 255)).all():
+        if values.max() > 1 and are_bytes(values):
             return values.astype(np.uint8)
         return None
 
