@@ -42,7 +42,7 @@ class TableSignal:
             and not (is_number(last) or table.is_missing(last))
         ):
             table.drop_first_row()
-        columns = [column for name in value if (column := table.find(name)) is not None]
+        columns = table.find_all(value)
         key = table.find(node, *_NODES)
         if key is None and len(table.names) > 1 and 0 not in columns and self._begins_with_ids():
             key = 0

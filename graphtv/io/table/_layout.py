@@ -40,9 +40,9 @@ class Layout:
     def __init__(self, table: Table, listing: Table | None, chosen: Columns) -> None:
         self.table, self._chosen = table, chosen
         self.time_columns = find_time_columns(table, chosen.time)
-        self._id_column = table.find(chosen.station, STATIONS, ANY_ID)
+        self.id_column = table.find(chosen.station, STATIONS, ANY_ID)
         self.kind_column = table.find(chosen.variable, VARIABLES)
-        self._taken = {*self.time_columns, self._id_column, *map(table.find, chosen.keep)}
+        self._taken = {*self.time_columns, self.id_column, *table.find_all(chosen.keep)}
         self._stations: Stations | None = None
         self.is_wide, self.own_columns = False, list[int]()
         if listing is None:
@@ -51,16 +51,15 @@ class Layout:
             self.columns, self.slots = self._place_by(listing, chosen)
         if self.is_wide:
             self.kind_column = None
-        elif self._id_column is not None:
-            self.own_columns.append(self._id_column)
-        self.id_column = self._id_column
+        elif self.id_column is not None:
+            self.own_columns.append(self.id_column)
 
     @property
     def monitor_columns(self) -> list[int]:
         """Those that may tell apart the instruments at one site."""
         chosen = self.table.find(self._chosen.monitor)
         usual = find_named(self.table.names, INSTRUMENTS) if chosen is None else [chosen]
-        return [] if self.is_wide else [column for column in usual if column != self._id_column]
+        return [] if self.is_wide else [column for column in usual if column != self.id_column]
 
     def split_by(self, column: int) -> None:
         """Make each instrument a station of its own, in the same place."""
@@ -87,14 +86,14 @@ class Layout:
         if chosen.station is None and not chosen.value:
             stations = Stations(listing, chosen, [table.names[column] for column in free])
             found = {c: row for c in free if (row := stations.find(table.names[c])) is not None}
-            if len(found) > (self._id_column is not None):
+            if len(found) > (self.id_column is not None):
                 self._check_wide(found, [c for c in free if c not in found], listing)
                 self.is_wide = True
                 self._use(stations, list(found.values()))
                 return list(found), np.arange(len(found))[None]
-        if self._id_column is None:
-            self._id_column = self._guess_id_column(listing, free)
-        names = table.ids(self._id_column)
+        if self.id_column is None:
+            self.id_column = self._guess_id_column(listing, free)
+        names = table.ids(self.id_column)
         stations = Stations(listing, chosen, list(set(names)))
         rows = {}
         for name in dict.fromkeys(names):
@@ -105,7 +104,7 @@ class Layout:
         used = list(dict.fromkeys(rows[name] for name in in_sorted_order(names)))
         slots = _positions([rows[name] for name in names], used)
         self._use(stations, used)
-        self._taken |= {self._id_column, *find_named(table.names, USUAL)}
+        self._taken |= {self.id_column, *find_named(table.names, USUAL)}
         return self._value_columns(chosen), slots[:, None]
 
     def _guess_id_column(self, listing: Table, free: list[int]) -> int:
@@ -148,8 +147,8 @@ class Layout:
                 "name the columns with --latitude and --longitude"
             )
         points, self.on_globe, columns = read_places(table, chosen)
-        if self._id_column is not None and self._holds_stations(self._id_column, chosen):
-            names = table.ids(self._id_column)
+        if self.id_column is not None and self._holds_stations(self.id_column, chosen):
+            names = table.ids(self.id_column)
         elif self.time_columns:
             names = [", ".join(map(str, point)) for point in points.tolist()]
         else:
@@ -165,11 +164,9 @@ class Layout:
                 f"station {names[row]!r} is also in row {table.lines[first[slots[row]]] + 1}, at "
                 "another place; give each place its own id, or name their column with --station",
             )
-        self._taken |= {*columns, *find_named(table.names, USUAL)}
         self.covariates = read_covariates(table, chosen, first.tolist())
-        named = [table.find(name) for name in chosen.covariates]
-        self.own_columns += [*columns, *(column for column in named if column is not None)]
-        self._taken |= set(named)
+        self.own_columns += [*columns, *table.find_all(chosen.covariates)]
+        self._taken |= {*self.own_columns, *find_named(table.names, USUAL)}
         return self._value_columns(chosen), slots[:, None]
 
     def _holds_stations(self, column: int, chosen: Columns) -> bool:
@@ -188,7 +185,7 @@ class Layout:
     def _value_columns(self, chosen: Columns) -> list[int]:
         table = self.table
         if chosen.value:
-            return [c for c in dict.fromkeys(map(table.find, chosen.value)) if c is not None]
+            return list(dict.fromkeys(table.find_all(chosen.value)))
         self._taken |= {self.kind_column, *self.monitor_columns}
         free = (c for c in range(len(table.names)) if c not in self._taken and table.is_numeric(c))
         likely = reading_columns(table.names, free)

@@ -148,8 +148,7 @@ class SensorTable:
             return local
         earlier, row = repeats[repeats[:, 1].argmin()]
         if (shifts := summer_time(local, series())) is not None:
-            message = "an hour repeats, and is taken for the end of summer time"
-            table.notes.append(str(table.error(row, message)))
+            table.note(row, "an hour repeats, and is taken for the end of summer time")
             return local + shifts
         what = [] if layout.is_wide else [f"station {layout.ids[layout.slots[row, 0]]!r}"]
         what += [table.body[row][column] for column in layout.time_columns]
@@ -183,7 +182,7 @@ class SensorTable:
                     f"{code:g} is far from all others, and counts as a gap ({found.sum():,} in "
                     f'all); pass --missing={code:g} to say so, or --missing="" to use it'
                 )
-                self.table.notes.append(str(self.table.error(np.argwhere(found)[0, 0], message)))
+                self.table.note(np.argwhere(found)[0, 0], message)
                 numbers[found] = np.nan
 
 

@@ -50,7 +50,7 @@ def read_places(table: Table, chosen: Columns) -> Places:
     pair = (chosen.latitude, chosen.longitude) if on_globe else (chosen.x, chosen.y)
     if any(pair) != all(pair) or (not on_globe and (chosen.latitude or chosen.longitude)):
         raise ValueError("pass --latitude with --longitude, or --x with --y")
-    columns = [column for name in pair if (column := table.find(name)) is not None]
+    columns = table.find_all(pair)
     if not columns:
         try:
             columns, on_globe = find_coordinates(table.names, str(table.path))
@@ -64,7 +64,7 @@ def read_places(table: Table, chosen: Columns) -> Places:
 
 def read_covariates(table: Table, chosen: Columns, rows: Sequence[int]) -> NDArray[np.float64]:
     """Of these rows, which must have them all."""
-    columns = [column for name in chosen.covariates if (column := table.find(name)) is not None]
+    columns = table.find_all(chosen.covariates)
     if not columns:
         return np.empty((len(rows), 0))
     values = table.numbers(columns)[list(rows)]

@@ -1,7 +1,7 @@
 """A sheet's header and body, read as columns of numbers, angles, times or names."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -93,6 +93,9 @@ class Table:
     def error(self, row: int, message: str) -> FileFormatError:
         return FileFormatError(f"{self.path}, row {self.lines[row] + 1}: {message}")
 
+    def note(self, row: int, message: str) -> None:
+        self.notes.append(str(self.error(row, message)))
+
     def find(self, chosen: str | None, *usual: Collection[str]) -> int | None:
         """The column that the user chose, by name or by number, or else the first usual one.
 
@@ -109,6 +112,10 @@ class Table:
         if chosen.isdecimal() and 0 < int(chosen) <= len(self.names):
             return int(chosen) - 1
         raise FileFormatError(f"{self.path} has no column {chosen!r}; choose from {self.listed()}")
+
+    def find_all(self, chosen: Iterable[str | None]) -> list[int]:
+        """The columns that the user chose, in that order."""
+        return [column for name in chosen if (column := self.find(name)) is not None]
 
     def listed(self, columns: Sequence[int] | None = None) -> str:
         names = self.names if columns is None else [self.names[column] for column in columns]
@@ -163,7 +170,7 @@ class Table:
         for row, place in np.argwhere(np.isin(values, find_codes(values)))[:1]:
             code = f"{values[row, place]:g}"
             message = f"{code} is used as a reading; if it marks a gap, pass --missing={code}"
-            self.notes.append(str(self.error(row, message)))
+            self.note(row, message)
         return values
 
     def measurements(self, columns: Sequence[int]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -185,7 +192,7 @@ class Table:
                 f"{self.body[row][columns[place]]!r} counts as {values[row, place]:g}; such limits "
                 f"({np.sum(signs != ''):,} in all) are written back as they are"
             )
-            self.notes.append(str(self.error(row, message)))
+            self.note(row, message)
         return values, signs != ""
 
     def _some(self, values: NDArray[np.float64], columns: Sequence[int]) -> NDArray[np.float64]:

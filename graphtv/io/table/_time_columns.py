@@ -13,7 +13,7 @@ _CYCLES = {"hour", "day", "week", "month", "year"}
 def find_time_columns(table: Table, chosen: Sequence[str]) -> list[int]:
     """The chosen columns, or else the usual ones, in the order that `Table.times` joins them."""
     if chosen:
-        return [column for name in chosen if (column := table.find(name)) is not None]
+        return table.find_all(chosen)
     columns = _usual_columns(table)
     cycles = [c for c in find_named(table.names, _CYCLES) if len(set(table.texts(c))) > 1]
     # Sorted by the day alone, 1 February would come before 31 January.
