@@ -19,9 +19,10 @@ from graphtv._data.roles import (
     find_named,
     has_coordinates,
 )
+from graphtv.io.table._formats import check_table_suffix
 from graphtv.io.table._numbers import is_number
 from graphtv.io.table._stations import Columns, read_places
-from graphtv.io.table._table import Dialect, Table, check_table_suffix
+from graphtv.io.table._table import Dialect, Table
 
 _NODES = STATIONS | {"vertex", "vertexid"}, ANY_ID | {"label"}, ROW_NUMBERS  # the likeliest first
 _USUAL = VALUES.union(COORDINATES, *_NODES) - {""}

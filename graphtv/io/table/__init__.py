@@ -1,6 +1,7 @@
 """Tables as people save them."""
 
 from graphtv.io.table._fields import Field, read_map_places, write_field
+from graphtv.io.table._formats import check_table_suffix
 from graphtv.io.table._sensors import SensorTable, write_spikes
 from graphtv.io.table._stations import Columns
-from graphtv.io.table._table import Dialect, check_table_suffix
+from graphtv.io.table._table import Dialect

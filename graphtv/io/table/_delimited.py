@@ -1,14 +1,14 @@
 """CSV, TSV and space-separated text. Whatever is not edited is written back byte for byte."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
 from graphtv._base import FileFormatError
 from graphtv.io._delimiter import find_delimiter, records
 from graphtv.io.table._decode import decode
-from graphtv.io.table._sheet import Edits, Number, Sheet, looks_like_formula
+from graphtv.io.table._sheet import Edits, Number, Order, Sheet, looks_like_formula
 
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 _ESCAPED = re.compile(r"""="([\w .-]*)"$|'([=+@-].+)""", re.DOTALL)
@@ -48,10 +48,7 @@ class Delimited(Sheet):
                 self._raw[index], self.rows[index] = joined, [_content(cell) for cell in joined]
                 return
 
-    def write(
-        self, file: BinaryIO, edits: Edits, decimal: str, order: Sequence[int] | None = None
-    ) -> list[str]:
-        """`order` lists the rows, if those that were appended belong elsewhere."""
+    def write(self, file: BinaryIO, edits: Edits, decimal: str, order: Order = None) -> list[str]:
         spaced, newline = self.delimiter == " ", self._ends[0].lstrip(" \t") or "\n"
         rows, lines, disarmed = self.edited(edits), [self._start], 0
         for index in order or range(len(rows)):

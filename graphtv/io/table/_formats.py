@@ -49,11 +49,11 @@ def open_sheet(path: Path, encoding: str | None, name: str | None) -> Sheet:
 
 def keeps_format(sheet: Sheet, suffix: str) -> bool:
     """Whether a file of this suffix is written as the sheet was read."""
-    if not isinstance(sheet, Delimited):
-        own = {Workbook: ".xlsx", Parquet: ".parquet", NetCDF: ".nc"}[type(sheet)]
-        return suffix == own or (suffix == sheet.path.suffix.lower() and suffix not in _SUFFIXES)
+    is_same = suffix == sheet.path.suffix.lower()
+    if sheet.suffix:
+        return suffix == sheet.suffix or (is_same and suffix not in _SUFFIXES)
     if suffix in (".xlsx", ".parquet", ".nc"):
         return False
-    if suffix == sheet.path.suffix.lower() or suffix not in _DELIMITERS:
+    if is_same or suffix not in _DELIMITERS:
         return True
     return sheet.delimiter in (",;" if suffix == ".csv" else "\t")

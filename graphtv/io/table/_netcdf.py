@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from graphtv._base import FileFormatError, require
-from graphtv.io.table._sheet import Edits, Sheet
+from graphtv.io.table._sheet import Edits, Order, Sheet, column_of
 from graphtv.io.table._typed import as_texts
 
 _PACKING = "dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"
@@ -27,6 +27,8 @@ def require_netcdf() -> Any:
 
 class NetCDF(Sheet):
     """The table spans the dimensions of the largest variable. Writing keeps all the others."""
+
+    suffix, is_typed = ".nc", True
 
     def __init__(self, path: Path) -> None:
         xr = require_netcdf()
@@ -63,7 +65,7 @@ class NetCDF(Sheet):
             texts.transpose(axes).reshape(shape), [*self._sizes.values()]
         ).ravel()
 
-    def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
+    def write(self, file: BinaryIO, edits: Edits, decimal: str, order: Order = None) -> list[str]:
         (names, *body), dims = self.edited(edits), list(self._sizes)
         dataset, places = self._extended(body[len(self.rows) - 1 :])
         changed = {c for row, cells in edits.items() if row for c in cells if cells[c]}
@@ -73,9 +75,8 @@ class NetCDF(Sheet):
                 continue
             if old is not None and (set(old.dims) != set(dims) or old.dtype.kind not in "iuf"):
                 continue  # a label, which new rows only repeat
-            texts = [row[column] if column < len(row) else "" for row in body]
             values = np.full([dataset.sizes[dim] for dim in dims], np.nan)
-            values[places] = [float(text or "nan") for text in texts]
+            values[places] = [float(text or "nan") for text in column_of(body, column)]
             if old is None:
                 dataset[name] = dims, values
                 continue

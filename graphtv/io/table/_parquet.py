@@ -2,14 +2,13 @@
 
 import json
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from graphtv._base import FileFormatError, require
 from graphtv.io.table._numbers import to_number
-from graphtv.io.table._sheet import Edits, Number, Sheet
+from graphtv.io.table._sheet import Edits, Number, Order, Sheet, column_of
 from graphtv.io.table._typed import as_texts
 
 _ID = re.compile(r"0\d+|\d{16,}")  # which must stay text
@@ -22,6 +21,8 @@ def is_parquet(data: bytes) -> bool:
 
 class Parquet(Sheet):
     """Writing keeps the schema, except that integer columns of readings become floats."""
+
+    suffix, is_typed = ".parquet", True
 
     def __init__(self, path: Path, data: bytes) -> None:
         pa, parquet = _libraries()
@@ -38,15 +39,13 @@ class Parquet(Sheet):
             ) from None
         self.rows = [list(self._table.column_names), *map(list, zip(*columns, strict=True))]
 
-    def write(
-        self, file: BinaryIO, edits: Edits, decimal: str, order: Sequence[int] | None = None
-    ) -> list[str]:
+    def write(self, file: BinaryIO, edits: Edits, decimal: str, order: Order = None) -> list[str]:
         pa, parquet = _libraries()
         (names, *body), old = self.edited(edits), self._table
         edited = {c for row, cells in edits.items() if 0 < row <= len(old) for c in cells}
         arrays = []
         for column in range(len(names)):
-            texts = _column(body, column)
+            texts = column_of(body, column)
             if column >= old.num_columns:
                 arrays.append(_typed(texts, "."))
                 continue
@@ -64,17 +63,13 @@ class Parquet(Sheet):
 
 def write_parquet(file: BinaryIO, rows: list[list[str]], decimal: str) -> None:
     pa, parquet = _libraries()
-    arrays = [_typed(_column(rows[1:], column), decimal) for column in range(len(rows[0]))]
+    arrays = [_typed(column_of(rows[1:], column), decimal) for column in range(len(rows[0]))]
     parquet.write_table(pa.table(arrays, rows[0]), file)
 
 
 def _libraries() -> tuple[Any, Any]:
     parquet = require("pyarrow.parquet", "parquet", "Parquet")
     return require("pyarrow", "parquet", "Parquet"), parquet
-
-
-def _column(rows: list[list[str]], column: int) -> list[str]:
-    return [row[column] if column < len(row) else "" for row in rows]
 
 
 def _typed(texts: list[str], decimal: str) -> Any:

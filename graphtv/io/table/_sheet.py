@@ -2,10 +2,12 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 Edits = dict[int, dict[int, str]]  # by row, then by column; rows beyond the last are appended
+Order = Sequence[int] | None  # lists the rows, if those that were appended belong elsewhere
 
 # A sign starts a formula too, unless a lone number follows, with any unit: -5.9, -3°30', -5 m/s.
 _FORMULA = re.compile(
@@ -33,9 +35,11 @@ class Sheet(ABC):
     rows: list[list[str]]  # without quotes or outer spaces; row i is the user's row i + 1
     delimiter: str = ""  # a space stands for any white space
     notes: list[str]
+    suffix: str = ""  # of a binary format; text has many
+    is_typed: bool = False  # whether the first row is the header, and all the others are data
 
     @abstractmethod
-    def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
+    def write(self, file: BinaryIO, edits: Edits, decimal: str, order: Order = None) -> list[str]:
         """Write in the format that was read, and return notes on anything else that changed."""
 
     def edited(self, edits: Edits) -> list[list[str]]:
@@ -46,6 +50,10 @@ class Sheet(ABC):
             for column, text in cells.items():
                 rows[index][column] = text
         return rows
+
+
+def column_of(rows: list[list[str]], column: int) -> list[str]:
+    return [row[column] if column < len(row) else "" for row in rows]
 
 
 def looks_like_formula(text: str) -> bool:

@@ -15,14 +15,10 @@ from graphtv._data.roles import find_named
 from graphtv.io import _totals
 from graphtv.io.table import _numbers
 from graphtv.io.table._delimited import Delimited
-from graphtv.io.table._formats import check_table_suffix as check_table_suffix
 from graphtv.io.table._formats import keeps_format, open_sheet, write_rows
 from graphtv.io.table._header import find_header, is_comment, is_units
-from graphtv.io.table._netcdf import NetCDF
-from graphtv.io.table._parquet import Parquet
-from graphtv.io.table._sheet import Edits, Number
+from graphtv.io.table._sheet import Edits, Number, Order
 from graphtv.io.table._spelling import spell
-from graphtv.io.table._workbook import Workbook
 
 
 @dataclass(frozen=True)
@@ -45,8 +41,7 @@ class Table:
         self.path, self.notes, self.dialect = path, self.sheet.notes, dialect
         self._decimal: str | None = dialect.decimal
         self._missing = _numbers.MISSING | {text.strip().lower() for text in dialect.missing}
-        rows = self.sheet.rows
-        is_typed = isinstance(self.sheet, Parquet | NetCDF)
+        rows, is_typed = self.sheet.rows, self.sheet.is_typed
         self.header, start, self.names = (0, 1, rows[0]) if is_typed else find_header(rows, usual)
         width = len(self.names)
         self.lines = [
@@ -56,21 +51,13 @@ class Table:
             and (is_typed or not is_comment(row, width))
             and (self.header is None or row != rows[self.header])
         ]
-        if (
-            self.lines
-            and self.header is not None
-            and not is_typed
-            and is_units(rows[self.lines[0]])
-        ):
-            del self.lines[0]
-        if (
-            isinstance(self.sheet, Delimited)
-            and self.sheet.delimiter == " "
-            and self.header is not None
-        ):
-            for index in self.lines:
-                if len(rows[index]) > width:
-                    self.sheet.join_names(index, width, self._is_word)
+        if self.header is not None and not is_typed:
+            if self.lines and is_units(rows[self.lines[0]]):
+                del self.lines[0]
+            if isinstance(self.sheet, Delimited) and self.sheet.delimiter == " ":
+                for index in self.lines:
+                    if len(rows[index]) > width:
+                        self.sheet.join_names(index, width, self._is_word)
         if not self.lines:
             raise FileFormatError(
                 f"{path} has no rows of data; pass a table with a header and rows"
@@ -236,19 +223,13 @@ class Table:
             edits.setdefault(self.lines[row], {})[columns[place]] = text
         return edits
 
-    def write(self, path: Path, edits: Edits, order: Sequence[int] | None = None) -> list[str]:
-        """Write a copy with these edits, in the format of the suffix, and return notes.
-
-        `order` lists the sheet's rows, if those that were appended belong elsewhere.
-        """
+    def write(self, path: Path, edits: Edits, order: Order = None) -> list[str]:
+        """Write a copy with these edits, in the format of the suffix, and return notes."""
         sheet = self.sheet
         decimal = self._decimal or ("," if sheet.delimiter == ";" else ".")
         if keeps_format(sheet, path.suffix.lower()):
             with atomic_write(path) as file:
-                if order and isinstance(sheet, Delimited | Parquet):
-                    return sheet.write(file, edits, decimal, order)
-                is_late = bool(order) and isinstance(sheet, Workbook)  # moved, formulas would break
-                return sheet.write(file, edits, decimal) + ["the new rows come last"] * is_late
+                return sheet.write(file, edits, decimal, order)
         rows = sheet.edited(edits)
         order = order or range(len(rows))
         if path.suffix.lower() != ".parquet":

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from graphtv._base import FileFormatError
-from graphtv.io.table._sheet import Edits, Number, Sheet
+from graphtv.io.table._sheet import Edits, Number, Order, Sheet
 
 # Leading zeros and long runs of digits mark an id, which must stay text.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?")
@@ -23,6 +23,8 @@ _MOST_ROWS, _MOST_COLUMNS = 2**20, 2**14
 
 class Workbook(Sheet):
     """One sheet of a workbook. Writing keeps the other sheets, the styles and the formulas."""
+
+    suffix = ".xlsx"
 
     def __init__(self, path: Path, data: bytes, sheet: str | None) -> None:
         self.path, self._data = path, data
@@ -47,7 +49,7 @@ class Workbook(Sheet):
         if not all(map(all, self.rows)):
             self._mark_uncomputed()
 
-    def write(self, file: BinaryIO, edits: Edits, decimal: str) -> list[str]:
+    def write(self, file: BinaryIO, edits: Edits, decimal: str, order: Order = None) -> list[str]:
         book = self._load(rich_text=True)
         _keep_spaces_in_rich_text(book)
         page = book[self._title]
@@ -56,7 +58,8 @@ class Workbook(Sheet):
                 _put(page.cell(row + 1, column + 1), text, isinstance(text, Number))
         book.save(file)
         has_charts = b"xl/charts/" in self._data or b"xl/drawings/drawing" in self._data
-        return ["charts and drawings in the workbook may be lost or changed"] * has_charts
+        notes = ["charts and drawings in the workbook may be lost or changed"] * has_charts
+        return notes + ["the new rows come last"] * bool(order)  # moved, formulas would break
 
     def _refuse_huge_ranges(self) -> None:
         with self._reading(), zipfile.ZipFile(io.BytesIO(self._data)) as archive:

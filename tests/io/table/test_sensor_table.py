@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from graphtv.io.table._formats import check_table_suffix
 from graphtv.io.table._sensors import SensorTable
 from graphtv.io.table._stations import Columns
-from graphtv.io.table._table import Dialect, check_table_suffix
+from graphtv.io.table._table import Dialect
 from graphtv.io.table._workbook import write_workbook
 
 WIDE = """time,001,017,remark
