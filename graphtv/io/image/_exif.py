@@ -7,19 +7,23 @@ from typing import Any
 from graphtv.io.image._image_file import ImageFile, valid_dpi
 
 PREFIX = b"Exif\0\0"
-_ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 274, 282, 283, 296
+ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 274, 282, 283, 296
 UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}  # by the value of ResolutionUnit
 
 
-def orientation_and_dpi(exif: bytes | None) -> tuple[int, tuple[float, float] | None]:
-    """Like a viewer, fall back to upright and unknown where the EXIF data is unreadable."""
+def read(stored: bytes) -> tuple[bytes | None, int, tuple[float, float] | None]:
+    """The EXIF data from its TIFF header on, the orientation, and the resolution.
+
+    Like a viewer, fall back to upright and unknown where the EXIF data is unreadable.
+    """
+    exif = stored.removeprefix(PREFIX) or None
     tags = _tags(exif) if exif else {}
     try:
         scale = UNITS_PER_INCH[tags.get(_RESOLUTION_UNIT, 2)]
         dpi = valid_dpi(float(tags[_X_RESOLUTION]) * scale, float(tags[_Y_RESOLUTION]) * scale)
     except (KeyError, TypeError, ValueError, ZeroDivisionError):
         dpi = None
-    return valid_orientation(tags.get(_ORIENTATION)), dpi
+    return exif, valid_orientation(tags.get(ORIENTATION)), dpi
 
 
 def valid_orientation(code: Any) -> int:
@@ -35,7 +39,7 @@ def orientation_only(orientation: int) -> bytes:
     if orientation == 1:
         return b""
     # The header, then a directory of one entry, which is a single short integer.
-    return b"II*\0" + struct.pack("<IHHHIII", 8, 1, _ORIENTATION, 3, 1, orientation, 0)
+    return b"II*\0" + struct.pack("<IHHHIII", 8, 1, ORIENTATION, 3, 1, orientation, 0)
 
 
 def _tags(exif: bytes) -> dict[int, Any]:

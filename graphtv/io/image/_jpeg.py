@@ -36,8 +36,7 @@ def read(file: BinaryIO, max_pixels: int) -> ImageFile:
         raise FileFormatError("it holds several views (MPO); save each as its own file")
 
     info = picture.info
-    exif = info.get("exif", b"").removeprefix(_exif.PREFIX) or None
-    orientation, dpi = _exif.orientation_and_dpi(exif)
+    exif, orientation, dpi = _exif.read(info.get("exif", b""))
     if info.get("jfif_unit") in (1, 2):  # otherwise Pillow's "dpi" may be an invented 72
         dpi = valid_dpi(*info["dpi"])
     # XMP would go on pointing at the extra pictures, which are not written back.

@@ -65,8 +65,7 @@ def read(file: BinaryIO, max_pixels: int) -> ImageFile:
     may_be_grey = picture.mode in ("P", "PA") or picture.format in ("WEBP", "QOI")
     if may_be_grey and not info.get("icc_profile") and np.all(pixels == pixels[..., :1]):
         pixels = pixels[..., 0].copy()
-    exif = info.get("exif", b"").removeprefix(_exif.PREFIX) or None
-    orientation, dpi = _exif.orientation_and_dpi(exif)
+    exif, orientation, dpi = _exif.read(info.get("exif", b""))
     return ImageFile(
         pixels,
         "gray" if pixels.ndim == 2 else "CMYK" if is_cmyk else "RGB",

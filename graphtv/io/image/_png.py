@@ -52,8 +52,7 @@ def read(file: BinaryIO, max_pixels: int) -> ImageFile:
     elif depth < 8:
         notes.append(f"widened {depth}-bit pixels to 8 bits")
 
-    exif = found.get(b"eXIf", b"").removeprefix(_exif.PREFIX) or None
-    orientation, dpi = _exif.orientation_and_dpi(exif)
+    exif, orientation, dpi = _exif.read(found.get(b"eXIf", b""))
     names = dict(_CARRIED_CHUNKS)
     if b"pHYs" in found:
         x, y, in_metres = struct.unpack(">IIB", found[b"pHYs"])

@@ -9,7 +9,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 
 from graphtv._base import FileFormatError
 from graphtv.io.image._complaints import complaints_of
-from graphtv.io.image._exif import valid_orientation
+from graphtv.io.image._exif import ORIENTATION, valid_orientation
 from graphtv.io.image._image_file import Color, ImageFile, split_alpha
 from graphtv.io.image._no_data import NoData
 from graphtv.io.image._tiff._gdal import no_data_of, scaling_of
@@ -21,7 +21,7 @@ from graphtv.io.image._tiff._stack import Stack, load_stack
 _GRAVE_WARNING = re.compile(r"series|predictor|TiffTag\.fromfile")
 _JPEG_COMPRESSIONS = (6, 7)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-_ORIENTATION, _EXIF, _GPS, _PHOTOSHOP_LAYERS = 274, 34665, 34853, 37724
+_EXIF, _GPS, _PHOTOSHOP_LAYERS = 34665, 34853, 37724
 _DROPPED_TAGS = {_EXIF: "EXIF data", _GPS: "GPS position", _PHOTOSHOP_LAYERS: "Photoshop layers"}
 
 
@@ -90,7 +90,7 @@ def _interpret(tiff: TiffFile, stack: Stack) -> ImageFile:
         "tiff",
         alpha=alpha,
         premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
-        orientation=valid_orientation(page.tags.valueof(_ORIENTATION)),
+        orientation=valid_orientation(page.tags.valueof(ORIENTATION)),
         dpi=dpi_of(page),
         icc_profile=page.iccprofile if isinstance(page.iccprofile, bytes) else None,
         steps=steps_along((axes + "S")[: pixels.ndim], tiff, page),

@@ -6,11 +6,11 @@ from typing import BinaryIO
 import numpy as np
 import tifffile
 
+from graphtv.io.image._exif import ORIENTATION
 from graphtv.io.image._image_file import ImageFile
 from graphtv.io.image._tiff._gdal import tags_for
 from graphtv.io.image._tiff._layout import COLOR_SAMPLES, Layout
 
-_ORIENTATION = 274
 _PHOTOMETRICS = {"gray": "minisblack", "RGB": "rgb", "CMYK": "separated"}
 
 
@@ -35,7 +35,7 @@ def write(file: BinaryIO, image: ImageFile) -> list[str]:
         options.update(extrasamples=extras, planarconfig="separate" if layout.planar else "contig")
     tags = list(layout.tags)
     if image.orientation != 1:
-        tags.append((_ORIENTATION, "H", 1, image.orientation, False))
+        tags.append((ORIENTATION, "H", 1, image.orientation, False))
     stored = _as_stored(image.samples(), layout)
     tifffile.imwrite(file, stored, photometric=photometric, extratags=tags, **options)
     return ["dropped the EXIF data"] if image.exif else []
