@@ -6,10 +6,10 @@ import re
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 import typer
 
@@ -18,7 +18,9 @@ from graphtv._base import Advice, atomic_write, reporting
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from graphtv._base import Advice, Result
+    from graphtv._base import Result
+
+T = TypeVar("T")
 
 Output = Annotated[
     Path, typer.Option("--output", "-o", help="The file to write. Its suffix sets the format.")
@@ -38,6 +40,14 @@ def parse_strength(text: str) -> float | Literal["auto"]:
     if not 0 <= strength < math.inf:
         raise ValueError(f"--strength is {text!r}; pass auto, or a number that is 0 or more")
     return strength
+
+
+def parse_list(text: str | None, kind: Callable[[str], T], flag: str, form: str) -> list[T] | None:
+    """Numbers with commas between them. `form` says what to pass instead of anything else."""
+    try:
+        return None if text is None else [kind(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{flag} is {text!r}; pass {form}") from None
 
 
 class Job:
@@ -87,14 +97,15 @@ def job(inputs: Iterable[Path], output: Path, plot: Path | None) -> Iterator[Job
         yield run
 
 
-def accuracy(result: "Result") -> str:
-    """How near the optimum a result is, for the last line."""
+def facts_of(result: "Result") -> list[str]:
+    """A result's strength, and how near the optimum it is, for the last line."""
     if result.gap is None:
-        return "converged" if result.converged else "not converged"
-    bound = (
-        "" if not result.error_bound else f" (within {result.error_bound:.2g} RMS of the optimum)"
-    )
-    return f"gap {result.gap:.1e}{bound}"
+        accuracy = "converged" if result.converged else "not converged"
+    else:
+        accuracy = f"gap {result.gap:.1e}"
+        if result.error_bound:
+            accuracy += f" (within {result.error_bound:.2g} RMS of the optimum)"
+    return [f"strength {result.strength:.3g}", accuracy]
 
 
 def with_flags(advice: str) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from graphtv.cli._common import accuracy, job, parse_strength
+from graphtv.cli._common import facts_of, job, parse_strength
 from graphtv.cli._images import Files, brightness
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def restore_files(
         pixels, result, noises = restore_views(read, method, chosen, DEBLURRING_TOL, None)
         notes = files.write(run, pixels, filled)
     found = " and ".join(map(str, noises))
-    run.finish([method, found, f"strength {result.strength:.3g}", accuracy(result)], notes)
+    run.finish([method, found, *facts_of(result)], notes)
 
 
 def _check_alike(path: Path, file: "ImageFile", first_path: Path, first_file: "ImageFile") -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from graphtv._losses import LossName
-from graphtv.cli._common import Output, Plot, accuracy, job, parse_strength
+from graphtv.cli._common import Output, Plot, facts_of, job, parse_strength
 from graphtv.cli._tables import Decimal, Encoding, Missing, column
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def graph(
             answer, facts = _classified(network, file.values)
         else:
             result = denoise(network, file.values, chosen, loss=loss)
-            answer, facts = result.x, [f"strength {result.strength:.3g}", accuracy(result)]
+            answer, facts = result.x, facts_of(result)
         notes += file.notes + file.write(output, answer)
         if plot:
             from graphtv.plot import graph_before_after

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
-from graphtv.cli._common import Job, Plot, parse_strength, with_flags
+from graphtv.cli._common import Job, Plot, parse_list, parse_strength, with_flags
 from graphtv.cli._images import (
     ChannelAxis,
     MaxPixels,
@@ -69,19 +69,12 @@ def image(
         sigma=sigma,
         noise=noise,
         robust=robust,
-        spacing=_parse_spacing(spacing),
+        spacing=parse_list(spacing, float, "--spacing", "lengths with commas, like 5,1,1"),
         finish=finish,
     )
     process = partial(_process, options, channel_axis, max_pixels or MAX_PIXELS)
     work = Work(process, (*SUFFIXES, ".zarr"), is_zarr)
     run(work, sources, output, scheduler=scheduler, skip_existing=skip_existing, plot=plot)
-
-
-def _parse_spacing(text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ValueError(f"--spacing is {text!r}; pass lengths with commas, like 5,1,1") from None
 
 
 def _process(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from graphtv.cli._common import Output, Plot, accuracy, job, parse_strength
+from graphtv.cli._common import Output, Plot, facts_of, job, parse_strength
 from graphtv.cli._images import ChannelAxis, Files, MaxPixels, Source, Strength, brightness
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def inpaint(
     else:
         facts = ["filled NaN" if np.isnan(files.first.pixels).any() else "filled the voids"]
     if result is not None:
-        facts += [f"strength {result.strength:.3g}", accuracy(result)]
+        facts += facts_of(result)
     run.finish(facts, notes)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from graphtv.cli._batch import Outputs, Scheduler, SkipExisting, Summary, Work, run
-from graphtv.cli._common import Job, Plot, parse_strength, with_flags
+from graphtv.cli._common import Job, Plot, parse_list, parse_strength, with_flags
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -86,7 +86,8 @@ def mesh(
     }
     options |= {"amount": amount, "max_move": max_move}
     options |= {"robust": robust, "pin_boundary": pin_boundary}
-    process = partial(_process, options, _parse_classes(classes), truth)
+    form = "class numbers with commas between them, such as 2,6"
+    process = partial(_process, options, parse_list(classes, int, "--classes", form), truth)
     run(
         Work(process, SUFFIXES),
         sources,
@@ -96,15 +97,6 @@ def mesh(
         plot=plot,
         reference=reference,
     )
-
-
-def _parse_classes(text: str | None) -> list[int] | None:
-    try:
-        return None if text is None else [int(number) for number in text.split(",")]
-    except ValueError:
-        raise ValueError(
-            f"--classes is {text!r}; pass class numbers with commas between them, such as 2,6"
-        ) from None
 
 
 def _process(
