@@ -1,5 +1,4 @@
 """Graphs, and signals on them, in files."""
 
-from graphtv.io.graph._classes import read_classes
 from graphtv.io.graph._edges import EdgeColumns, read_graph
-from graphtv.io.graph._signal import read_signal
+from graphtv.io.graph._signal import read_classes, read_signal

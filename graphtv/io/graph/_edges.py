@@ -15,7 +15,7 @@ from graphtv._base import FileFormatError
 from graphtv._data import Directory, loosen
 from graphtv._data.roles import ROW_NUMBERS, as_usual, find_named
 from graphtv.graph import Graph
-from graphtv.io.table._decode import decode
+from graphtv.io.table._delimited import decode
 from graphtv.io.table._numbers import is_number
 from graphtv.io.table._table import Dialect, Table
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from graphtv.io.table._clock import time_speller
 from graphtv.io.table._layout import Layout
+from graphtv.io.table._numbers import number_form
 from graphtv.io.table._sheet import Edits, Number
-from graphtv.io.table._spelling import number_form
 
 
 class Cells(NamedTuple):

@@ -10,10 +10,9 @@ from graphtv._base import FileFormatError, atomic_write
 from graphtv._data.roles import ANY_ID, STATIONS
 from graphtv.io.table._formats import write_rows
 from graphtv.io.table._netcdf import require_netcdf, write_dataset
-from graphtv.io.table._sheet import Number
+from graphtv.io.table._sheet import Number, as_texts
 from graphtv.io.table._stations import USUAL, Columns, read_covariates, read_places
 from graphtv.io.table._table import Dialect, Table
-from graphtv.io.table._typed import as_texts
 
 
 class Field(NamedTuple):

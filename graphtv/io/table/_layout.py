@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError
-from graphtv._data import in_sorted_order, is_date
+from graphtv._data import in_sorted_order, is_date, roles
 from graphtv._data.roles import (
     ANY_ID,
     INSTRUMENTS,
@@ -19,7 +19,8 @@ from graphtv._data.roles import (
 )
 from graphtv.io.table._stations import USUAL, Columns, Stations, read_covariates, read_places
 from graphtv.io.table._table import Table
-from graphtv.io.table._time_columns import find_time_columns
+
+_CYCLES = {"hour", "day", "week", "month", "year"}
 
 
 class Layout:
@@ -39,7 +40,7 @@ class Layout:
 
     def __init__(self, table: Table, listing: Table | None, chosen: Columns) -> None:
         self.table, self._chosen = table, chosen
-        self.time_columns = find_time_columns(table, chosen.time)
+        self.time_columns = _find_time_columns(table, chosen.time)
         self.id_column = table.find(chosen.station, STATIONS, ANY_ID)
         self.kind_column = table.find(chosen.variable, VARIABLES)
         self._taken = {*self.time_columns, self.id_column, *table.find_all(chosen.keep)}
@@ -215,3 +216,38 @@ def _positions(items: Sequence[Hashable], listed: Sequence[Hashable]) -> NDArray
 def _shape(name: str) -> str:
     """What the ids of one network tend to share: "S12" and "S7" are both "a0"."""
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d_]+", "a", name))
+
+
+def _find_time_columns(table: Table, chosen: Sequence[str]) -> list[int]:
+    """The chosen columns, or else the usual ones, in the order that `Table.times` joins them."""
+    if chosen:
+        return table.find_all(chosen)
+    columns = _usual_time_columns(table)
+    cycles = [c for c in find_named(table.names, _CYCLES) if len(set(table.texts(c))) > 1]
+    # Sorted by the day alone, 1 February would come before 31 January.
+    is_partial = len(columns) == 1 and columns[0] in cycles and len(cycles) > 1
+    if is_partial and not is_date(table.body[0][columns[0]]):
+        raise FileFormatError(
+            f"{table.path} splits its times over {table.listed(cycles)}; add a column of dates, "
+            "or pass --time if one column orders the rows"
+        )
+    return columns
+
+
+def _usual_time_columns(table: Table) -> list[int]:
+    if columns := roles.time_columns(table.names, table.texts):
+        return columns
+    for column, text in enumerate(table.body[0]):
+        if not table.is_numeric(column) and is_date(text):
+            return [column]
+    for column in range(len(table.names)):
+        # As 20240131. A number that never changes, or that is called an id, is no time.
+        if is_date(table.body[0][column]) and column not in find_named(table.names, roles.IDS):
+            texts = set(table.texts(column))
+            if len(texts) > 1 and all(len(text) >= 8 and is_date(text) for text in texts):
+                return [column]
+    # Beside coordinates and little else, "T" is the reading.
+    step = table.find(None, roles.STEPS)
+    is_alone = has_coordinates(table.names) and len(table.names) < 5
+    is_reading = is_alone and step in find_named(table.names, {"t", "ts"})
+    return [] if step is None or is_reading else [step]

@@ -8,8 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from graphtv._base import FileFormatError, require
-from graphtv.io.table._sheet import Edits, Order, Sheet, column_of
-from graphtv.io.table._typed import as_texts
+from graphtv.io.table._sheet import Edits, Order, Sheet, as_texts, column_of
 
 _PACKING = "dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"
 

@@ -8,8 +8,7 @@ from typing import Any, BinaryIO
 
 from graphtv._base import FileFormatError, require
 from graphtv.io.table._numbers import to_number
-from graphtv.io.table._sheet import Edits, Number, Order, Sheet, column_of
-from graphtv.io.table._typed import as_texts
+from graphtv.io.table._sheet import Edits, Number, Order, Sheet, as_texts, column_of
 
 _ID = re.compile(r"0\d+|\d{16,}")  # which must stay text
 

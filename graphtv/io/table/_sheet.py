@@ -1,10 +1,13 @@
 """Rows of cells, from delimited text or a workbook, which can be written back with edits."""
 
+import datetime
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import numpy as np
 
 Edits = dict[int, dict[int, str]]  # by row, then by column; rows beyond the last are appended
 Order = Sequence[int] | None  # lists the rows, if those that were appended belong elsewhere
@@ -59,3 +62,21 @@ def column_of(rows: list[list[str]], column: int) -> list[str]:
 def looks_like_formula(text: str) -> bool:
     """Whether a spreadsheet would evaluate this cell of a text file."""
     return bool(_FORMULA.match(text)) and not _SIGNED_WORD.fullmatch(text)
+
+
+def as_texts(cells: Iterable[Any]) -> list[str]:
+    """From a typed column of a binary format to the text of a sheet."""
+    return [_text(cell) for cell in cells]
+
+
+def _text(cell: Any) -> str:
+    if cell is None or (isinstance(cell, float | np.floating | np.datetime64) and cell != cell):
+        return ""
+    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool | np.timedelta64):
+        text = str(cell).removesuffix(".0")
+        return Number(text) if np.isfinite(cell) else text
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("M8[us]").item()
+    if isinstance(cell, datetime.timedelta | np.timedelta64):
+        return _text(np.timedelta64(cell) / np.timedelta64(1, "s"))
+    return cell.decode(errors="replace").strip() if isinstance(cell, bytes) else str(cell).strip()

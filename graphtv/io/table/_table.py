@@ -18,7 +18,6 @@ from graphtv.io.table._delimited import Delimited
 from graphtv.io.table._formats import keeps_format, open_sheet, write_rows
 from graphtv.io.table._header import find_header, is_comment, is_units
 from graphtv.io.table._sheet import Edits, Number, Order
-from graphtv.io.table._spelling import spell
 
 
 @dataclass(frozen=True)
@@ -218,7 +217,7 @@ class Table:
         """Edits for the values that differ."""
         edits: Edits = {}
         rows, places = np.nonzero((old != new) & ~np.isnan(new))
-        texts = spell(new[rows, places], like=old)
+        texts = _numbers.spell(new[rows, places], like=old)
         for row, place, text in zip(rows.tolist(), places.tolist(), texts, strict=True):
             edits.setdefault(self.lines[row], {})[columns[place]] = text
         return edits
