@@ -1,13 +1,14 @@
-"""How a TIFF file arranges and describes its pixels, so that the output can do the same."""
+"""How a TIFF file arranges and describes its pixels, and writing one that does the same."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, BinaryIO
 
-from tifffile import COMPRESSION, DATATYPE, TiffFile, TiffPage
+import numpy as np
+from tifffile import COMPRESSION, DATATYPE, TiffFile, TiffPage, imwrite
 
-from graphtv.io.image._exif import UNITS_PER_INCH
-from graphtv.io.image._image_file import Color, valid_dpi
-from graphtv.io.image._tiff._gdal import carried_metadata
+from graphtv.io.image._exif import ORIENTATION, UNITS_PER_INCH
+from graphtv.io.image._image_file import Color, ImageFile, valid_dpi
+from graphtv.io.image._tiff._gdal import carried_metadata, tags_for
 from graphtv.io.image._tiff._microscopy import ome_pixels
 
 COLOR_SAMPLES = {"gray": 1, "RGB": 3, "CMYK": 4}
@@ -22,6 +23,7 @@ _CARRIED_TAGS = {
 }
 _IMAGEJ_TAGS = (50838, 50839)  # slice labels, display ranges, look-up tables and selections
 _OME_CALIBRATION = ("PhysicalSize", "TimeIncrement")
+_PHOTOMETRICS = {"gray": "minisblack", "RGB": "rgb", "CMYK": "separated"}
 
 
 @dataclass
@@ -104,3 +106,52 @@ def _copy_tag(tiff: TiffFile, page: TiffPage, code: int) -> tuple[int, int, int,
         return code, tag.dtype, tag.count, tag.value, True
     tiff.filehandle.seek(tag.valueoffset)
     return code, tag.dtype, tag.count, tiff.filehandle.read(tag.valuebytecount), True
+
+
+def check(image: ImageFile) -> None:
+    """A TIFF holds any pixels."""
+
+
+def write(file: BinaryIO, image: ImageFile) -> list[str]:
+    """In the source's layout, if the source was a TIFF."""
+    layout: Layout = image.native or _plain_layout(image)
+    if layout.white_is_zero:
+        image = replace(image, pixels=~image.pixels)
+    options = {"software": False, "iccprofile": image.icc_profile, **layout.options}
+    photometric = _PHOTOMETRICS[layout.color]
+    if layout.white_is_zero:
+        photometric = "miniswhite"
+    if "colormap" in options:
+        photometric = "palette"
+    if layout.samples_per_pixel > 1:
+        extras = ["unspecified"] * (layout.samples_per_pixel - COLOR_SAMPLES[layout.color])
+        if image.alpha is not None:
+            extras[-1] = "assocalpha" if image.premultiplied else "unassalpha"
+        options.update(extrasamples=extras, planarconfig="separate" if layout.planar else "contig")
+    tags = list(layout.tags)
+    if image.orientation != 1:
+        tags.append((ORIENTATION, "H", 1, image.orientation, False))
+    stored = _as_stored(image.samples(), layout)
+    imwrite(file, stored, photometric=photometric, extratags=tags, **options)
+    return ["dropped the EXIF data"] if image.exif else []
+
+
+def _plain_layout(image: ImageFile) -> Layout:
+    shape = image.samples().shape
+    has_channels = len(shape) > len(image.spatial_shape)
+    return Layout(
+        shape,
+        channel_position=len(shape) - 1 if has_channels else None,
+        samples_per_pixel=shape[-1] if has_channels else 1,
+        color="gray" if image.color == "multichannel" else image.color,
+        options={"resolution": image.dpi, "resolutionunit": "inch"} if image.dpi else {},
+        tags=tags_for(image, shape[-1] if has_channels else 1),
+    )
+
+
+def _as_stored(samples: np.ndarray, layout: Layout) -> np.ndarray:
+    if layout.channel_position is None:
+        return samples.reshape(layout.shape)
+    shape = list(layout.shape)
+    shape.append(shape.pop(layout.channel_position))
+    return np.moveaxis(samples.reshape(shape), -1, layout.channel_position)
