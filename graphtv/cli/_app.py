@@ -15,10 +15,8 @@ from typer.core import TyperCommand, TyperOption
 from graphtv import __version__
 from graphtv._base import SetupError
 from graphtv.cli import _commands
-from graphtv.cli._collector import collect_rarely
 from graphtv.cli._common import complain, concerns_user, describe
-from graphtv.cli._head_start import head_start
-from graphtv.cli._interrupt import guard_against_slow_exit
+from graphtv.cli._process import collect_rarely, guard_against_slow_exit, head_start
 
 
 class _Command(TyperCommand):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import graphtv as gt
-from graphtv.cli._collector import collect_rarely
+from graphtv.cli._process import collect_rarely
 
 
 def rehearse(name: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from graphtv.cli import _rehearsals, main
-from graphtv.cli._head_start import head_start
+from graphtv.cli._process import head_start
 from graphtv.cli._rehearsals import LAST_SCENES
 
 
