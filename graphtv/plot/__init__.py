@@ -4,10 +4,9 @@ Beyond `__all__` are the pictures that commands draw for ``--plot``.
 """
 
 from graphtv.plot._convergence import convergence
-from graphtv.plot._disparity import view_and_disparities
 from graphtv.plot._figure import require_matplotlib
 from graphtv.plot._graph import coloring, graph_before_after, signal
-from graphtv.plot._image import image_before_after
+from graphtv.plot._image import image_before_after, view_and_disparities
 from graphtv.plot._mesh import mesh_before_after, shaded_views
 from graphtv.plot._sensors import sensors_before_after
 from graphtv.plot._spectra import responses, spectrum

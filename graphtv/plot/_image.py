@@ -1,4 +1,4 @@
-"""Before-and-after pictures of images and volumes."""
+"""Before-and-after pictures of images and volumes, and a view beside its disparities."""
 
 from typing import TYPE_CHECKING
 
@@ -78,3 +78,16 @@ def _shared_range(values: np.ndarray) -> tuple[float, float]:
             return low, high
     margin = max(abs(low), 1.0)
     return low - margin, low + margin
+
+
+def view_and_disparities(view: np.ndarray, disparities: np.ndarray) -> "Figure":
+    """The disparities are in colour. Unknown ones are left blank."""
+    pixels = np.atleast_3d(view).astype(float)
+    pixels = pixels if pixels.shape[2] == 3 else pixels.mean(axis=2, keepdims=True).repeat(3, 2)
+    pixels = (pixels - pixels.min()) / (np.ptp(pixels) or 1)
+    figure = side_by_side([pixels, disparities], cmap="turbo", interpolation="nearest")
+    left, right = figure.axes
+    left.set_title("Left view")
+    right.set_title("Disparity")
+    figure.colorbar(right.images[0], ax=right, label="pixels", shrink=0.8)
+    return figure

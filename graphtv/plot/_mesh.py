@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from graphtv.plot._figure import PANEL_PIXELS, require_matplotlib, side_by_side
-from graphtv.plot._viewpoint import area_normals, candidate_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,6 +13,9 @@ _SURFACE_COLOR = np.array([0.74, 0.82, 0.93], dtype=np.float32)
 _KEY_LIGHT = np.array([-0.42, 0.72, 0.55])  # from above the viewer's left shoulder
 _PREVIEW_PIXELS = 120
 _NORMAL_NEIGHBORS = 10
+_X, _Y, _Z = np.eye(3)
+_OPEN = 0.3  # the share of the area that faces one way: 0 if closed, 0.5 for a hemisphere
+_THIN = 0.3  # thickness over width
 
 
 class _Rendering(NamedTuple):
@@ -128,7 +130,7 @@ def _render(points: np.ndarray, faces: np.ndarray, shape: tuple[int, int]) -> _R
         radius = float(np.clip(0.8 * spacing, 1, max(shape) / 100))
         seen, nearness = nearest_points(points, radius, *shape)
     visible = np.flatnonzero(np.bincount(seen[seen >= 0]))
-    normals = area_normals(points, faces[visible]) if len(faces) else _fit_normals(points, visible)
+    normals = _area_normals(points, faces[visible]) if len(faces) else _fit_normals(points, visible)
     light = np.zeros((len(faces) or len(points)) + 1, dtype=np.float32)  # the last is for -1
     light[visible] = _shade(normals * (1, -1, 1))
     return _Rendering(light[seen] * _openness(nearness), seen)
@@ -160,3 +162,61 @@ def _shade(normals: np.ndarray) -> np.ndarray:
     lengths = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
     facing = normals / np.copysign(lengths, normals[:, 2])[:, None]
     return 0.22 + 0.24 * facing[:, 2] + 0.64 * np.maximum(facing @ _KEY_LIGHT, 0)
+
+
+def candidate_views(vertices: np.ndarray, faces: np.ndarray) -> list[np.ndarray]:
+    """Rotations worth looking through. The rows of each point right, up and towards the viewer."""
+    normals = _area_normals(vertices, faces)
+    front = _front(vertices, normals)
+    if front is not None:
+        # A scan that faces -z is in a depth camera's frame, where y points down.
+        up = _Z if abs(front[1]) > abs(front[2]) else _Y * (-1 if front[2] < 0 else 1)
+        return [_view(front, up, azimuth=12, elevation=-12)]
+    up = _up(vertices, faces, normals)
+    return [_view(np.cross(_X, up), up, azimuth, 28) for azimuth in (35, -35, 145, -145)]
+
+
+def _area_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Face normals, each as long as twice its face's area."""
+    a, b, c = vertices[faces.T]
+    return np.cross(b - a, c - a)
+
+
+def _front(vertices: np.ndarray, normals: np.ndarray) -> np.ndarray | None:
+    """The direction that an open or thin shape faces, or None for a solid."""
+    total = normals.sum(axis=0)
+    if np.linalg.norm(total) > _OPEN * np.linalg.norm(normals, axis=1).sum():
+        return total / np.linalg.norm(total)
+    centred = vertices - vertices.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred)
+    if variances[0] < _THIN**2 * variances[1]:
+        # Scanned surfaces mostly bulge towards the scanner: the rim lies behind the middle.
+        height, *across = (centred @ axes).T
+        return axes[:, 0] * (-1 if height @ np.hypot(*across) > 0 else 1)
+    return None
+
+
+def _up(vertices: np.ndarray, faces: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Files have y or z up. Take y, unless the shape has a clearly larger base to stand on in z."""
+
+    def base(axis: int) -> float:
+        heights = vertices[:, axis]
+        low = heights < heights.min() + 0.05 * np.ptp(heights)
+        return np.abs(normals[low[faces].all(axis=1), axis]).sum() if len(faces) else low.sum()
+
+    return _Z if base(2) > 1.5 * base(1) else _Y
+
+
+def _view(front: np.ndarray, up: np.ndarray, azimuth: float, elevation: float) -> np.ndarray:
+    """The view from `front`, moved right and then up by angles in degrees."""
+    right = np.cross(up, front)
+    right /= np.linalg.norm(right)
+    up = np.cross(front, right)
+    front, right = _turn(front, right, azimuth)
+    front, up = _turn(front, up, elevation)
+    return np.array([right, up, front])
+
+
+def _turn(a: np.ndarray, b: np.ndarray, degrees: float) -> tuple[np.ndarray, np.ndarray]:
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return cos * a + sin * b, cos * b - sin * a

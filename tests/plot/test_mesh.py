@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 
 from data.meshes import make
 from graphtv.plot import _mesh
-from graphtv.plot._mesh import mesh_before_after
+from graphtv.plot._mesh import candidate_views, mesh_before_after
 from graphtv.plot._raster import nearest_faces, nearest_points
-from graphtv.plot._viewpoint import candidate_views
 
 NO_FACES = np.empty((0, 3), dtype=int)
 
