@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv._base import checks, reporting
 from graphtv._labeling import Partition, partition
 from graphtv.graph import Graph, grid_graph, with_weights
-from graphtv.stereo._costs import CAPS, Features, match
+from graphtv.stereo._costs import CAPS, Features, aggregate, contrasts, match
 from graphtv.stereo._inputs import read_pair
 from graphtv.stereo._occlusions import background, inconsistent
-from graphtv.stereo._support import aggregate, contrasts
 from graphtv.tv import AnisotropicTV, IsotropicTV, denoise, noise_level
 
 DEFAULT_COSTS = ("absolute", "gradient", "census")

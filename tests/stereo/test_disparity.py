@@ -4,9 +4,8 @@ from PIL import Image
 
 import graphtv as gt
 from graphtv.stereo import _inputs
-from graphtv.stereo._costs import CAPS, Features, match
+from graphtv.stereo._costs import _CONTRAST, _REACH, CAPS, Features, aggregate, contrasts, match
 from graphtv.stereo._occlusions import background
-from graphtv.stereo._support import _CONTRAST, _REACH, aggregate, contrasts
 from tests.stereo.scenes import floating_card
 
 LEFT, RIGHT, TRUTH, HIDDEN = floating_card()
