@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from graphtv.io.table._clock import time_speller
 from graphtv.io.table._layout import Layout
-from graphtv.io.table._numbers import number_form
-from graphtv.io.table._sheet import Edits, Number
+from graphtv.io.table._numbers import number_form, spell
+from graphtv.io.table._sheet import Edits
 
 
 class Cells(NamedTuple):
@@ -132,12 +132,7 @@ class _Answer:
         variables = slots // self._count
         for variable in np.unique(variables):
             chosen = (variables == variable) & ~np.isnan(values)
-            if matrix.dtype == bool:
-                spelled = [Number(int(flag)) for flag in values[chosen]]
-            else:
-                spelled = [
-                    Number(format(v, self._forms[variable])) for v in values[chosen].tolist()
-                ]
-            texts[chosen] = np.array(spelled, object)
+            form = "d" if matrix.dtype == bool else self._forms[variable]
+            texts[chosen] = np.array(spell(values[chosen], form), object)
         for line, text in zip(lines, texts, strict=True):
             self.edits.setdefault(line, {})[column] = text

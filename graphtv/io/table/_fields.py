@@ -10,7 +10,8 @@ from graphtv._base import FileFormatError, atomic_write
 from graphtv._data.roles import ANY_ID, STATIONS
 from graphtv.io.table._formats import write_rows
 from graphtv.io.table._netcdf import require_netcdf, write_dataset
-from graphtv.io.table._sheet import Number, as_texts
+from graphtv.io.table._numbers import spell
+from graphtv.io.table._sheet import as_texts
 from graphtv.io.table._stations import USUAL, Columns, read_covariates, read_places
 from graphtv.io.table._table import Dialect, Table
 
@@ -53,7 +54,7 @@ def write_field(path: Path, field: Field) -> list[str]:
     own |= {axis: _objects(part) for axis, part in zip(axes, field.points.T, strict=True)}
     columns |= {name: np.tile(texts, n_times) for name, texts in own.items()}
     for name, matrix in field.variables.items():
-        columns[name] = np.array([Number(f"{v:.6g}") for v in matrix.ravel().tolist()], object)
+        columns[name] = np.array(spell(matrix.ravel(), ".6g"), object)
     return write_rows(path, [list(columns), *map(list, zip(*columns.values(), strict=True))])
 
 

@@ -86,8 +86,7 @@ def to_degrees(text: str, hemispheres: str) -> float | None:
     return -degrees if sign == "-" or letter == hemispheres[1] else degrees
 
 
-def spell(values: NDArray, like: NDArray) -> list[Number]:
-    form = number_form(like)
+def spell(values: NDArray, form: str) -> list[Number]:
     return [Number(format(value, form)) for value in values.tolist()]
 
 

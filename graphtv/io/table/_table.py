@@ -217,7 +217,7 @@ class Table:
         """Edits for the values that differ."""
         edits: Edits = {}
         rows, places = np.nonzero((old != new) & ~np.isnan(new))
-        texts = _numbers.spell(new[rows, places], like=old)
+        texts = _numbers.spell(new[rows, places], _numbers.number_form(old))
         for row, place, text in zip(rows.tolist(), places.tolist(), texts, strict=True):
             edits.setdefault(self.lines[row], {})[columns[place]] = text
         return edits
