@@ -1,23 +1,46 @@
-"""The kinds of object that users call a mesh."""
+"""The kinds of object that users call a mesh.
+
+They are arrays, and the meshes of trimesh, PyVista, meshio, Open3D and PyMeshLab. None of these
+libraries is imported here.
+"""
 
 import copy
+import sys
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import checks
-from graphtv.io.mesh import Parts, merged
-from graphtv.mesh._inputs._libraries import Unpacked, is_instance, unpack_foreign
+from graphtv.io.mesh import MeshFile, Parts, Polygons, VtkData, merged, new_mesh, updated_normals
+from graphtv.mesh._inputs._meshlab import copy_with, current_arrays
+
+
+class Unpacked(NamedTuple):
+    vertices: NDArray
+    faces: NDArray
+    pack: Callable[[NDArray], Any]  # a copy of the user's object, with these vertices
+    parts: Parts | None = None
 
 
 def unpack(mesh: Any, name: str) -> Unpacked:
-    if is_instance(mesh, "trimesh", "Scene"):
+    if _is_instance(mesh, "trimesh", "Scene"):
         return _unpack_scene(mesh, name)
-    return unpack_foreign(mesh) or Unpacked(
-        *_plain_arrays(mesh, name), partial(_with_vertices, mesh)
-    )
+    if _is_instance(mesh, "pyvista", "PolyData", "UnstructuredGrid", "PointSet"):
+        data = VtkData(mesh)
+        return Unpacked(data.vertices, data.faces, lambda points: _pyvista_copy(data, points))
+    if _is_instance(mesh, "meshio", "Mesh"):
+        return _unpack_meshio(mesh)
+    if _is_instance(mesh, "open3d.geometry", "TriangleMesh", "PointCloud"):
+        return _unpack_open3d(mesh)
+    if _is_instance(mesh, "open3d.t.geometry", "TriangleMesh", "PointCloud"):
+        return _unpack_open3d_tensors(mesh)
+    if _is_instance(mesh, "pymeshlab", "Mesh", "MeshSet"):
+        shape = new_mesh(*current_arrays(mesh))
+        return Unpacked(shape.vertices, shape.faces, lambda points: copy_with(mesh, points))
+    return Unpacked(*_plain_arrays(mesh, name), partial(_with_vertices, mesh))
 
 
 def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.int64]]:
@@ -26,12 +49,21 @@ def arrays_of(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[np.in
     return parts.placed(vertices)[:2] if parts else (vertices, faces)
 
 
+def _is_instance(thing: Any, module: str, *classes: str) -> bool:
+    """Without importing: a class that has an instance has been loaded."""
+    library, *names = module.split(".")
+    found = sys.modules.get(library)
+    for name in names:
+        found = getattr(found, name, None)
+    return isinstance(thing, tuple(getattr(found, name, ()) for name in classes))
+
+
 def _unpack_scene(scene: Any, name: str) -> Unpacked:
     """Its meshes and clouds, one after another. Paths and the like only pass through."""
     meshes = {
         key: mesh
         for key, mesh in scene.geometry.items()
-        if is_instance(mesh, "trimesh", "Trimesh", "PointCloud") and len(mesh.vertices)
+        if _is_instance(mesh, "trimesh", "Trimesh", "PointCloud") and len(mesh.vertices)
     }
     if not meshes:
         raise ValueError(f"{name} is a scene with no mesh or point cloud in it")
@@ -61,10 +93,8 @@ def _plain_arrays(mesh: Any, name: str) -> tuple[NDArray[np.floating], NDArray[n
     """The vertices and the triangles; a point cloud has none. Only unused vertices may be NaN."""
     if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
         vertices, faces = mesh.vertices, mesh.faces
-    elif is_instance(
-        mesh, "trimesh", "PointCloud"
-    ):  # a path, or another library's mesh, is no cloud
-        vertices, faces = mesh.vertices, []
+    elif _is_instance(mesh, "trimesh", "PointCloud"):
+        vertices, faces = mesh.vertices, []  # a path, or another library's mesh, is no cloud
     elif _is_pair(mesh):
         vertices, faces = mesh
     elif isinstance(mesh, np.ndarray | list | tuple):
@@ -104,7 +134,7 @@ def _with_vertices(mesh: Any, vertices: NDArray) -> Any:
         return vertices, np.array(mesh[1])
     if not hasattr(mesh, "vertices"):
         return vertices
-    is_trimesh = is_instance(mesh, "trimesh", "Trimesh")
+    is_trimesh = _is_instance(mesh, "trimesh", "Trimesh")
     copied = _copy_trimesh(mesh) if is_trimesh else copy.deepcopy(mesh)
     copied.vertices = vertices
     return copied
@@ -127,3 +157,82 @@ def _copy_trimesh(mesh: Any) -> Any:
 
 def _is_pair(mesh: Any) -> bool:
     return isinstance(mesh, tuple | list) and len(mesh) == 2 and np.ndim(mesh[0]) == 2
+
+
+def _pyvista_copy(data: VtkData, points: NDArray) -> Any:
+    copied = data.moved(points, [])
+    copied.copy_meta_from(data.dataset, deep=True)  # such as which arrays are boolean
+    return copied
+
+
+def _unpack_meshio(mesh: Any) -> Unpacked:
+    kinds = {block.type for block in mesh.cells if len(block)}
+    flat = {kind for kind in kinds if kind in ("triangle", "quad") or kind.startswith("polygon")}
+    if others := sorted(kinds - flat - {"vertex"} - ({"line"} if flat else set())):
+        raise ValueError(f"the mesh has {others[0]} cells; pass a surface of flat polygons")
+    blocks = [np.asarray(block.data, np.int64) for block in mesh.cells if block.type in flat]
+    sizes = np.array([b.shape[1] for b in blocks], int).repeat([len(b) for b in blocks])
+    corners = np.concatenate([np.empty(0, np.int64), *map(np.ravel, blocks)])
+    shape = new_mesh(mesh.points, Polygons(corners, sizes))
+
+    def pack(points: NDArray) -> Any:
+        copied = copy.deepcopy(mesh)
+        copied.points = points.astype(np.float32 if mesh.points.dtype.type is np.float32 else float)
+        data, columns = copied.point_data, ("nx", "ny", "nz")  # as its readers name normals
+        for name in {"Normals", "normals", "obj:vn"} & set(data):
+            if np.shape(data[name]) == points.shape:
+                data[name] = _refreshed(shape, points, data[name])
+        if all(name in data for name in columns):
+            normals = _refreshed(shape, points, np.column_stack([data[name] for name in columns]))
+            data.update(zip(columns, normals.T.copy(), strict=True))
+        return copied
+
+    return Unpacked(shape.vertices, shape.faces, pack)
+
+
+def _unpack_open3d(mesh: Any) -> Unpacked:
+    name = "vertices" if hasattr(mesh, "triangles") else "points"
+    shape = new_mesh(getattr(mesh, name), getattr(mesh, "triangles", []))
+
+    def pack(points: NDArray) -> Any:
+        copied = copy.deepcopy(mesh)
+        np.asarray(getattr(copied, name))[:] = points
+        if name == "vertices" and mesh.has_vertex_normals():
+            np.asarray(copied.vertex_normals)[:] = _refreshed(shape, points, mesh.vertex_normals)
+        if name == "vertices" and mesh.has_triangle_normals():
+            normals = _refreshed(shape, points, mesh.triangle_normals, of_faces=True)
+            np.asarray(copied.triangle_normals)[:] = normals
+        return copied
+
+    return Unpacked(shape.vertices, shape.faces, pack)
+
+
+def _unpack_open3d_tensors(mesh: Any) -> Unpacked:
+    name = "vertex" if hasattr(mesh, "triangle") else "point"
+    faces = (
+        mesh.triangle.indices.cpu().numpy() if "indices" in getattr(mesh, "triangle", ()) else []
+    )
+    shape = new_mesh(getattr(mesh, name).positions.cpu().numpy(), faces)
+
+    def pack(points: NDArray) -> Any:
+        copied = mesh.clone().cpu()
+        getattr(copied, name).positions.numpy()[:] = points
+        for data in ("vertex", "triangle"):
+            if "normals" in getattr(copied, data, ()):
+                stored = getattr(copied, data).normals.numpy()
+                stored[:] = _refreshed(shape, points, stored, of_faces=data == "triangle")
+        copied = copied.to(mesh.device)
+        if name == "vertex":
+            copied.material = mesh.material
+        return copied
+
+    return Unpacked(shape.vertices, shape.faces, pack)
+
+
+def _refreshed(shape: MeshFile, points: NDArray, stored: Any, of_faces: bool = False) -> NDArray:
+    """A copy of the stored normals, with those that the move has made stale recomputed."""
+    normals, polygons = np.array(stored), shape.polygons
+    slots = polygons.owners if of_faces else polygons.corners
+    stale, fresh = updated_normals(shape, points, normals, slots, [])
+    normals[stale] = fresh
+    return normals
