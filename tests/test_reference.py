@@ -54,7 +54,9 @@ def test_functions_have_parameters_returns_and_an_example(name):
 @pytest.mark.parametrize("name", CLASSES)
 def test_classes_have_parameters_and_an_example_or_else_attributes(name):
     found = sections(OBJECTS[name])
-    if "Attributes" not in found:
+    if "Attributes" in found:
+        assert entries(found["Attributes"])
+    else:
         assert entries(found.get("Parameters", "")) == arguments(OBJECTS[name])
         assert ">>> " in found["Examples"]
 

@@ -130,6 +130,7 @@ def test_every_public_file_goes_through(shared_data, tmp_path):
     files = [
         p for p in (shared_data / "mesh-formats").iterdir() if p.suffix not in (".mtl", ".jpg")
     ]
+    assert files
     for source in files:
         output = tmp_path / source.name
         assert run(source, "-o", output, "--strength", 0.05) == 0, source

@@ -100,10 +100,14 @@ def test_a_failure_in_a_late_tile_keeps_the_earlier_output(monkeypatch, capsys):
 def test_damaged_metadata_gives_a_result_or_one_line(capsys):
     zarr.create_array("in.zarr", data=VOLUME[0, :8, :8], chunks=(4, 4))
     path = Path("in.zarr/zarr.json")
+    outcomes = set()
     for data in mutants(path.read_bytes(), 40):
         path.write_bytes(data)
-        if local("in.zarr", "-o", "out.npy", "--max-pixels", "999"):
-            assert capsys.readouterr().err.count("graphtv: error:") == 1
+        Path("out.npy").unlink(missing_ok=True)
+        status = local("in.zarr", "-o", "out.npy", "--max-pixels", "999")
+        n_errors = capsys.readouterr().err.count("graphtv: error:")
+        outcomes.add((status, n_errors, Path("out.npy").exists()))
+    assert outcomes - {(0, 0, True)} == {(1, 1, False)}
 
 
 @pytest.mark.parametrize(("module", "flags"), [("zarr", []), ("distributed", ["--scheduler=x"])])

@@ -49,6 +49,7 @@ def test_relaxation_matches_clarabel(graph, n_labels, penalty):
     result = partition(graph, costs, 0.25, penalty=penalty, tol=1e-8, callback=stops.append)
     assert result.memberships == pytest.approx(shares.value, abs=2e-3)
     assert np.array_equal(result.labels, result.memberships.argmax(axis=1))
+    assert stops
     for stop in stops:
         shares.value = stop.memberships
         assert stop.memberships.sum(axis=1) == pytest.approx(1)
@@ -86,6 +87,7 @@ def test_ordered_labels_match_a_minimum_cut(dtype):
     least = nx.minimum_cut_value(network, "source", "sink")
     result = partition(graph, costs.astype(dtype), 4, ordered=True, tol=1e-5, callback=stops.append)
     assert ordered_energy(graph, costs, 4, result.labels) == least
+    assert stops
     assert all(1 - least / ordered_energy(graph, costs, 4, s.labels) <= s.gap + 1e-6 for s in stops)
 
 

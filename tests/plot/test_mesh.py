@@ -65,8 +65,8 @@ def test_a_depth_cameras_scan_is_shown_with_y_down():
 
 def test_a_part_stands_on_its_base():
     vertices, faces = make.part(24)
-    assert all(view[1, 2] > 0.8 for view in candidate_views(vertices, faces))
-    assert all(view[1, 1] > 0.8 for view in candidate_views(vertices[:, [1, 2, 0]], faces))
+    assert min(view[1, 2] for view in candidate_views(vertices, faces)) > 0.8
+    assert min(view[1, 1] for view in candidate_views(vertices[:, [1, 2, 0]], faces)) > 0.8
 
 
 @pytest.mark.parametrize("cloud", [False, True])
