@@ -10,7 +10,7 @@ problem's data and its order constraint: the same cut, without a constant to cho
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._runtime import Worker, bare_kernel, finish_task, next_task, run_on_spans
+from graphtv._runtime import Worker, bare_kernel, claim_span, run_on_spans, span_of
 from graphtv.graph import Graph, edge_scale
 from graphtv.tv.engine import ChainDescent, Momentum, lattice_shape, line_costs
 
@@ -88,11 +88,8 @@ def _best_cuts(
     worker: Worker, costs: NDArray, absorbed: NDArray, level: float, labels: NDArray, gains: NDArray
 ) -> None:
     """With the flow in place of the penalty, each node picks its label alone."""
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for node in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for node in span_of(worker):
             total = most = best = 0.0
             label = 0
             for k in range(costs.shape[1] - 1):
@@ -104,4 +101,3 @@ def _best_cuts(
                 label = k + 1 if score > best else label
                 best, most = max(best, score), max(most, total)
             labels[node], gains[node] = label, most
-        finish_task(worker)

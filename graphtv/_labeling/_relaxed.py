@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
+from graphtv._runtime import Worker, claim_span, inline, kernel, run_on_spans, span_of
 from graphtv.graph import Graph, edge_scale
 from graphtv.prox import pool_within
 from graphtv.tv.engine import Balls
@@ -102,11 +102,8 @@ def _visit(
     n_labels = now.costs.shape[1]
     line, levels = np.empty(n_labels, now.costs.dtype), np.empty(n_labels)
     masses, scratch = np.ones(1), np.empty((n_labels, 3))
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for node in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for node in span_of(worker):
             if job == _ASCEND:
                 _ascend(links, now, node, balance, line)
                 continue
@@ -115,7 +112,6 @@ def _visit(
                 sums[0, node], sums[1, node] = _measure(links, now, node, line, levels)
             elif load:
                 _descend(now, node, balance / (2 * load), line, levels, masses, scratch)
-        finish_task(worker)
 
 
 @inline

@@ -31,7 +31,7 @@ from graphtv._runtime._quota import cpu_quota
 # One thread's view of the work: the tasks, the counters that all threads share, and its own.
 Worker = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]
 _FINISHED, _CLAIMS = 0, 16  # shared, on separate cache lines; a claim is a count of rounds
-_CURSOR, _RANK, _COUNT, _ROUNDS = range(4)
+_CURSOR, _RANK, _COUNT, _ROUNDS, _HELD = range(5)
 _ABANDONED = 1 << 60
 _SPINS_BEFORE_YIELD = 2000
 # Starting a thread takes about as long as visiting this many array entries.
@@ -131,8 +131,8 @@ def run_together(
 ) -> None:
     """Run ``kernel(worker, *arguments)`` on as many threads as repay their start.
 
-    The kernel calls `next_task` until there is none. `work` is about the number of array entries
-    that it visits in one round through `tasks`.
+    The kernel calls `next_task` or `claim_span` until there is none. `work` is about the number of
+    array entries that it visits in one round through `tasks`.
     """
     widest = int((tasks[:, -1] - tasks[:, -2]).max(initial=1))
     count = max(min(thread_count(), widest, int(math.sqrt(work * rounds / _THREAD_COST))), 1)
@@ -141,7 +141,7 @@ def run_together(
 
     def join_in(rank: int, rounds: int) -> None:
         try:
-            kernel((tasks, shared, np.array([0, rank, count, rounds], np.int64)), *arguments)
+            kernel((tasks, shared, np.array([0, rank, count, rounds, -1], np.int64)), *arguments)
         except BaseException as error:
             failures.append(error)
             shared[:] = _ABANDONED  # release the threads that wait for this one's task
@@ -160,7 +160,7 @@ def run_together(
 
 
 def run_on_spans(kernel: Function, count: int, size: int, *arguments: Any) -> None:
-    """Share out `count` items of `size` entries each. A task's row starts with its span of them."""
+    """Share out `count` items of `size` entries each, which the kernel takes by `claim_span`."""
     spans = span_table(count, size)
     per_call = max(_CALL_TASKS * _TASK_ENTRIES // max(size, _TASK_ENTRIES), 8)
     for start in range(0, len(spans), per_call):
@@ -204,6 +204,23 @@ def next_task(worker: Worker) -> tuple[int, int]:
 @inline
 def finish_task(worker: Worker) -> None:
     _add(worker[1], _FINISHED, 1)
+
+
+@inline
+def claim_span(worker: Worker) -> bool:
+    """Finish the task that this thread holds, if any, and claim another; False when all is done."""
+    own = worker[2]
+    if own[_HELD] >= 0:
+        finish_task(worker)
+    own[_HELD] = next_task(worker)[1]
+    return own[_HELD] >= 0
+
+
+@inline
+def span_of(worker: Worker) -> range:
+    """The items of the task from `claim_span`, whose row starts with a first item and a stop."""
+    tasks, _, own = worker
+    return range(tasks[own[_HELD], 0], tasks[own[_HELD], 1])
 
 
 @inline

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
 from graphtv._data import in_order_of
-from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
+from graphtv._runtime import Worker, claim_span, inline, kernel, run_on_spans, span_of
 from graphtv.prox._batch import Batch
 
 
@@ -149,10 +149,6 @@ def pool_within(y: NDArray, low: float, high: float, unit: NDArray, scratch: NDA
 @kernel
 def _solve_rows(worker: Worker, y: NDArray, masses: NDArray, sign: float, x: NDArray) -> None:
     scratch = np.empty((y.shape[1], 3))
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for row in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for row in span_of(worker):
             pool(y[row], masses[row * (len(masses) > 1)], sign, x[row], scratch)
-        finish_task(worker)

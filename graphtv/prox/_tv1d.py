@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._runtime import Worker, bare_kernel, finish_task, kernel, next_task, run_on_spans
+from graphtv._runtime import Worker, bare_kernel, claim_span, kernel, run_on_spans, span_of
 from graphtv.prox._batch import Batch
 from graphtv.prox._taut_string import limit_at, segment, taut_string
 
@@ -87,11 +87,8 @@ def _solve_pieces(
     worker: Worker, y: NDArray, weights: NDArray, places: NDArray, flows: NDArray, x: NDArray
 ) -> None:
     scratch = np.empty((2, 0, 3))
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for item in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for item in span_of(worker):
             row, piece = divmod(item, places.shape[1] - 1)
             first = places[row, piece], flows[row, piece]
             last = places[row, piece + 1], flows[row, piece + 1]
@@ -99,4 +96,3 @@ def _solve_pieces(
                 scratch = np.empty((2, last[0] - first[0] + 1, 3))
             limits = weights[row * (len(weights) > 1)]
             taut_string(y[row], (limits, limits), first, last, x, row, scratch)
-        finish_task(worker)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from graphtv._runtime import (
     WIDTH,
     Worker,
-    finish_task,
+    claim_span,
     inline,
     kernel,
     lane_max,
@@ -16,7 +16,7 @@ from graphtv._runtime import (
     like,
     load,
     maximum,
-    next_task,
+    span_of,
     store,
     where,
 )
@@ -65,11 +65,9 @@ def filter_kernel(
     for lane in range(GROUP):
         lanes[0, lane] = lane
 
-    while True:
-        _, task = next_task(worker)
-        if task < 0:
-            return
-        for start in starts[worker[0][task, 0] : worker[0][task, 1]]:
+    while claim_span(worker):
+        for group in span_of(worker):
+            start = starts[group]
             farthest = _measure(images, stencil, start, distances)
             _choose(distances, farthest, stencil.runs, start, members[0])
             for channel in range(len(variances)):
@@ -79,7 +77,6 @@ def filter_kernel(
                 _multiply(mixing, patches, mixed, columns)
                 _clean_mean(means, variances[channel] / GROUP, stencil, spectra)
                 _scatter(images, channel, stencil, members, mixing, mixed, means, lanes)
-        finish_task(worker)
 
 
 @inline

@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from graphtv._runtime import (
     Worker,
-    finish_task,
+    claim_span,
     inline,
     kernel,
     lane_sum,
     like,
     load,
-    next_task,
     run_on_spans,
+    span_of,
     store,
 )
 from graphtv.image._noise import SIDE, cosine_basis
@@ -69,11 +69,9 @@ def _filter_rows(
     forward, backward, taper = tables[0], tables[1], tables[2]
     half = np.empty((SIDE, SIDE), np.float32)
     ours, guide = np.empty_like(half), np.empty_like(half)
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for top in tops[worker[0][task, 0] : worker[0][task, 1]]:
+    while claim_span(worker):
+        for item in span_of(worker):
+            top = tops[item]
             power, floor = powers[top // height, 0], powers[top // height, 1]
             for left in range(0, noisy.shape[1] - SIDE + 1, _STEP):
                 _transform(forward, noisy, top, left, backward, half, ours)
@@ -92,7 +90,6 @@ def _filter_rows(
                     weight, at = share * load(taper, row, 0), top + row
                     store(sums, at, left, load(sums, at, left) + weight * load(guide, row, 0))
                     store(weights, at, left, load(weights, at, left) + weight)
-        finish_task(worker)
 
 
 @inline

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from graphtv._runtime import Worker, finish_task, inline, kernel, next_task, run_on_spans
+from graphtv._runtime import Worker, claim_span, inline, kernel, run_on_spans, span_of
 from graphtv.prox import pool_within, taut_string
 
 _TILE = 16  # neighbouring lines that are gathered together, to use whole cache lines
@@ -77,27 +77,19 @@ def _smooth_lines(
     worker: Worker, data: NDArray, others: NDArray, costs: NDArray, x: NDArray
 ) -> None:
     y, scratch = np.empty(x.shape[1], x.dtype), np.empty((2, x.shape[1] + 1, 3))
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for line in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for line in span_of(worker):
             _remainder(data, others, line, y)
             _solve_line(y, costs, line * costs.shape[1] // len(x), x, line, scratch)
-        finish_task(worker)
 
 
 @kernel
 def _order_lines(worker: Worker, data: NDArray, others: NDArray, bound: float, x: NDArray) -> None:
     unit, scratch = np.ones(1), np.empty((x.shape[1], 3))
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for line in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for line in span_of(worker):
             _remainder(data, others, line, x[line])
             pool_within(x[line], -bound, bound, unit, scratch)
-        finish_task(worker)
 
 
 @kernel
@@ -115,11 +107,8 @@ def _descend(
     # Rows of odd length do not compete for the same places in the cache.
     y, smooth = np.empty((_TILE, length | 9), x.dtype), np.empty((_TILE, length | 9), x.dtype)
     scratch = np.empty((2, length + 1, 3))
-    while True:
-        task = next_task(worker)[1]
-        if task < 0:
-            return
-        for tile in range(worker[0][task, 0], worker[0][task, 1]):
+    while claim_span(worker):
+        for tile in span_of(worker):
             block, column = divmod(tile, -(-lines // _TILE))
             first, count = column * _TILE, min(_TILE, lines - column * _TILE)
             for k in range(length):
@@ -134,4 +123,3 @@ def _descend(
                     at, part = (uint64(block), k, uint64(first + n)), y[n, k] - smooth[n, k]
                     ahead[at] = part + momentum * (part - absorbed[at])
                     absorbed[at] = part
-        finish_task(worker)
