@@ -10,7 +10,7 @@ problem's data and its order constraint: the same cut, without a constant to cho
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._runtime import Worker, bare_kernel, claim_span, run_on_spans, span_of
+from graphtv._runtime import Worker, bare_kernel, claim_span, kernel_input, run_on_spans, span_of
 from graphtv.graph import Graph, edge_scale
 from graphtv.tv.engine import ChainDescent, Momentum, lattice_shape, line_costs
 
@@ -79,8 +79,7 @@ def _cap(costs: NDArray, load: float) -> NDArray:
         return costs
     capped = costs - costs.min(axis=1, keepdims=True)
     np.minimum(capped, min(ceiling, float(capped.max())), out=capped)
-    capped.flags.writeable = False  # like `costs`, so that the kernel compiles once
-    return capped
+    return kernel_input(capped)
 
 
 @bare_kernel

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from graphtv._base import Status, checks, reporting, run_until
 from graphtv._labeling._lifted import Lifted
 from graphtv._labeling._relaxed import Relaxed
+from graphtv._runtime import kernel_input
 from graphtv.graph import Graph, in_node_order, signal_shape
 from graphtv.tv import AnisotropicTV, IsotropicTV
 from graphtv.tv.engine import balls_of, check_objects
@@ -181,7 +182,4 @@ def _read_costs(graph: Graph, costs: NDArray) -> NDArray:
             "a column for each label"
         )
     checks.check_finite(costs, "costs")
-    # Numba compiles once for each layout and write flag: show it a single kind.
-    table = np.require(costs.reshape(graph.n_nodes, costs.shape[-1]), None, ["C", "A"]).view()
-    table.flags.writeable = False
-    return table
+    return kernel_input(costs.reshape(graph.n_nodes, costs.shape[-1]))

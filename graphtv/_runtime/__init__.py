@@ -7,6 +7,7 @@ from graphtv._runtime._jit import (
     bare_kernel,
     inline,
     kernel,
+    kernel_input,
 )
 from graphtv._runtime._simd import (
     WIDTH,

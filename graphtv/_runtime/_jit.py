@@ -6,6 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from graphtv._base import SetupError, warn
 
@@ -58,6 +60,13 @@ def bare_kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a piece of a kernel, which allocates nothing and is never called from Python."""
     return numba.njit(function, **PIECE_OPTIONS)
+
+
+def kernel_input(array: NDArray, dtype: DTypeLike | None = None) -> NDArray:
+    """Read-only and in C order, since Numba compiles once for each dtype, layout and write flag."""
+    view = np.require(array, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import reporting
-from graphtv._runtime import kernel
+from graphtv._runtime import kernel, kernel_input
 
 # A heap key is saturation << 32 | rank, so one comparison orders nodes by both.
 _ONE_COLOR = 1 << 32
@@ -17,9 +17,7 @@ def neighbor_lists(
     """The symmetric CSR pattern of the edges, in edge order, with repeats but no self-loops."""
     if n_nodes >= 2**31:
         raise ValueError(f"the graph has {n_nodes} nodes; split it into parts of fewer than 2**31")
-    # Numba compiles once for each dtype, layout and write flag: show it a single kind.
-    pairs = np.ascontiguousarray(edges, np.int32).view()
-    pairs.flags.writeable = False
+    pairs = kernel_input(edges, np.int32)
     indptr = np.zeros(n_nodes + 1, np.int64)
     indices = np.empty(2 * len(pairs), np.int32)
     reporting.interruptibly(_sort_by_node, pairs, indptr, indices, size=len(pairs))

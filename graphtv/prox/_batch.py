@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
+from graphtv._runtime import kernel_input
 
 _HUGE = 2.0**512  # a power of two, by which dividing is exact
 
@@ -36,14 +37,14 @@ class Batch:
 
     def in_units(self, table: NDArray) -> NDArray:
         """Bring a table that has the units of `y` to those of `rows`."""
-        return table if self._units is None else self._as_table(table / self._units)
+        return table if self._units is None else kernel_input(table / self._units)
 
     def weights(self, values: ArrayLike, name: str, length: int) -> NDArray[np.float64]:
         """One number, `length` of them for all rows, or `length` for each, as a table."""
         array = checks.as_real_array(values, name).astype(np.float64, copy=False)
         checks.check_non_negative(array, name)
         if array.shape in ((), (length,)):
-            return self._as_table(array.reshape(1, array.size))
+            return kernel_input(array.reshape(1, array.size))
         shape = list(self._shape)
         shape[self._axis] = length
         fits = array.ndim == len(shape)
@@ -62,11 +63,4 @@ class Batch:
 
     def _as_rows(self, array: NDArray) -> NDArray:
         moved = np.moveaxis(array, self._axis, -1)
-        return self._as_table(moved.reshape(math.prod(moved.shape[:-1]), moved.shape[-1]))
-
-    @staticmethod
-    def _as_table(array: NDArray) -> NDArray:
-        # Numba compiles once for each layout and write flag: show it a single kind.
-        table = np.require(array, requirements=["C", "A"]).view()
-        table.flags.writeable = False
-        return table
+        return kernel_input(moved.reshape(math.prod(moved.shape[:-1]), moved.shape[-1]))

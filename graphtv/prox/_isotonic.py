@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
 from graphtv._data import in_order_of
-from graphtv._runtime import Worker, claim_span, inline, kernel, run_on_spans, span_of
+from graphtv._runtime import Worker, claim_span, inline, kernel, kernel_input, run_on_spans, span_of
 from graphtv.prox._batch import Batch
 
 
@@ -74,9 +74,7 @@ def _rescaled(masses: NDArray) -> NDArray:
         raise ValueError("confidence is 0 along a whole line; make it positive somewhere on each")
     if largest.min() > 1e-20 and largest.max() < 1e20:
         return masses
-    masses = masses / largest
-    masses.flags.writeable = False  # as it came, so that the kernel compiles once
-    return masses
+    return kernel_input(masses / largest)
 
 
 def _read_bounds(bounds: Any) -> tuple[float, float]:
