@@ -27,6 +27,16 @@ class Alternating(Solver):
         checks.check_choice(self.scheme, "scheme", ("restarted", "accelerated", "plain"))
 
 
+def by_axis(table: NDArray, shape: tuple[int, ...]) -> list[tuple[int, NDArray]]:
+    """Views of a table with one column an edge, in the shape of each axis's edges."""
+    views, stop = [], 0
+    for axis in range(len(shape)):
+        block = [length - (index == axis) for index, length in enumerate(shape)]
+        start, stop = stop, stop + math.prod(block)
+        views.append((axis, table[:, start:stop].reshape(len(table), *block)))
+    return views
+
+
 class Momentum:
     """FISTA's factors of extrapolation."""
 

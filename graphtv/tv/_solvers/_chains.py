@@ -1,6 +1,5 @@
 """The solver for anisotropic TV on grids that works a whole line at a time."""
 
-import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from graphtv.graph import Graph, Grid, cached, grid_of
 from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._model._problem import Problem
-from graphtv.tv._solvers._alternating import Alternating, AlternatingRun, Scheme
+from graphtv.tv._solvers._alternating import Alternating, AlternatingRun, Scheme, by_axis
 from graphtv.tv._solvers._base import Run
 from graphtv.tv._solvers._chain_descent import ChainDescent
 from graphtv.tv._solvers._composed import EdgeProblem, composition_objection, is_uniform
@@ -77,18 +76,8 @@ def line_costs(costs: NDArray, shape: tuple[int, ...]) -> list[NDArray]:
     """Two rows of costs, with one column or one an edge, as `ChainDescent` takes them."""
     if costs.shape[1] <= 1:
         return [costs.reshape(2, 1, costs.shape[1])] * len(shape)
-    lines = [np.moveaxis(part, 1 + axis, -1) for axis, part in _by_axis(costs, shape)]
+    lines = [np.moveaxis(part, 1 + axis, -1) for axis, part in by_axis(costs, shape)]
     return [np.ascontiguousarray(part).reshape(2, -1, part.shape[-1]) for part in lines]
-
-
-def _by_axis(table: NDArray, shape: tuple[int, ...]) -> list[tuple[int, NDArray]]:
-    """Views of a table with one column an edge, in the shape of each axis's edges."""
-    views, stop = [], 0
-    for axis in range(len(shape)):
-        block = [length - (index == axis) for index, length in enumerate(shape)]
-        start, stop = stop, stop + math.prod(block)
-        views.append((axis, table[:, start:stop].reshape(len(table), *block)))
-    return views
 
 
 class _ChainsRun(AlternatingRun):
@@ -103,7 +92,7 @@ class _ChainsRun(AlternatingRun):
         self._data = problem.data.reshape(shape).astype(np.float64, copy=False)
         self._descent = descent = ChainDescent(self._data, line_costs(edges.costs(), shape))
         if (transport := edges.start()) is not None:
-            for axis, part in _by_axis(transport, shape)[:-1]:
+            for axis, part in by_axis(transport, shape)[:-1]:
                 outflow = np.diff(part[0], axis=axis, prepend=0, append=0)
                 descent.absorbed[axis] = descent.ahead[axis] = -outflow
 
@@ -114,7 +103,7 @@ class _ChainsRun(AlternatingRun):
         x, absorbed = self._signal(), self._descent.absorbed
         parts = [*absorbed, self._data - x - absorbed.sum(axis=0)]
         transport = np.empty((1, self._n_edges))
-        for axis, target in _by_axis(transport, self._shape):
+        for axis, target in by_axis(transport, self._shape):
             np.cumsum(np.delete(parts[axis], -1, axis), axis, out=target[0])
         self._edges.publish(x.reshape(1, -1), np.negative(transport, out=transport))
 

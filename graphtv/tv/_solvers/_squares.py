@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._runtime import WIDTH, run_together, task_table
+from graphtv._runtime import WIDTH, run_together, span_table, task_table
 from graphtv.graph import grid_of, signal_shape
 from graphtv.tv._certify._certificate import Certificate
 from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._layout._base import aligned
 from graphtv.tv._model._problem import Problem
-from graphtv.tv._solvers._alternating import Alternating, AlternatingRun, Scheme
+from graphtv.tv._solvers._alternating import Alternating, AlternatingRun, Scheme, by_axis
 from graphtv.tv._solvers._base import Run, loss_objection
 from graphtv.tv._solvers._composed import EdgeProblem, composition_objection, is_uniform
 from graphtv.tv._solvers._squares_kernel import IMPLY, Planes, alternate
 
-_TASK_SQUARES = 4096
 # With the paper's single sweep over a square's edges, momentum builds on the error that it leaves.
 _BOX_SWEEPS, _MOST_SWEEPS = 4, 32
 
@@ -100,8 +99,7 @@ class _SquaresRun(AlternatingRun):
             plane[:] = image
         for _, plane in self._flow_views(np.empty((1, self._n_edges), bool), has_down, has_across):
             plane[:] = 1
-        cuts = np.append(np.arange(0, count, _TASK_SQUARES), count)
-        self._spans = np.column_stack([cuts[:-1], cuts[1:]])
+        self._spans = WIDTH * span_table(count // WIDTH, 4 * WIDTH)  # whole vectors of squares
         self._sweeps = 1 if is_round else _BOX_SWEEPS
         x[:] = data
         if (transport := edges.start()) is not None:
@@ -140,10 +138,8 @@ class _SquaresRun(AlternatingRun):
         )
 
     def _flow_views(self, flow: NDArray, down: NDArray, across: NDArray) -> Iterator[Any]:
-        rows, columns = self._shape
-        first, second = np.split(flow, [(rows - 1) * columns], axis=1)
-        yield from self._views(first.reshape(len(flow), rows - 1, columns), down)
-        yield from self._views(second.reshape(len(flow), rows, columns - 1), across)
+        for axis, part in by_axis(flow, self._shape):
+            yield from self._views(part, across if axis else down)
 
     def _views(self, images: NDArray, table: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
         """Matching parts of images, one a channel, and of their planes."""
