@@ -33,29 +33,28 @@ from graphtv.operators._transforms import DCT, Gradient
 if TYPE_CHECKING:
     from graphtv.operators._block_multigrid import solve_columns
     from graphtv.operators._chebyshev import chebyshev_sums
-    from graphtv.operators._laplacian_solves import (
-        ConjugateGradient,
-        Factorized,
-        LaplacianSolver,
-        Spectral,
-    )
     from graphtv.operators._local_order import in_local_order
     from graphtv.operators._lowest_modes import lowest_modes
-    from graphtv.operators._normal_solves import Dense, Diagonalized, Iterative, QuadraticProx
+    from graphtv.operators._normal_solves import (
+        ConjugateGradient,
+        Diagonalized,
+        Factorized,
+        Iterative,
+        LaplacianSolver,
+        QuadraticProx,
+    )
 else:
     __getattr__ = open_door(
         __name__,
         solve_columns="_block_multigrid",
         chebyshev_sums="_chebyshev",
-        ConjugateGradient="_laplacian_solves",
-        Factorized="_laplacian_solves",
-        LaplacianSolver="_laplacian_solves",
-        Spectral="_laplacian_solves",
         in_local_order="_local_order",
         lowest_modes="_lowest_modes",
-        Dense="_normal_solves",
+        ConjugateGradient="_normal_solves",
         Diagonalized="_normal_solves",
+        Factorized="_normal_solves",
         Iterative="_normal_solves",
+        LaplacianSolver="_normal_solves",
         QuadraticProx="_normal_solves",
     )
 

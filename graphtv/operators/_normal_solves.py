@@ -1,42 +1,87 @@
-"""Solving ``(G + step * L) x = b`` again and again, for a `Quadratic`'s Gram matrix ``G``.
+"""Solving ``(G + step * L) x = b`` again and again. Right-hand sides have one row a channel.
 
-``L`` is a graph's Laplacian, or the identity. Where the system is singular, the answer keeps that
-part of the guess.
+``G`` is a `Quadratic`'s Gram matrix, or a diagonal one. ``L`` is a graph's Laplacian, or the
+identity. Each solver is set up once. Where the system is singular, `Diagonalized` and `Iterative`
+keep that part of the guess.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import cg, splu
 
-from graphtv.operators._laplacian_solves import jacobi, multigrid_cycle
-from graphtv.operators._quadratic import Quadratic
-from graphtv.operators._spectrum import Basis, Entries, Spectrum
+from graphtv.operators._quadratic import Quadratic, on_flat_rows
+from graphtv.operators._spectrum import Entries, Fourier, Spectrum
+
+# Each solve starts from the last answer, and need only remove this much of its residual.
+_REDUCTION = 0.01
+_RIDGE = 1e-14  # of the diagonal, in the multigrid preconditioner only
+
+
+class LaplacianSolver(Protocol):
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray: ...
 
 
 class Diagonalized:
-    """Where one basis makes both matrices diagonal."""
+    """Exactly, from the spectrum that `system` gives for each step."""
 
-    def __init__(self, basis: Basis, gram: NDArray, laplacian: NDArray) -> None:
-        self._basis, self._gram, self._laplacian = basis, gram, laplacian
+    def __init__(self, system: Callable[[float], Spectrum]) -> None:
+        self._system, self._step = system, math.nan
 
-    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
-        return _solve(Spectrum(self._basis, self._gram + step * self._laplacian), b, guess)
+    @classmethod
+    def on_grid(cls, fourier: Fourier, gram: NDArray, weight: float) -> "Diagonalized":
+        """By the FFT or the DCT, in whose basis ``G`` is `gram`. Each edge weighs `weight`."""
+        laplacian = weight * fourier.laplacian()
+        return cls(lambda step: Spectrum(fourier, gram + step * laplacian))
 
-
-class Dense:
-    """By an eigendecomposition, renewed when the step changes. For small systems."""
-
-    def __init__(self, quadratic: Quadratic, laplacian: sparse.csr_array) -> None:
-        self._gram, self._laplacian = quadratic.dense_gram(), laplacian.toarray()
-        self._step = math.nan
+    @classmethod
+    def dense(cls, quadratic: Quadratic, laplacian: sparse.csr_array) -> "Diagonalized":
+        """By an eigendecomposition, renewed when the step changes. For small systems."""
+        gram, entries = quadratic.dense_gram(), laplacian.toarray()
+        return cls(lambda step: Spectrum.of_dense(gram + step * entries))
 
     def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
         if step != self._step:
-            self._system, self._step = Spectrum.of_dense(self._gram + step * self._laplacian), step
-        return _solve(self._system, b, guess)
+            self._basis, values, _ = self._system(step)
+            self._step, self._seen = step, values > 1e-24 * values.max()
+            self._gains = np.divide(1, values, np.zeros(values.shape), where=self._seen)
+        x = self._basis.filter(b, self._gains)
+        return x if self._seen.all() else x + self._basis.filter(guess, ~self._seen)
+
+
+class Factorized:
+    """For a diagonal ``G`` on a small graph: sparse factors, renewed when the step changes."""
+
+    def __init__(self, laplacian: sparse.csr_array, diagonal: NDArray) -> None:
+        self._laplacian, self._diagonal, self._step = laplacian, diagonal, math.nan
+
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
+        if step != self._step:
+            matrix = _system(self._laplacian, self._diagonal, step).tocsc()
+            self._factors, self._step = splu(matrix, permc_spec="MMD_AT_PLUS_A"), step
+        return self._factors.solve(b.T).T
+
+
+class ConjugateGradient:
+    """For a diagonal ``G``. Preconditioned by the diagonal, or by algebraic multigrid."""
+
+    def __init__(self, laplacian: sparse.csr_array, diagonal: NDArray, *, multigrid: bool) -> None:
+        self._laplacian, self._diagonal = laplacian, diagonal
+        self._precondition: Callable[[Any], Any] = multigrid_cycle if multigrid else _jacobi
+        self._step = self._preconditioned_step = math.nan
+
+    def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
+        if step != self._step:
+            self._matrix, self._step = _system(self._laplacian, self._diagonal, step), step
+            # A preconditioner stays good over a wide range of steps.
+            if not 1 / 16 < step / self._preconditioned_step < 16:
+                self._inverse, self._preconditioned_step = self._precondition(self._matrix), step
+        residuals = b - (self._matrix @ guess.T).T
+        return guess + [cg(self._matrix, r, rtol=_REDUCTION, M=self._inverse)[0] for r in residuals]
 
 
 class Iterative:
@@ -48,7 +93,7 @@ class Iterative:
         laplacian: sparse.csr_array | None,
         *,
         multigrid: bool = False,
-        reduction: float = 0.01,
+        reduction: float = _REDUCTION,
     ) -> None:
         self._quadratic, self._multigrid, self._reduction = quadratic, multigrid, reduction
         is_spectral = quadratic.spectrum.basis != Entries() and laplacian is None and not multigrid
@@ -57,19 +102,14 @@ class Iterative:
         self._preconditioned_step = math.nan
 
     def __call__(self, step: float, b: NDArray, guess: NDArray) -> NDArray:
-        def multiply(flat: NDArray) -> NDArray:
-            x = flat.reshape(b.shape)
-            return (self._quadratic.gram(x) + step * (self._laplacian @ x.T).T).ravel()
+        def multiply(x: NDArray) -> NDArray:
+            return self._quadratic.gram(x) + step * (self._laplacian @ x.T).T
 
-        def precondition(flat: NDArray) -> NDArray:
-            return self._precondition(step, flat.reshape(b.shape)).ravel()
-
-        matrix, inverse = (
-            LinearOperator((b.size, b.size), f, dtype=float) for f in (multiply, precondition)
-        )
-        residual = b.ravel() - multiply(guess.astype(np.float64))
+        residual = b - multiply(guess.astype(np.float64))
+        matrix = on_flat_rows(multiply, residual)
+        inverse = on_flat_rows(lambda rows: self._precondition(step, rows), residual)
         rounding = 4 * np.finfo(np.float64).eps * np.linalg.norm(b)
-        change = cg(matrix, residual, rtol=self._reduction, atol=rounding, M=inverse)[0]
+        change = cg(matrix, residual.ravel(), rtol=self._reduction, atol=rounding, M=inverse)[0]
         return guess + change.reshape(b.shape)
 
     def _precondition(self, step: float, rows: NDArray) -> NDArray:
@@ -80,7 +120,7 @@ class Iterative:
             matrix = self._gram + step * self._laplacian
             ridge = 1e-10 * matrix.diagonal().max() or 1.0
             matrix = (matrix + ridge * sparse.eye_array(matrix.shape[0])).tocsr()
-            self._inverse = multigrid_cycle(matrix) if self._multigrid else jacobi(matrix)
+            self._inverse = multigrid_cycle(matrix) if self._multigrid else _jacobi(matrix)
             self._preconditioned_step = step
         return np.array([self._inverse @ row for row in rows])
 
@@ -99,8 +139,27 @@ class QuadraticProx:
         return self._iterate(1 / step, self._quadratic.rhs + point / step, guess)
 
 
-def _solve(system: Spectrum, b: NDArray, guess: NDArray) -> NDArray:
-    basis, values, _ = system
-    seen = values > 1e-24 * values.max()
-    x = basis.filter(b, np.divide(1, values, np.zeros(values.shape), where=seen))
-    return x if seen.all() else x + basis.filter(guess, ~seen)
+def _system(laplacian: sparse.csr_array, diagonal: NDArray, step: float) -> sparse.csr_array:
+    return (sparse.diags_array(diagonal) + step * laplacian).tocsr()
+
+
+def _jacobi(matrix: sparse.csr_array) -> Any:
+    return sparse.diags_array(1 / matrix.diagonal())
+
+
+def multigrid_cycle(matrix: sparse.csr_array) -> Any:
+    """One V-cycle. It is symmetric, as conjugate gradients need, by PyAMG's default smoothers."""
+    import pyamg
+
+    if matrix.nnz >= 2**31:
+        raise ValueError("the system is too large for PyAMG's 32-bit indices; do not choose 'amg'")
+    # The coarsest level is factorised, which fails if rounding has made it singular. The sum is
+    # also a copy, whose indices PyAMG may sort in place.
+    matrix = (matrix + sparse.diags_array(_RIDGE * matrix.diagonal().astype(np.float64))).tocsr()
+    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        sparse.csr_matrix(parts, matrix.shape),
+        smooth=("jacobi", {"weighting": "local"}),  # the default draws on NumPy's global generator
+        coarse_solver="splu",
+    )
+    return hierarchy.aspreconditioner()

@@ -128,15 +128,10 @@ class Quadratic:
         gains = (1 / (values + ridge)).astype(b.dtype)
         if exact:
             return basis.filter(b, gains)
-        from scipy.sparse.linalg import LinearOperator, cg
+        from scipy.sparse.linalg import cg
 
-        def flat(function: Multiply) -> LinearOperator:
-            return LinearOperator(
-                (b.size, b.size), lambda x: function(x.reshape(b.shape)).ravel(), dtype=b.dtype
-            )
-
-        matrix = flat(lambda x: self.gram(x) + ridge * x)
-        inverse = flat(lambda x: basis.filter(x, gains))
+        matrix = on_flat_rows(lambda x: self.gram(x) + ridge * x, b)
+        inverse = on_flat_rows(lambda x: basis.filter(x, gains), b)
         return cg(matrix, b.ravel(), rtol=1e-3, maxiter=count, M=inverse)[0].reshape(b.shape)
 
     def dense_gram(self) -> NDArray[np.float64]:
@@ -178,6 +173,15 @@ class Quadratic:
         if spectrum.exact or self.mixes_channels or not is_small:
             return spectrum
         return Spectrum.of_dense(self.dense_gram())
+
+
+def on_flat_rows(function: Multiply, like: NDArray) -> Any:
+    """A map of rows `like` these, as a SciPy ``LinearOperator`` on them all as one vector."""
+    from scipy.sparse.linalg import LinearOperator
+
+    return LinearOperator(
+        (like.size, like.size), lambda x: function(x.reshape(like.shape)).ravel(), dtype=like.dtype
+    )
 
 
 class _Filter(Operator):

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import graphtv as gt
-from graphtv.operators._laplacian_solves import multigrid_cycle
+from graphtv.operators._normal_solves import multigrid_cycle
 
 GRAPHS = {
     "grid": gt.grid_graph((12, 12)),

@@ -10,14 +10,12 @@ from graphtv._base import checks
 from graphtv.graph import grid_of
 from graphtv.operators import (
     ConjugateGradient,
-    Dense,
     Diagonalized,
     Factorized,
     Fourier,
     Iterative,
     LaplacianSolver,
     Quadratic,
-    Spectral,
 )
 from graphtv.splitting import parallel_proximal
 from graphtv.tv._certify._certificate import Certificate
@@ -84,7 +82,7 @@ class PPXA(Solver):
         split, name = Split(problem, model, state, self.split), self.linear_solver
         step = 1 / problem.strength
         if misfit is None:
-            solves = [_linear_solver(name, problem, split, d) for d in split.stiffness]
+            solves = [_linear_solver(name, split, d) for d in split.stiffness]
             return _PPXARun(split, split.rhs, solves, step)
         return _PPXARun(split, misfit.rhs, [_normal_solver(name, split, misfit)], step)
 
@@ -121,16 +119,16 @@ class _PPXARun:
         return np.concatenate([split.prox_sets(copies[:-1], step), fitted[None]])
 
 
-def _linear_solver(name: str, problem: Problem, split: Split, diagonal: NDArray) -> LaplacianSolver:
-    grid = grid_of(problem.graph)
+def _linear_solver(name: str, split: Split, diagonal: NDArray) -> LaplacianSolver:
+    grid = grid_of(split.graph)
     if name in ("auto", "fft") and grid is not None and np.ptp(diagonal) == 0:
-        return Spectral(grid.shape, grid.periodic, diagonal[0], weight=split.flows_per_edge)
+        return Diagonalized.on_grid(Fourier(*grid), diagonal[0], split.flows_per_edge)
     if name == "fft":
         raise ValueError(
             'linear_solver is "fft", which needs a grid_graph with equal confidences and no '
             'missing values; pass "auto", "cg" or "amg"'
         )
-    if name == "auto" and problem.graph.n_nodes <= _LARGEST_FACTORIZED:
+    if name == "auto" and split.graph.n_nodes <= _LARGEST_FACTORIZED:
         return Factorized(split.laplacian(), diagonal)
     return ConjugateGradient(split.laplacian(), diagonal, multigrid=name == "amg")
 
@@ -140,7 +138,7 @@ def _normal_solver(name: str, split: Split, misfit: Quadratic) -> LaplacianSolve
     if name in ("auto", "fft") and grid is not None:
         fourier, (basis, values, exact) = Fourier(*grid), misfit.spectrum
         if exact and (basis == fourier or not values.ndim):
-            return Diagonalized(fourier, values, split.flows_per_edge * fourier.laplacian())
+            return Diagonalized.on_grid(fourier, values, split.flows_per_edge)
     if name == "fft":
         raise ValueError(
             'linear_solver is "fft", which needs even noise and no missing data, and either a '
@@ -148,5 +146,5 @@ def _normal_solver(name: str, split: Split, misfit: Quadratic) -> LaplacianSolve
             'symmetric ones; pass "auto", "cg" or "amg"'
         )
     if name == "auto" and misfit.size <= _LARGEST_DENSE and not misfit.differs_by_channel:
-        return Dense(misfit, split.laplacian())
+        return Diagonalized.dense(misfit, split.laplacian())
     return Iterative(misfit, split.laplacian(), multigrid=name == "amg")
