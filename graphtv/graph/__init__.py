@@ -6,23 +6,25 @@ Other packages read a graph's structure through the functions here, and change i
 from typing import TYPE_CHECKING
 
 from graphtv._base import open_door
-from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points
 from graphtv.graph._builders import grid_graph, mesh_graph, product_graph
-from graphtv.graph._components import component_means, components_of, reaches
 from graphtv.graph._gaps import close_gaps, nearest_readings
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
 from graphtv.graph._knn import in_unit_cube, knn_graph, on_unit_sphere
-from graphtv.graph._labelled import in_node_order
 from graphtv.graph._laplacians import LaplacianKind, check_laplacian, masses_of
 from graphtv.graph._structure import (
     as_columns,
     cached,
+    check_graph,
+    component_means,
+    components_of,
     edge_scale,
     grid_of,
+    in_node_order,
     is_weighted,
     on_pixels,
+    reaches,
     signal_shape,
     unweighted,
     with_weights,

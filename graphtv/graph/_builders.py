@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from graphtv._base.checks import as_index_array, check_flag, check_integer, refuse_entries
-from graphtv.graph._argument import check_graph
 from graphtv.graph._arrays import as_points, index_dtype, unique_pairs
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
-from graphtv.graph._structure import grid_of, is_weighted, of_grid
+from graphtv.graph._structure import check_graph, grid_of, is_weighted, of_grid
 
 
 def grid_graph(shape: int | Iterable[int], *, periodic: bool = False) -> Graph:

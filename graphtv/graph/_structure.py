@@ -2,18 +2,28 @@
 
 import copy
 from collections.abc import Callable, Hashable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
-from graphtv._data import in_order
+from graphtv._data import in_order, in_order_of
 from graphtv.graph._arrays import own_weights, read_only
 from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
 
 T = TypeVar("T")
+
+
+def check_graph(graph: Any, name: str = "graph") -> None:
+    if not isinstance(graph, Graph):
+        # With its package, since NetworkX and PyGSP call their classes Graph too.
+        kind = f"{type(graph).__module__.partition('.')[0]}.{type(graph).__name__}"
+        raise TypeError(
+            f"{name} is a {kind.removeprefix('builtins.')}; pass a graphtv.Graph, such as one from "
+            "Graph.from_adjacency, Graph.from_networkx, Graph.from_pygsp or grid_graph"
+        )
 
 
 def grid_of(graph: Graph) -> Grid | None:
@@ -33,6 +43,15 @@ def is_weighted(graph: Graph) -> bool:
 def unweighted(graph: Graph) -> Graph | None:
     """The graph that `with_weights` made this one from, if that had none."""
     return graph._cache.get("unweighted")
+
+
+def in_node_order(graph: Graph, value: Any, name: str, *, like: Any = None) -> Any:
+    """A pandas or xarray object with its rows in the order of the nodes; others as they are.
+
+    On a graph without labels, those of `like`, the signal, stand in. Call this before converting
+    to an array. `as_columns` does so itself.
+    """
+    return in_order(in_order_of(value, like), graph.labels, name)
 
 
 def as_columns(graph: Graph, signal: ArrayLike, name: str) -> NDArray[np.floating]:
@@ -83,3 +102,33 @@ def with_weights(graph: Graph, weights: ArrayLike | None) -> Graph:
     if other._weights is not None:
         other._edges, other._grid = graph.edges, None
     return other
+
+
+def components_of(graph: Graph) -> NDArray[np.int32]:
+    """Each node's connected component, from 0, over the edges of positive weight."""
+    return cached(graph, "components", lambda: read_only(_find_components(graph)))
+
+
+def component_means(graph: Graph, rows: NDArray, weights: NDArray | None = None) -> NDArray:
+    """For each of the `rows`, its mean on each component; 0 on one that has no weight."""
+    components = components_of(graph)
+    pairs = zip(rows, np.broadcast_to(1.0 if weights is None else weights, rows.shape), strict=True)
+    return np.array(
+        [np.bincount(components, w * x) / np.bincount(components, w).clip(1e-300) for x, w in pairs]
+    )
+
+
+def reaches(graph: Graph, observed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether each node has a path to an observed one."""
+    components = components_of(graph)
+    return np.isin(components, components[observed])
+
+
+def _find_components(graph: Graph) -> NDArray[np.int32]:
+    if grid_of(graph) is not None:
+        return np.zeros(graph.n_nodes, np.int32)
+    from scipy.sparse import csgraph, csr_array
+
+    links = csr_array((graph.weights > 0, tuple(graph.edges.T)), (graph.n_nodes, graph.n_nodes))
+    links.eliminate_zeros()
+    return csgraph.connected_components(links, directed=False)[1]
