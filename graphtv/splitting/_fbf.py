@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import Callback
 from graphtv.splitting._loop import MAX_ITER, TOL, Balances, Outcome, run
-from graphtv.splitting._primal_dual import activate, balances_at
-from graphtv.splitting._steps import Steps
+from graphtv.splitting._primal_dual import Steps, activate, balances_at
 from graphtv.splitting._terms import Problem, total
 
 Blocks = Sequence[NDArray]
