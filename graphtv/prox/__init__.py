@@ -7,7 +7,7 @@ classes that their methods return, the checks of a term, and the kernels that so
 from typing import TYPE_CHECKING
 
 from graphtv._base import open_door
-from graphtv.prox._balls import Ball, Box, MixedBall
+from graphtv.prox._balls import Ball, Box, MixedBall, project_groups
 from graphtv.prox._block_sum import BlockSum
 from graphtv.prox._blocks import Blocks
 from graphtv.prox._distances import Distance, GeneralizedHuber, Norm
@@ -34,7 +34,6 @@ from graphtv.prox._function import (
     length,
     ratio,
 )
-from graphtv.prox._group_balls import project_groups
 from graphtv.prox._losses import Huber, LogLoss, Power, Vapnik
 
 if TYPE_CHECKING:
