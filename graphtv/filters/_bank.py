@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks
-from graphtv.filters._series import Response, chebyshev_series, polynomials_of
+from graphtv.filters._chebyshev import Response, chebyshev_series, polynomials_of
 from graphtv.filters._signal import Signal
 from graphtv.graph import Graph, LaplacianKind
 

@@ -1,12 +1,21 @@
 """Any function of the Laplacian, as a Chebyshev series (Hammond et al., 2011)."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._base import checks
-from graphtv.filters._series import Response, chebyshev_series, polynomials_of
+from graphtv._base import ConvergenceWarning, checks, warn
 from graphtv.filters._signal import Signal
-from graphtv.graph import Graph, LaplacianKind
+from graphtv.graph import Graph, LaplacianKind, cached, check_graph, check_laplacian
+from graphtv.operators import chebyshev_sums
+
+Response = Callable[[NDArray[np.float64]], ArrayLike]
+
+_SAMPLES = 2**14, 2**19  # so many that a narrow band is not missed; more if the series is long
+_HIGHEST_ORDER = 20_000  # unless the user asks for more
+_ORDER_FOR_JUMPS = 4000
+_NOTICEABLE = 0.01  # an error in the gain, as a share of the largest
 
 
 def spectral(
@@ -104,3 +113,88 @@ def heat(
         order=order,
         tol=1e-10,
     )
+
+
+class Polynomials:
+    """Chebyshev series of a Laplacian, whose eigenvalues lie from 0 to `bound`."""
+
+    def __init__(self, graph: Graph, kind: LaplacianKind) -> None:
+        from scipy.sparse import eye_array
+
+        from graphtv.operators import in_local_order
+
+        matrix, self.bound = graph.laplacian(kind), 2.0
+        if kind == "combinatorial":
+            # No eigenvalue exceeds the largest sum of the degrees at the ends of an edge.
+            degrees, (first, second) = matrix.diagonal(), graph.edges.T
+            self.bound = float((degrees[first] + degrees[second]).max(initial=0))
+        matrix.data /= self.bound / 2 or 1
+        centered = matrix - eye_array(graph.n_nodes, format="csr")
+        self._order, self._places, self._matrix = in_local_order(centered)
+
+    def apply(self, series: Sequence[NDArray], columns: NDArray) -> NDArray:
+        """The columns after each series, along a new first axis."""
+        sums = chebyshev_sums(self._matrix, columns.take(self._order, axis=0), series)
+        return sums.take(self._places, axis=1)
+
+
+def polynomials_of(graph: Graph, kind: LaplacianKind) -> Polynomials:
+    check_graph(graph)
+    check_laplacian(kind)
+    return cached(graph, ("polynomials", kind), lambda: Polynomials(graph, kind))
+
+
+def chebyshev_series(
+    response: Response,
+    bound: float,
+    order: int | None,
+    tol: float,
+    *,
+    name: str = "response",
+    doubt_order: bool = False,
+) -> NDArray:
+    """The series of `response` from 0 to `bound`: of that `order`, or else the shortest for `tol`.
+
+    With `doubt_order`, an order that is plainly too low gets a warning.
+    """
+    if not callable(response):
+        raise TypeError(f"{name} is {response!r}; pass a function of an array of eigenvalues")
+    order = None if order is None else checks.check_integer(order, "order")
+    tol = checks.check_positive(tol, "tol")
+    doubt_order = doubt_order and tol < 1
+    for count in _SAMPLES:
+        series, errors = _expand(response, bound, max(count, 2 * (order or 0)), name)
+        if order is not None and (not doubt_order or errors[order] <= max(tol, _NOTICEABLE)):
+            return series[: order + 1]
+        needed = int(np.count_nonzero(errors > tol))
+        if is_smooth := needed < len(series) / 2:
+            break
+    if order is None:
+        if needed <= _HIGHEST_ORDER:
+            return series[: needed + 1]
+        order = _HIGHEST_ORDER if is_smooth else _ORDER_FOR_JUMPS
+    remedy = f"pass order={needed}" if is_smooth else "pass order=200, tol=1 to accept ripples"
+    warn(
+        f"the {name} is too sharp for a polynomial of order {order}, on eigenvalues up to "
+        f"{bound:.3g}; soften it, or {remedy}",
+        ConvergenceWarning,
+    )
+    return series[: order + 1]
+
+
+def _expand(response: Response, bound: float, count: int, name: str) -> tuple[NDArray, NDArray]:
+    """The series through `count` + 1 points; and a bound on the relative error at each order."""
+    from scipy.fft import dct
+
+    # These points include 0, where a response that falls very steeply would otherwise hide.
+    values = bound * np.sin(np.linspace(np.pi / 2, 0, count + 1)) ** 2
+    gains = checks.as_real_array(response(values), name).astype(np.float64)
+    if gains.shape not in ((), values.shape):
+        raise ValueError(f"{name} gave shape {gains.shape}; return one gain for each eigenvalue")
+    gains = np.broadcast_to(gains, values.shape)
+    for bad in np.flatnonzero(~np.isfinite(gains))[:1]:
+        raise ValueError(f"{name} is {gains[bad]} at {values[bad]:.3g}; return finite gains")
+    series = dct(gains, type=1) / count
+    series[[0, -1]] /= 2
+    sizes = np.abs(series[1:]) / (np.abs(gains).max() or 1)
+    return series, np.cumsum((sizes * (sizes > 1e-15))[::-1])[::-1]  # less their rounding
