@@ -9,7 +9,7 @@ import numpy as np
 
 Window = tuple[slice, ...]
 
-_SAMPLE_PIXELS, _CROP_PIXELS = 512 * 512, 64 * 64
+_SAMPLE_PIXELS, CROP_PIXELS = 512 * 512, 64 * 64
 
 
 class Tile(NamedTuple):
@@ -26,7 +26,7 @@ def sample_windows(shape: tuple[int, ...]) -> list[Window]:
     """Equal crops spread evenly over an image, or the whole of a small one."""
     if math.prod(shape) <= _SAMPLE_PIXELS:
         return [tuple(map(slice, shape))]
-    size = box_within(shape, _CROP_PIXELS)
+    size = box_within(shape, CROP_PIXELS)
     counts = box_within(tuple(np.array(shape) // size), _SAMPLE_PIXELS // math.prod(size))
     starts = [
         [(2 * i + 1) * length // (2 * count) - side // 2 for i in range(count)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,12 +12,23 @@ from graphtv._inverse import Observation
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._inputs._pixels import PixelFormat, read_pixels, safe_to_square
 from graphtv.image._inputs._psf import mended_psf
-from graphtv.image._noise import KINDS, Noise
-from graphtv.image._restore._view_noise import view_noise
+from graphtv.image._inputs._windows import sample_windows
+from graphtv.image._noise import (
+    KINDS,
+    SIDE,
+    Noise,
+    flat_power,
+    measure,
+    plane_of,
+    without_rician_floor,
+)
 from graphtv.operators import Convolution, Operator
 
 # Of the range. An 8-bit file's rounding is this large, and no blur is known more exactly.
 _LEAST_NOISE = 1e-3
+_SMOOTHING = 2.0  # pixels; a pixel's own noise must not decide its weight
+_WIDEST_RATIO = 30.0  # of a variance to the mean one, either way
+_LOST = 0.03  # a blur's gain, below which a frequency holds only noise
 
 
 class View(NamedTuple):
@@ -26,6 +37,15 @@ class View(NamedTuple):
     blur: NDArray | Operator | None
     sigma: float | None
     kind: str = "auto"
+
+
+class _ViewNoise(NamedTuple):
+    """The noise in one view, as least squares can take it: a variance for each pixel."""
+
+    noise: Noise
+    values: NDArray  # without the floor of Rician noise
+    sigma: float  # of the white noise that would be amplified as much
+    variance: Any  # for each pixel, relative to the square of that
 
 
 class Scene(NamedTuple):
@@ -92,7 +112,7 @@ def compose(views: Sequence[View], tol: float) -> Scene:
     low = min(float(np.nanmin(view.values)) for view in views)
     high = max(float(np.nanmax(view.values)) for view in views)
     least = _LEAST_NOISE * (high - low or abs(high) or 1.0)
-    found = [view_noise(view.values, view.blur, view.kind, view.sigma, least) for view in views]
+    found = [_view_noise(view, least) for view in views]
     views = [view._replace(values=own.values) for view, own in zip(views, found, strict=True)]
     sigmas = [own.sigma for own in found]
     # An operator is built for the picture's own shape, so it leaves no room for margins.
@@ -173,3 +193,41 @@ def _margins(views: Sequence[View], shape: tuple[int, ...]) -> list[tuple[int, i
         for length, reach in zip(shape, reaches, strict=True)
     ]
     return [(total // 2, total - total // 2) for total in totals]
+
+
+def _view_noise(view: View, least: float) -> _ViewNoise:
+    """The view's `kind` and `sigma` are the user's. No noise is taken to be less than `least`."""
+    values, _, blur, sigma, kind = view
+    if sigma is not None and kind in ("auto", "white"):
+        noise = Noise(kind="white", size=sigma, dark=sigma, bright=sigma) if sigma else Noise()
+        return _ViewNoise(noise, values, sigma or least, 1.0)
+    from scipy.ndimage import gaussian_filter
+
+    crops = np.array([values[window] for window in sample_windows(values.shape[:-1])], np.float64)
+    found = measure(crops, kind, sigma)
+    level = found.level * math.sqrt(np.mean(found.scales**2))
+    if kind == "auto" and found.curves is None and isinstance(blur, np.ndarray):
+        grain = _grain_beyond(blur, crops, found.spread)
+        level = grain if grain > 1.5 * level else level
+    variance: Any = 1.0
+    if found.curves is not None or kind == "rician":
+        smooth = gaussian_filter(fill_from_nearest(values), [*[_SMOOTHING] * (values.ndim - 1), 0])
+        if found.curves is not None:
+            variance = found.curves.variances(smooth).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+        else:
+            values = values - smooth + without_rician_floor(smooth, level)
+    return _ViewNoise(found.noise, values, max(level, least), variance)
+
+
+def _grain_beyond(psf: NDArray, crops: NDArray, spread: float) -> float:
+    """The noise just beyond what the blur lets through. There it cannot be taken for texture."""
+    plane = sorted(plane_of(psf.shape if psf.ndim == 2 else crops.shape[1:-1]))
+    power = flat_power((crops - np.nanmean(crops)) / spread) if spread and len(plane) == 2 else None
+    if power is None:
+        return 0.0
+    gains = psf.sum(axis=tuple(set(range(psf.ndim)) - set(plane)))
+    for length in gains.shape:
+        waves = np.exp(-1j * np.pi / SIDE * np.outer(np.arange(length), np.arange(SIDE)))
+        gains = gains.T @ waves
+    lost = power[np.abs(gains) < _LOST]
+    return spread * math.sqrt(np.quantile(lost, 0.9)) if lost.size else 0.0

@@ -12,12 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.image._denoise._settings import Settings
-from graphtv.image._inputs._windows import Window, box_within, sample_windows
+from graphtv.image._inputs._windows import CROP_PIXELS, Window, box_within, sample_windows
 from graphtv.image._options import Options
 from graphtv.image._tiles._large import TileDenoiser
 
 _RIM = 4  # pixels; on simulated terrain, the shore is then as accurate as with the whole hole
-_CROP_PIXELS = 64 * 64
 _NEARLY = 0.9  # a crop is kept if it has this share of the data of the fullest
 
 
@@ -51,7 +50,7 @@ def sample_around_voids(values: NDArray) -> list[NDArray]:
     if len(windows) == 1 and np.isnan(values).mean() > 1 - _NEARLY:
         spans = [
             [slice(at, at + side) for at in np.linspace(0, n - side, -(-n // side), dtype=int)]
-            for n, side in zip(shape, box_within(shape, _CROP_PIXELS), strict=True)
+            for n, side in zip(shape, box_within(shape, CROP_PIXELS), strict=True)
         ]
         windows = list(itertools.product(*spans))
     crops = [values[window] for window in windows]
