@@ -36,7 +36,7 @@ def restore(
     strength: float | Literal["auto"] = "auto",
     *,
     penalty: Penalty = DEFAULT_PENALTY,
-    solver: Literal["auto", "ppxa", "msfbf"] | PPXA | MSFBF = "auto",
+    solver: str | PPXA | MSFBF = "auto",
     tol: float = 1e-3,
     max_iter: int = 50_000,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
@@ -61,7 +61,7 @@ def restore(
     penalty : DCTV, IsotropicTV, AnisotropicTV, MaxTV, TGV or TrendFilter
     solver : {"auto", "ppxa", "msfbf"}, PPXA or MSFBF
         All solve the same problem. "auto" is the fastest. PPXA takes no `bounds`, and only "auto"
-        takes other losses.
+        takes other losses. Observations of single nodes go to `denoise`, and take its solvers.
     tol : float
         The relative duality gap at which to stop. There is one on a `grid_graph`, on a graph of
         up to 5,000 nodes and 32 components, and where the operators only pick entries or are
@@ -115,8 +115,6 @@ def restore(
     array([0., 0., 0., 0., 4., 4., 4., 4., 1., 1., 1., 1.])
     """
     check_objects(graph, penalty, callback)
-    if not isinstance(solver, PPXA | MSFBF):
-        checks.check_choice(solver, "solver", _SOLVERS)
     if isinstance(strength, str):
         checks.check_choice(strength, "strength", ["auto"])
     else:
@@ -127,8 +125,11 @@ def restore(
     measured = read_observations(graph, observations, is_real=bounds is not None)
     balls = balls_of(DEFAULT_PENALTY if is_higher(penalty) else penalty, graph)  # to guess by
     first = measured.observations[0]
-    if not measured.is_squared and solver != "auto":
-        raise ValueError(f'solver {solver!r} takes only the squared loss; pass solver="auto"')
+    if not _is_denoising(measured):  # else `denoise` checks the solver
+        if not isinstance(solver, PPXA | MSFBF):
+            checks.check_choice(solver, "solver", _SOLVERS)
+        if not measured.is_squared and solver != "auto":
+            raise ValueError(f'solver {solver!r} takes only the squared loss; pass solver="auto"')
     if isinstance(strength, str) and (ridge or not _is_denoising(measured)):
         trial = partial(restore, graph, penalty=penalty, bounds=bounds, null_space_weight=ridge)
         step, rng = (

@@ -1,6 +1,5 @@
 """Parts of a large graph, on which a search finds nearly the same settings for far less work."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,13 @@ _LARGE = 150_000  # nodes
 # contours in simulated fields.
 _SAMPLE, _PIECES = 60_000, 120
 _LEAST_DENSITY = 0.85  # of the pieces' edges, over the graph's
-_BLOCKS, _BLOCK_NODES, _MARGIN = 16, 48 * 48, 1 / 12
-_EVEN_BLOCKS = 16
+# A grid is sampled in blocks. These were set on simulated discs, cells, waves and steps, and on
+# photographs, for the least error at which the search costs under three solves.
+_BLOCKS, _BLOCK_NODES = 14, 2700
+_MARGIN = 0.1  # of a block's side: solved with it, but not scored
+_NOISE_BLOCKS, _NOISE_BLOCK_NODES = 36, 400
+_CELL_NODES = 16
+_FLAT = 1.8  # the roughness that noise alone can give, over that of the smoothest blocks
 
 
 class Sample(NamedTuple):
@@ -23,8 +27,14 @@ class Sample(NamedTuple):
     importance: Any = 1.0  # how much the error at each counts
 
 
-def samples_of(graph: Graph, values: NDArray) -> tuple[Sample, Sample] | None:
-    """One that shows the noise, and one on which to search; or None, if the whole is needed."""
+class Samples(NamedTuple):
+    varied: Sample  # shows what kind of noise there is
+    calm: Sample  # shows how much, with the least texture to pass for noise
+    typical: Sample  # to search on
+
+
+def samples_of(graph: Graph, values: NDArray) -> Samples | None:
+    """None if the graph is small, or no part of it can stand for the whole."""
     if graph.n_nodes < _LARGE or not graph.n_edges:
         return None
     if grid := grid_of(graph):
@@ -33,39 +43,59 @@ def samples_of(graph: Graph, values: NDArray) -> tuple[Sample, Sample] | None:
     density = sample.graph.n_edges / sample.graph.n_nodes / (graph.n_edges / graph.n_nodes)
     # They may miss a small object on an empty ground.
     is_alike = values[:, sample.nodes].std(dtype=float) > 0.7 * values.std(dtype=float)
-    return (sample, sample) if is_alike and _LEAST_DENSITY < density < 1.05 else None
+    return Samples(sample, sample, sample) if is_alike and _LEAST_DENSITY < density < 1.05 else None
 
 
-def _blocks(shape: tuple[int, ...], values: NDArray) -> tuple[Sample, Sample]:
-    """Evenly spaced blocks with no edges between them, and a stack of blocks that is a grid."""
-    sides, room = list(shape), float(_BLOCK_NODES)
-    for done, axis in enumerate(np.argsort(shape)):
-        sides[axis] = min(shape[axis], round(room ** (1 / (len(shape) - done))))
-        room /= sides[axis]
+def _blocks(shape: tuple[int, ...], values: NDArray) -> Samples:
+    """For the noise, blocks with no edges between them; to search on, a stack that is a grid."""
+    sides = np.array(box_within(shape, _BLOCK_NODES))
+    counts = -(-np.array(shape) // sides)
     starts = [
-        np.linspace(0, n - side, -(-n // side), dtype=int)
-        for n, side in zip(shape, sides, strict=True)
+        np.linspace(0, n - side, k, dtype=int)
+        for n, side, k in zip(shape, sides, counts, strict=True)
     ]
-    corners = np.ravel_multi_index(np.ix_(*starts), shape).ravel()
-    within = np.ravel_multi_index(tuple(np.indices(sides)), shape)
-    blocks = corners[:, None] + within.ravel()
+    corners = np.stack(np.meshgrid(*starts, indexing="ij")).reshape(len(shape), -1, 1)
+
+    def nodes_of(blocks: Any, margins: Any = 0) -> NDArray:
+        """With a row a block. A margin is reflected at the border."""
+        last, within = np.array(shape)[:, None, None] - 1, np.indices(sides + 2 * margins)
+        places = corners[:, blocks] + (within.reshape(len(shape), -1).T - margins).T[:, None]
+        return np.ravel_multi_index(tuple(last - np.abs(last - np.abs(places))), shape)
+
+    nodes = (np.ravel_multi_index(tuple(corners), shape) + nodes_of([0])).reshape(-1, *sides)
+    roughness = _roughness(values[:, nodes])
+    order = np.argsort(roughness)
+    # Blocks without any noise, such as a masked background, say nothing of it.
+    live = order[roughness[order] > 0] if roughness.any() else order
+
+    def apart(share: float, count: int) -> Sample:
+        blocks = np.unique(live[np.linspace(0, share * (len(live) - 1), count, dtype=int)])
+        part = box_within(tuple(sides), _NOISE_BLOCK_NODES)
+        graph = product_graph(Graph([], n_nodes=len(blocks)), grid_graph(part))
+        return Sample(graph, nodes[blocks][:, *map(slice, part)].ravel())
+
     # Contours may be rare, so rough blocks are drawn more often, and each then counts for less.
-    variances = values[:, blocks[:, ::5]].var(axis=2, dtype=float).sum(axis=0)
-    excess = np.sqrt(variances - variances.min())
-    order = np.argsort(variances)
-    chances = (1 + excess / (excess.mean() or 1))[order]
+    excess = np.sqrt((roughness - _FLAT * roughness[live[len(live) // 10]]).clip(0))[order]
+    chances = 1 + 2 * excess / (excess.mean() or 1)
     marks = (np.arange(_BLOCKS) + 0.5) / _BLOCKS * chances.sum()
     drawn = np.searchsorted(np.cumsum(chances), marks)
-    is_inside = np.zeros(sides, bool)
-    margins = [math.ceil(_MARGIN * side) * (side < n) for n, side in zip(shape, sides, strict=True)]
-    is_inside[tuple(slice(m, side - m) for m, side in zip(margins, sides, strict=True))] = True
+    # In order of their levels, each block is pulled up at one seam as much as down at the other.
+    drawn = drawn[np.argsort(values[0, nodes_of(order[drawn])].mean(axis=1))]
+    margins = np.ceil(_MARGIN * sides).astype(int) * (counts > 1)
+    is_inside = np.pad(np.ones(sides), margins[:, None])
+    stack = grid_graph((_BLOCKS * len(is_inside), *is_inside.shape[1:]))
     importance = np.outer(1 / chances[drawn], is_inside).ravel()
-    stack = grid_graph((_BLOCKS * sides[0], *sides[1:]))
-    even = order[((np.arange(_EVEN_BLOCKS) + 0.5) / _EVEN_BLOCKS * len(order)).astype(int)]
-    apart = product_graph(Graph([], n_nodes=_EVEN_BLOCKS), grid_graph(sides))
-    return Sample(apart, blocks[even].ravel()), Sample(
-        stack, blocks[order[drawn]].ravel(), importance
-    )
+    typical = Sample(stack, nodes_of(order[drawn], margins).ravel(), importance)
+    return Samples(apart(0.97, _NOISE_BLOCKS), apart(0.5, _NOISE_BLOCKS), typical)
+
+
+def _roughness(blocks: NDArray) -> NDArray:
+    """The variance of each block, after averaging over small cells to quieten the noise."""
+    axes = tuple(range(2, blocks.ndim))
+    for axis, side in zip(axes, box_within(blocks.shape[2:], _CELL_NODES), strict=True):
+        count = blocks.shape[axis] // side
+        blocks = np.sum([blocks.take(side * np.arange(count) + k, axis) for k in range(side)], 0)
+    return blocks.var(axes, dtype=float).sum(axis=0)
 
 
 def _neighborhoods(graph: Graph) -> Sample:
@@ -85,3 +115,12 @@ def _neighborhoods(graph: Graph) -> Sample:
     coords = None if graph.coords is None else graph.coords[is_taken]
     small = Graph(edges, graph.weights[is_inside], n_nodes=size, coords=coords)
     return Sample(small, np.flatnonzero(is_taken))
+
+
+def box_within(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """The box nearest to a cube that fits in `shape` and has at most so many entries."""
+    size, room = list(shape), float(most)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        size[axis] = int(min(shape[axis], max(room ** (1 / (len(shape) - done)) + 1e-9, 1)))
+        room /= size[axis]
+    return tuple(size)

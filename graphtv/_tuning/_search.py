@@ -6,6 +6,8 @@ from functools import cache
 from itertools import product
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 Settings = TypeVar("Settings")
 Point = tuple[float, ...]  # base-2 logarithms of the settings, so a step of 1 doubles one
 
@@ -54,12 +56,17 @@ class Search(NamedTuple, Generic[Settings]):
     def minimize(self, axis: int) -> "Search[Settings]":
         """Downhill by doublings, then by a half step, and last to the vertex of a parabola."""
         best = self.descend([axis], 1)
-        # The risk rises faster below its minimum than above.
+        # The risk rises faster below its minimum than above, much as a parabola in one over the
+        # setting does.
         best = min(best, best.stepped(axis, -0.5), key=lambda search: search.risk)
-        left, middle, right = (best.stepped(axis, step).risk for step in (-0.5, 0, 0.5))
-        curvature = left - 2 * middle + right
-        offset = (left - right) / (2 * curvature) if 0 < curvature < math.inf else 0.0
-        return best.stepped(axis, 0.5 * min(max(offset, -1.0), 1.0))
+        steps = np.array([-0.5, 0, 0.5])
+        risks = np.array([best.stepped(axis, step).risk for step in steps])
+        if not np.isfinite(risks).all():
+            return best
+        _, slope, curvature = np.polynomial.polynomial.polyfit(2**-steps, risks - risks[1], 2)
+        if curvature <= 0:
+            return best
+        return best.stepped(axis, -math.log2(np.clip(-slope / (2 * curvature), 2**-0.5, 2**0.5)))
 
 
 def search_near(guess: float, risk_of: Callable[[float], float]) -> Search[float]:

@@ -36,7 +36,8 @@ class Survey(NamedTuple):
     is_spike: NDArray[np.bool_]
 
 
-def survey(graph: Graph, readings: Readings, rng: np.random.Generator) -> Survey:
+def survey(graph: Graph, readings: Readings) -> Survey:
+    rng = np.random.default_rng(0)
     values, confidence = readings.values.astype(np.float64), readings.weights
     expected, is_contour, is_spike = values.copy(), *np.zeros((2, *values.shape), bool)
     votes, squares = [], []

@@ -6,6 +6,7 @@ of that one. Every node takes part on both sides, so a peak that is well measure
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,10 +19,14 @@ from graphtv.graph import Graph
 
 _FOLDS, _ENTRIES = 5, 30_000  # over all the variants
 _MOST_ROUNDS = 3
-# A rate of 0 would give an infinite deviance, so predictions take this share of the mean rate.
+# A rate of 0 would give an infinite deviance, so predictions take this share of the mean rate. A
+# rate that is below this share of the neighbours' counts as 0.
 _CAUTION = 0.02
-# The most by which the deviance may grow, and the strength may double, to be rid of rates of 0.
-_PRICE_OF_NO_ZEROS, _MOST_DOUBLINGS = 1.4, 3
+# The deviance that it is worth to be rid of one rate of 0: among plain counts, and where exposures
+# are given. On simulated maps of rates that cost up to 100; on pictures it cost 80 or more, and
+# blurred them.
+_PRICES_OF_A_ZERO = 50, 200
+_MOST_DOUBLINGS = 4
 
 
 class Thinning:
@@ -32,15 +37,15 @@ class Thinning:
     def __init__(
         self, readings: Readings, unit: float, rng: np.random.Generator, importance: Any = 1.0
     ) -> None:
-        values, weights, self._loss = readings.values, readings.weights, readings.loss
-        self._mean = np.sum(weights * values, 1, keepdims=True) / weights.sum(
-            1, keepdims=True
-        ).clip(1e-300)
+        self._readings, self._loss = readings, readings.loss
+        values, weights = readings.values, readings.weights
+        self._mean = np.average(values, 1, weights + 1e-300, keepdims=True)
         variance = np.mean(self._loss.variance(self._mean))
         self.deviation = math.sqrt(unit * variance / readings.typical_confidence)
-        self._events = events = np.rint(_masses(readings) / unit).astype(np.int64)
-        count = min(math.ceil(_ENTRIES / values.size), _FOLDS * _MOST_ROUNDS)
-        count += -count % _FOLDS * (count > _FOLDS)
+        events = np.rint(_masses(readings) / unit).astype(np.int64)
+        count = math.ceil(_ENTRIES / values.size)
+        if count > _FOLDS:  # in whole rounds, so that all events are hidden equally often
+            count = _FOLDS * min(math.ceil(count / _FOLDS), _MOST_ROUNDS)
         self.variants, self._hidden, share = [], [], 1 / _FOLDS
         for number in range(count):
             if number % _FOLDS == 0:
@@ -65,22 +70,26 @@ class Thinning:
         """Smooth more, until no rate is 0 beside a node with events.
 
         A node without events has none to hide, so the deviance cannot see the harm of a 0 there.
-        But if the deviance rises much before the zeros go, they are real, and the search stays.
+        But zeros that cost much to remove are real, and then the search stays where it is.
         """
-        adjacency = graph.adjacency()
-        is_near = np.array(
-            [[adjacency @ row + row @ adjacency > 0 for row in kind] for kind in self._events]
-        )
-        least = _CAUTION * self._masses_of(self._mean)
-        for step in np.arange(0, _MOST_DOUBLINGS, 0.25):
-            stronger = search.stepped(0, step)
-            if not (is_near & (self._masses_of(smooth(stronger.settings)) < least)).any():
-                is_cheap = not step or stronger.risk < _PRICE_OF_NO_ZEROS * search.risk
-                return stronger if is_cheap else search
-        return search
+        links = (graph.adjacency() + graph.adjacency().T > 0).astype(float)
+        masses, weights = _masses(self._readings), self._readings.weights
+        around = np.array([kind @ links for kind in masses]) / (weights @ links).clip(1e-300)
 
-    def _masses_of(self, x: NDArray) -> NDArray:
-        return np.array([term.mass for term in self._loss.logarithms(x)])
+        def zeros_at(stronger: Search[float]) -> int:
+            # A rate leaves 0 abruptly, so keep a margin for the error of the solves.
+            terms = self._loss.logarithms(smooth(stronger.stepped(0, -0.2).settings))
+            return np.count_nonzero([term.mass for term in terms] < _CAUTION * around)
+
+        if not (count := zeros_at(search)):
+            return search
+        tries = [search.stepped(0, step) for step in np.arange(1, 8 * _MOST_DOUBLINGS) / 8]
+        first = bisect_left(tries, True, key=lambda stronger: not zeros_at(stronger))
+        if first == len(tries):
+            return search
+        cost = (tries[first].risk - search.risk) * _FOLDS * np.count_nonzero(weights)
+        price = _PRICES_OF_A_ZERO[bool(np.ptp(weights[weights > 0]))]
+        return tries[first] if cost < price * count else search
 
 
 def unit_of_events(readings: Readings) -> float | None:
@@ -90,8 +99,9 @@ def unit_of_events(readings: Readings) -> float | None:
     have a common factor, and rates are often given for each 100,000 and rounded.
     """
     masses = _masses(readings)
+    is_yes_or_no = len(masses) > 1 and np.isin(masses, [0, masses.max()]).all()
     masses = np.unique(masses[masses > 0])
-    if not masses.size:
+    if not masses.size or is_yes_or_no:  # a single trial cannot be split
         return None
     gaps = np.diff(masses, prepend=0)
     powers = 10.0 ** (round(math.log10(masses[0])) - np.arange(5))

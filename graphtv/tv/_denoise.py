@@ -65,7 +65,8 @@ def denoise(
         of the error: Stein's where the noise looks Gaussian, and otherwise one from held-out
         nodes. At 0 the readings are kept, and only gaps are filled.
     penalty : DCTV, IsotropicTV, AnisotropicTV, MaxTV, SquaresTV, TGV or TrendFilter
-        The last two keep slopes. They take no `l1`, and the solvers "auto" and "dual".
+        The last two keep slopes. They take no `l1`, and the solvers "auto", "dual" and
+        "interior".
     loss : {"squared", "absolute", "poisson", "binomial"}
         For each entry ``f``: ``(x - f)² / 2``; ``|x - f|``, for outliers; ``x - f log x``, for
         counts; or ``-f log x - (1 - f) log(1 - x)``, for shares and yes/no answers. For rates or
@@ -137,7 +138,9 @@ def denoise(
     (True, True)
     """
     check_objects(graph, penalty, callback)
-    chosen = solver if isinstance(solver, Solver) else solver_named(solver)
+    chosen = None
+    if not is_higher(penalty):  # those have solvers of their own
+        chosen = solver if isinstance(solver, Solver) else solver_named(solver)
     given = checks.check_strength(strength)
     tol = checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = checks.check_integer(max_iter, "max_iter")

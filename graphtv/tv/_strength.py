@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from graphtv._tuning import (
     Risk,
     Sample,
     Thinning,
-    gaussian_noise,
+    estimate_noise,
+    is_gaussian,
     risk_for,
     samples_of,
     search_near,
@@ -60,13 +62,14 @@ def trial_of(
 ) -> Trial | None:
     """For the readings' own noise, or for white noise of a given level. None if there is none."""
     samples = samples_of(graph, readings.values) if may_sample else None
+    varied = calm = graph, readings
     nodes, importance = None, 1.0
     if samples is not None:
-        even, sample = samples
-        noise = gaussian_noise(even.graph, _readings_at(even, readings), rng)
-        readings, (graph, nodes, importance) = _readings_at(sample, readings), sample
-    elif noise is None:
-        noise = gaussian_noise(graph, readings, rng)
+        varied, calm, typical = [(each.graph, _readings_at(each, readings)) for each in samples]
+        graph, readings = typical
+        _, nodes, importance = samples.typical
+    if noise is None and is_gaussian(*varied):
+        noise = estimate_noise(*calm, rng)
     if (risk := risk_for(graph, readings, noise, rng, importance)) is None:
         return None
     extras = readings.bounds, readings.l1, readings.loss
@@ -103,9 +106,9 @@ def choose_strength(
         search = search_near(trial.guess / move, lambda strength: trial.risk(smooth(strength)))
         search = search.minimize(0)
         if isinstance(trial.risk, Thinning):
-            whole = _smoother(trial, [trial.readings], balls, size)
-            search = trial.risk.without_zeros(search, trial.graph, lambda s: whole(s)[0])
-        return search.settings
+            anew = partial(_smoother, trial, [trial.readings], balls, size)  # with no warm start
+            search = trial.risk.without_zeros(search, trial.graph, lambda s: anew()(s)[0])
+        return float(search.settings)
 
 
 def _smoother(

@@ -86,6 +86,7 @@ def test_certificates_hold_at_every_stop(name):
     best, optimum = least(graph, seen, 0.05, gt.DCTV())
     stops = []
     gt.restore(graph, seen, 0.05, solver="msfbf", tol=1e-4, callback=stops.append)
+    assert stops
     for stop in stops[:3]:
         _, value = least(graph, seen, 0.05, gt.DCTV(), at=stop.x)
         assert 1 - optimum / value <= stop.gap + 1e-9

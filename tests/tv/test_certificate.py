@@ -42,6 +42,7 @@ def test_never_lies(seed, penalty, solver, dtype, strength, offset, is_weighted)
         stops = []
         with pytest.warns(gt.ConvergenceWarning):
             gt.denoise(graph, signal, strength, max_iter=max_iter, callback=stops.append, **options)
+        assert stops
         for stop in stops:
             assert rms(stop.x.astype(float) - offset - exact) <= stop.error_bound + 2e-6
 

@@ -74,6 +74,7 @@ def test_every_stop_keeps_the_order_and_bounds_the_objective(solver):
     penalty = gt.AnisotropicTV(rise=0.5, fall=np.inf)
     gt.denoise(GRID, signal, 0.3, penalty=penalty, l1=0.2, solver=solver, callback=stops.append)
     _, least = oracle.minimize(GRID, signal, 0.3, penalty, l1=0.2)
+    assert stops
     for stop in stops:
         rises = GRID.gradient(stop.x)
         value = (

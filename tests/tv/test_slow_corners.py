@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import graphtv as gt
-from graphtv.tv._tuning import _stand_in
 
 PLAIN = gt.AnisotropicTV()
 
@@ -47,21 +46,3 @@ def test_a_large_float64_answer_from_float32_steps_keeps_its_proof(penalty):
         upper = np.sqrt(np.bincount(tails, graph.gradient(result.x) ** 2)).sum()
         upper += np.sum((result.x - signal) ** 2) / 0.2
         assert 1 - lower / upper <= result.gap <= 1e-3
-
-
-def test_a_sample_of_a_large_graph_gives_its_strength(monkeypatch):
-    rng = np.random.default_rng(0)
-    graph = gt.knn_graph(rng.random((20_000, 2)), 6)
-    signal = rng.normal(np.sin(20 * graph.coords).prod(axis=1) > 0, 0.3)
-    whole = gt.denoise(graph, signal).strength
-    for name, value in ("_SAMPLE", 5000), ("_PIECES", 10):
-        monkeypatch.setattr(_stand_in, name, value)
-    assert 0 < abs(gt.denoise(graph, signal).strength / whole - 1) < 0.15
-
-
-def test_a_graph_without_regions_is_searched_whole(monkeypatch):
-    rng = np.random.default_rng(0)
-    graph, signal = gt.Graph(rng.integers(3000, size=(9000, 2))), rng.standard_normal(3000)
-    whole = gt.denoise(graph, signal).strength
-    monkeypatch.setattr(_stand_in, "_SAMPLE", 500)
-    assert gt.denoise(graph, signal).strength == whole

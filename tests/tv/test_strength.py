@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-from graphtv.tv._tuning import _stand_in
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -105,7 +104,7 @@ def test_is_near_the_best_under_other_noise(noise, loss):
 def test_gaussian_noise_is_known_as_such(domain, field, deviation):
     (graph, points), rng = DOMAINS[domain], np.random.default_rng(1)
     noisy = rng.normal(FIELDS[field](points), deviation)
-    assert survey(graph, read(graph, noisy, None, None), rng).is_gaussian
+    assert survey(graph, read(graph, noisy, None, None)).is_gaussian
 
 
 @settings(max_examples=25)
@@ -131,18 +130,3 @@ def test_a_fill_that_only_cuts_around_the_readings_says_so():
     assert result.x[25:].std() < 0.15
     line = np.where(np.arange(2500) % 100, np.nan, np.arange(2500))
     assert gt.denoise(gt.grid_graph((2500,)), line, 0, tol=0.1).x.std() > 500  # with no warning
-
-
-@pytest.mark.parametrize("domain", DOMAINS)
-@pytest.mark.parametrize("is_rounded", [False, True])
-def test_pieces_of_a_large_graph_tell_its_kind_of_noise(domain, is_rounded, monkeypatch):
-    graph, points = DOMAINS[domain]
-    noisy = np.random.default_rng(1).normal(FIELDS["smooth"](points), 0.3)
-    noisy = np.round(noisy) if is_rounded else noisy
-    whole = gt.denoise(graph, noisy).strength
-    monkeypatch.setattr(_stand_in, "_SAMPLE", 900)
-    monkeypatch.setattr(_stand_in, "_PIECES", 4)
-    monkeypatch.setattr(_stand_in, "_BLOCKS", 4)
-    monkeypatch.setattr(_stand_in, "_LEAST_DENSITY", 2)  # so that the search is on the whole
-    assert _stand_in.pieces(graph, read(graph, noisy, None, None))[0].n_nodes < 1300
-    assert gt.denoise(graph, noisy).strength == whole

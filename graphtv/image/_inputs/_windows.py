@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphtv._tuning import box_within
+
 Window = tuple[slice, ...]
 
 _SAMPLE_PIXELS, CROP_PIXELS = 512 * 512, 64 * 64
@@ -66,12 +68,3 @@ def regular_tiles(shape: Sequence[int], halo: Sequence[int], sides: Sequence[int
 def _span(start: int, stop: int, margin: int) -> tuple[slice, slice, slice]:
     first = max(start - margin, 0)
     return slice(first, stop + margin), slice(start, stop), slice(start - first, stop - first)
-
-
-def box_within(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
-    """The box nearest to a cube that fits in `shape` and has at most so many entries."""
-    size, room = list(shape), float(most)
-    for done, axis in enumerate(np.argsort(shape, kind="stable")):
-        size[axis] = int(min(shape[axis], max(room ** (1 / (len(shape) - done)) + 1e-9, 1)))
-        room /= size[axis]
-    return tuple(size)

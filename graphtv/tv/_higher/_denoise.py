@@ -32,7 +32,7 @@ def denoise_higher(
     rng: np.random.Generator,
 ) -> Result:
     """The arguments have been checked, as far as all penalties agree."""
-    checks.check_choice(solver, f"solver, for {penalty!r},", ("auto", "dual"))
+    checks.check_choice(solver, f"solver, for {penalty!r},", ("auto", "dual", "interior"))
     if readings.l1 is not None:
         raise ValueError(f"{penalty!r} takes no l1; leave it out, or pass a total variation")
     differences = differences_of(penalty, graph)

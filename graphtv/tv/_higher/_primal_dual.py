@@ -109,13 +109,11 @@ class PrimalDual:
     def point(self, lane: int = 0) -> Point:
         return Point(self._z[:, lane].astype(np.float64), self._y[:, lane].astype(np.float64))
 
-    def rebalance(self, earlier: Point) -> None:
-        """Halfway to the steps for which the primal and the dual have moved equally far."""
-        z, y = (now - then for now, then in zip(self.point(), earlier, strict=True))
-        primal = (z * z) @ (1 / self._rows[1].steps)
-        dual = np.add.reduceat(y * y, self._groups[:-1].astype(np.intp)) @ (1 / self._rows[0].steps)
-        if primal > 0 and dual > 0:
-            self.balance *= np.clip((primal / dual) ** 0.25 / self.balance**0.5, 0.3, 3)
+    def position(self) -> tuple[NDArray, NDArray]:
+        """The primal and the dual point, in the metric of their steps."""
+        (z, y), (matrix, adjoint) = self.point(), self._rows
+        sizes = np.diff(self._groups).astype(np.intp)
+        return z / np.sqrt(adjoint.steps), y / np.sqrt(np.repeat(matrix.steps, sizes))
 
     def _lanes(self, arrays: Sequence[NDArray]) -> NDArray:
         filled = [*arrays, *[arrays[-1]] * (self._width - len(arrays))]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Result, Status
+from graphtv.splitting import Balance
 from graphtv.tv._higher._gap import Certifier, Gap
 from graphtv.tv._higher._interior import interior_points
 from graphtv.tv._higher._newton import is_affordable
@@ -38,7 +39,7 @@ def search(
     certify = Certifier(program)
     best = Found(start, certify(start), 0, "dual" if solver == "dual" else "interior")
     yield best
-    if solver == "dual" or not suits_interior(program):
+    if solver == "dual" or (solver == "auto" and not suits_interior(program)):
         can_switch = solver != "dual" and is_affordable(program)
         limit = min(max_iter, _PATIENCE) if can_switch else max_iter
         for best in _first_order(program, start, certify, tol, limit):
@@ -66,7 +67,7 @@ def _first_order(
 ) -> Iterator[Found]:
     from graphtv.tv._higher._primal_dual import PrimalDual
 
-    method, n_iter, gap, earlier = PrimalDual([program], start), 0, 1.0, start
+    method, n_iter, gap, steps = PrimalDual([program], start), 0, 1.0, Balance()
     while n_iter < max_iter:
         # The gap falls about as the cube of the iterations.
         growth = min(max((gap / max(tol, 1e-16)) ** (1 / 3) - 1, 0.15), 1)
@@ -75,9 +76,11 @@ def _first_order(
         n_iter, point = n_iter + count, method.point()
         found = Found(point, certify(point), n_iter, "dual")
         yield found
-        if n_iter >= 400:
-            method.rebalance(earlier)
-        gap, earlier = found.gap.relative, point
+        if n_iter < 400:  # the first moves are too large to say what remains
+            steps = Balance(*method.position())
+        else:
+            method.balance = steps.update(method.balance, *method.position())
+        gap = found.gap.relative
 
 
 def statuses(

@@ -133,14 +133,15 @@ class _DualRun:
 class _LevelRun(_DualRun):
     """For a loss with no strong convexity to spend, τ stays level between certificates.
 
-    It follows the ratio of the distances that x and the flow have travelled, as the primal weight
-    of Applegate et al. (2021) does.
+    It is balanced by the distances that x and the flow have travelled, in the solver's metric.
     """
 
     def __init__(self, problem: Problem, model: Model, state: State) -> None:
+        from graphtv.splitting import Balance
+
         super().__init__(problem, model, state)
         self._tau = self._least_tau = _FIRST_TAU
-        self._n_iter, self._mark = 0, (0, state.x.copy(), state.flow.copy())
+        self._n_iter, self._last_tuned, self._steps = 0, 0, Balance(*self._position())
 
     def advance(self, count: int) -> None:
         super().advance(count)
@@ -149,15 +150,14 @@ class _LevelRun(_DualRun):
     def adapt(self, certificate: Certificate, stalled: bool) -> None:
         if stalled:
             self._steady()
-        model, state, (n_iter, x, flow) = self._model, self._state, self._mark
-        if self._n_iter < 1.5 * n_iter:
-            return
-        self._mark = self._n_iter, state.x.copy(), state.flow.copy()
-        primal = np.sum(model.inertia * (state.x - x) ** 2)
-        dual = np.sum((state.flow - flow) ** 2 / np.where(model.steps > 0, model.steps, np.inf))
-        if primal and dual:
-            suited = _TRAVEL_RATIO * math.sqrt(primal / dual) / model.strength
-            self._tau = self._least_tau = math.sqrt(self._tau * suited)
+        if self._n_iter >= 1.5 * self._last_tuned:
+            self._last_tuned = self._n_iter
+            self._tau = self._least_tau = self._steps.update(self._tau, *self._position())
+
+    def _position(self) -> tuple[NDArray, NDArray]:
+        model, state = self._model, self._state
+        primal = state.x * np.sqrt(model.inertia) * (_TRAVEL_RATIO / model.strength)
+        return primal, state.flow / np.sqrt(np.where(model.steps > 0, model.steps, np.inf))
 
 
 class _ScheduledRun(_DualRun):
