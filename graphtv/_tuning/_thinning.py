@@ -8,7 +8,7 @@ of that one. Every node takes part on both sides, so a peak that is well measure
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,14 +19,20 @@ from graphtv.graph import Graph
 
 _FOLDS, _ENTRIES = 5, 30_000  # over all the variants
 _MOST_ROUNDS = 3
-# A rate of 0 would give an infinite deviance, so predictions take this share of the mean rate. A
-# rate that is below this share of the neighbours' counts as 0.
-_CAUTION = 0.02
-# The deviance that it is worth to be rid of one rate of 0: among plain counts, and where exposures
-# are given. On simulated maps of rates that cost up to 100; on pictures it cost 80 or more, and
-# blurred them.
-_PRICES_OF_A_ZERO = 50, 200
-_MOST_DOUBLINGS = 4
+_ZERO = 0.02  # a rate that is below this share of its neighbours' counts as 0
+_MOST_DOUBLINGS = 6  # of the strength, to be rid of such rates
+
+
+class _Zeros(NamedTuple):
+    """How much a predicted rate of 0 matters. Its deviance would be infinite."""
+
+    floor: float  # the share of the mean rate that is mixed into each prediction
+    price: float  # the deviance that it is worth to be rid of one
+
+
+# Set on simulated maps, where being rid of a 0 cost up to 100, and on simulated pictures, which a
+# few dark pixels would otherwise blur.
+_AMONG_RATES, _AMONG_COUNTS = _Zeros(0.03, 200), _Zeros(0.1, 50)
 
 
 class Thinning:
@@ -39,6 +45,7 @@ class Thinning:
     ) -> None:
         self._readings, self._loss = readings, readings.loss
         values, weights = readings.values, readings.weights
+        self._zeros = _AMONG_RATES if np.ptp(weights[weights > 0]) else _AMONG_COUNTS
         self._mean = np.average(values, 1, weights + 1e-300, keepdims=True)
         variance = np.mean(self._loss.variance(self._mean))
         self.deviation = math.sqrt(unit * variance / readings.typical_confidence)
@@ -60,7 +67,7 @@ class Thinning:
 
     def __call__(self, answers: Sequence[NDArray]) -> float:
         return self._scale * sum(
-            float(self._loss.costs(x + _CAUTION * (self._mean - x), *hidden).sum())
+            float(self._loss.costs(x + self._zeros.floor * (self._mean - x), *hidden).sum())
             for x, hidden in zip(answers, self._hidden, strict=True)
         )
 
@@ -79,7 +86,7 @@ class Thinning:
         def zeros_at(stronger: Search[float]) -> int:
             # A rate leaves 0 abruptly, so keep a margin for the error of the solves.
             terms = self._loss.logarithms(smooth(stronger.stepped(0, -0.2).settings))
-            return np.count_nonzero([term.mass for term in terms] < _CAUTION * around)
+            return np.count_nonzero([term.mass for term in terms] < _ZERO * around)
 
         if not (count := zeros_at(search)):
             return search
@@ -88,8 +95,7 @@ class Thinning:
         if first == len(tries):
             return search
         cost = (tries[first].risk - search.risk) * _FOLDS * np.count_nonzero(weights)
-        price = _PRICES_OF_A_ZERO[bool(np.ptp(weights[weights > 0]))]
-        return tries[first] if cost < price * count else search
+        return tries[first] if cost < self._zeros.price * count else search
 
 
 def unit_of_events(readings: Readings) -> float | None:
