@@ -7,11 +7,13 @@ from functools import cache, partial
 import cvxpy as cp
 import numpy as np
 from harness import ROOT, race, rms, table
-from scipy import ndimage, signal
+from scipy import ndimage, signal, special
+from skimage import data
 
 import graphtv as gt
 
 sys.path.insert(0, str(ROOT))
+from tests.tuning.test_thinning import empirical_bayes
 from tests.tv.oracle import gradient_matrix, loss_term
 
 # From a field between 0 and 1: the readings, the truth, and the loss that suits them.
@@ -39,12 +41,13 @@ def scenes():
     yield gt.grid_graph((55, 55)), (3 * (rows // 19) + columns // 14) % 5 / 4
 
 
-def over_the_best(graph, readings, truth, loss):
+def over_the_best(graph, readings, truth, loss, steps=3):
+    """`steps` counts the strengths that are tried for each doubling."""
     chosen = gt.denoise(graph, readings, loss=loss)
 
     @cache
     def error(step):
-        strength = chosen.strength * 2 ** (step / 3)
+        strength = chosen.strength * 2 ** (step / steps)
         return rms(gt.denoise(graph, readings, strength, loss=loss).x - truth)
 
     best = min(range(-6, 7, 3), key=error)
@@ -57,6 +60,61 @@ def automatic_strengths():
         for loss in filter(None, ["squared", cases[0][-1]]):
             found = [over_the_best(*case[:-1], loss) for case in cases]
             yield name, loss, *(f"{ratio:.2f} ({error:.3g})" for ratio, error in found)
+
+
+def map_of_rates(kind, rng):
+    """A graph of 100 counties, their populations and their true rates."""
+    places, people = rng.random((100, 2)), rng.lognormal(8.4, 1, 100)
+    rates = 1e-3 * np.exp(0.5 * np.sin(5 * places[:, 0]) + rng.normal(0, 0.15, 100))
+    if kind == "a trend, and a city at 10 times the rate":
+        people[0], rates[0] = 1e5, 1e-2
+    elif kind == "a cluster":
+        rates = 1e-3 * (1 + 3 * (np.hypot(*(places - 0.4).T) < 0.25))
+    elif kind == "no pattern in space":
+        rates = 1e-3 * rng.lognormal(0, 0.5, 100)
+    return gt.knn_graph(places, 5, weighted=False), people, rates
+
+
+def against_empirical_bayes():
+    kinds = (
+        "a trend",
+        "a trend, and a city at 10 times the rate",
+        "a cluster",
+        "no pattern in space",
+    )
+    for kind in kinds:
+        ratios, zeros = [], 0
+        for rng in map(np.random.default_rng, range(500, 520)):
+            graph, people, rates = map_of_rates(kind, rng)
+            cases, later = rng.poisson(people * rates), rng.poisson(people * rates, (50, 100))
+            x = gt.denoise(graph, cases / people, loss="poisson", confidence=people).x
+            fits = x.clip(1e-12), empirical_bayes(cases, people)
+            ours, theirs = (special.kl_div(later, people * fit).sum() for fit in fits)
+            ratios.append(ours / theirs)
+            zeros += np.count_nonzero(x < 1e-6)
+        yield kind, f"{np.mean(ratios):.2f}", f"{max(ratios):.2f}", zeros
+
+
+def large_grids():
+    rows, columns = np.indices((707, 707)) / 707
+    depths = np.indices((80, 80, 80)) / 80
+    fields = {
+        "a disc": 1.0 * (np.hypot(rows - 0.45, columns - 0.6) < 0.25),
+        "a small disc": 1.0 * (np.hypot(rows - 0.7, columns - 0.2) < 0.05),
+        "waves": np.sin(7 * rows) * np.cos(4 * columns),
+        "a photograph": np.pad(data.coins(), [(0, 404), (0, 323)], "reflect") / 255,
+        "a ball in a volume": 1.0 * (np.linalg.norm(depths - 0.45, axis=0) < 0.3),
+        "a line of 1,000 steps": np.repeat(np.random.default_rng(0).normal(size=1000), 500),
+    }
+    for name, field in fields.items():
+        grid, cells = gt.grid_graph(field.shape), []
+        for deviation in 0.05, 0.3:
+            noisy = np.random.default_rng(7).normal(field, deviation)
+            solve = partial(gt.denoise, grid, noisy)
+            seconds = race(solve, partial(solve, solve().strength), repeats=3)
+            error = over_the_best(grid, noisy, field, "squared", steps=6)[0]
+            cells += [f"{error:.3f}", f"{seconds[0] / seconds[1]:.1f}"]
+        yield name, *cells
 
 
 def against_clarabel():
@@ -132,6 +190,16 @@ if __name__ == "__main__":
         "The automatic strength: its error over the best strength's (and the RMS error)",
         ["readings", "loss", "disc, scattered", "waves, scattered", "blocks, grid"],
         automatic_strengths(),
+    )
+    table(
+        "Maps of rates: the next period's deviance, over that of empirical Bayes",
+        ["rates", "mean", "worst", "rates of 0"],
+        against_empirical_bayes(),
+    )
+    table(
+        "Half a million nodes: the error over the best strength's, and the time in solves",
+        ["signal", "error, noise 0.05", "solves", "error, noise 0.3", "solves"],
+        large_grids(),
     )
     table(
         "Against Clarabel: milliseconds",

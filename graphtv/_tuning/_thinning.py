@@ -20,7 +20,8 @@ from graphtv.graph import Graph
 _FOLDS, _ENTRIES = 5, 30_000  # over all the variants
 _MOST_ROUNDS = 3
 _ZERO = 0.02  # a rate that is below this share of its neighbours' counts as 0
-_MOST_DOUBLINGS = 6  # of the strength, to be rid of such rates
+# To be rid of such rates, the strength may double so often, and the deviance grow by this factor.
+_MOST_DOUBLINGS, _MOST_GROWTH = 6, 1.5
 
 
 class _Zeros(NamedTuple):
@@ -95,7 +96,8 @@ class Thinning:
         if first == len(tries):
             return search
         cost = (tries[first].risk - search.risk) * _FOLDS * np.count_nonzero(weights)
-        return tries[first] if cost < self._zeros.price * count else search
+        is_cheap = tries[first].risk < _MOST_GROWTH * search.risk
+        return tries[first] if is_cheap and cost < self._zeros.price * count else search
 
 
 def unit_of_events(readings: Readings) -> float | None:

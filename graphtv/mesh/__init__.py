@@ -5,7 +5,7 @@ from graphtv.mesh._compare import Comparison, compare
 from graphtv.mesh._denoise import denoise, fit
 from graphtv.mesh._file import denoise_file, rewrite
 from graphtv.mesh._noise import Noise
-from graphtv.mesh._options import checked_options
+from graphtv.mesh._options import Options, checked_options
 from graphtv.mesh._report import Report
 from graphtv.mesh._sample import nut
 

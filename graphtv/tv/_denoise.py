@@ -61,9 +61,9 @@ def denoise(
         object is matched to ``graph.labels`` by its index; the answer is in the nodes' order.
     strength : float or "auto"
         More is smoother. With the squared loss it is in the signal's units, and usually near the
-        noise's standard deviation; with the others it has no units. "auto" minimises an estimate
-        of the error: Stein's where the noise looks Gaussian, and otherwise one from held-out
-        nodes. At 0 the readings are kept, and only gaps are filled.
+        noise's standard deviation; with the others it is in those of `confidence`. "auto" minimises
+        an estimate of the error: Stein's where the noise looks Gaussian, and otherwise one from
+        held-out events or nodes. At 0 the readings are kept, and only gaps are filled.
     penalty : DCTV, IsotropicTV, AnisotropicTV, MaxTV, SquaresTV, TGV or TrendFilter
         The last two keep slopes. They take no `l1`, and the solvers "auto", "dual" and
         "interior".

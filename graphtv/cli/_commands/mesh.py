@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from graphtv.io.mesh import MeshFile
-    from graphtv.mesh import Report
+    from graphtv.mesh import Options, Report
 
 
 def mesh(
@@ -76,16 +76,14 @@ def mesh(
 ) -> None:
     """Denoise a mesh or a point cloud, keeping its sharp edges."""
     from graphtv.io.mesh import SUFFIXES
+    from graphtv.mesh import checked_options
 
     # A worker has its own current folder.
     truth = reference.absolute() if reference and scheduler else reference
-    options: dict[str, Any] = {
-        "method": method,
-        "strength": parse_strength(strength),
-        "noise": noise,
-    }
-    options |= {"amount": amount, "max_move": max_move}
-    options |= {"robust": robust, "pin_boundary": pin_boundary}
+    size = parse_strength(strength)
+    options = checked_options(
+        method, size, noise, robust, pin_boundary, amount=amount, max_move=max_move
+    )
     form = "class numbers with commas between them, such as 2,6"
     process = partial(_process, options, parse_list(classes, int, "--classes", form), truth)
     run(
@@ -100,7 +98,7 @@ def mesh(
 
 
 def _process(
-    options: dict[str, Any],
+    options: "Options",
     classes: list[int] | None,
     reference: Path | None,
     source: Path,
@@ -109,14 +107,14 @@ def _process(
     _client: object,
 ) -> Summary:
     from graphtv.io.mesh import read_mesh
-    from graphtv.mesh import checked_options, rewrite
+    from graphtv.mesh import rewrite
 
     file = read_mesh(source)
     truth = read_mesh(reference) if reference else None
     if truth is not None and not len(truth.faces):
         raise ValueError(f"--reference {reference} has no faces; name a mesh")
-    report, pieces, notes = rewrite(file, output, checked_options(**options), classes=classes)
-    facts = _findings(file, report, pieces) + _outliers(file, pieces, options["robust"])
+    report, pieces, notes = rewrite(file, output, options, classes=classes)
+    facts = _findings(file, report, pieces) + _outliers(file, pieces, options.robust)
     facts = [*facts, _moves(report)] if report.moves.any() else ["unchanged", *facts]
     if truth or job.plot:
         (before, faces), (after, _) = file.seen(file.vertices), file.seen(report.values)
