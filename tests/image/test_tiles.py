@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import graphtv as gt
 from graphtv.image import Options
+from graphtv.image._denoise import _calibrate, _settings
 from graphtv.image._denoise._block import denoise_block
 from graphtv.image._denoise._calibrate import calibrate
-from graphtv.image._fit import _calibrate, _settings
 from graphtv.image._inputs._windows import regular_tiles, sample_windows, tile_sides
 from tests.image.scenes import colour_scene, rms, scene, with_noise
 

@@ -164,7 +164,7 @@ def test_stopping_and_resuming():
         (lambda: gt.contrast_weights(KEEP, KEEP), "graphtv.Graph"),
         (lambda: gt.restore(GRID, [], 1), "must be an Observation"),
         (lambda: gt.restore(GRID, observe(GRID, None), 0), "strength is 0"),
-        (lambda: gt.restore(GRID, observe(GRID, None), 1, solver="dual"), "solver is 'dual'"),
+        (lambda: gt.restore(GRID, observe(GRID, None), 1, solver="cg"), "solver is 'cg'"),
         (lambda: gt.restore(GRID, gt.Observation([1], [[1, 2]]), 1), "operator takes shape"),
         (lambda: gt.restore(GRID, observe(GRID, Convolution(BOX, (4, 6))), 1), "the same shape"),
         (lambda: gt.restore(GRID, gt.Observation([1, 2], np.eye(24)), 1), "data has shape"),
