@@ -21,7 +21,7 @@ _FOLDS, _ENTRIES = 5, 30_000  # over all the variants
 _MOST_ROUNDS = 3
 _ZERO = 0.02  # a rate that is below this share of its neighbours' counts as 0
 # To be rid of such rates, the strength may double so often, and the deviance grow by this factor.
-_MOST_DOUBLINGS, _MOST_GROWTH = 6, 1.5
+_MOST_DOUBLINGS, _MOST_GROWTH = 6, 2
 
 
 class _Zeros(NamedTuple):
