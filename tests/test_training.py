@@ -15,8 +15,9 @@ from graphtv.mesh._filters._blend import blends
 from graphtv.mesh._filters._cloud import blend
 from graphtv.mesh._network import fitted
 from training.meshes import for_clouds, for_meshes, shapes
-from training.meshes.network import Trainable, fit
+from training.meshes.network import Trainable
 from training.meshes.polish import face_normals, polish
+from training.optimiser import fit
 
 
 @pytest.fixture(scope="module")

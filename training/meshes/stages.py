@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from graphtv.mesh._network import Network
 from training.meshes import for_clouds, for_meshes
-from training.meshes.network import Trainable, fit
+from training.meshes.network import Trainable
 from training.meshes.shapes import Shape, any_shape, telling_shape
+from training.optimiser import fit
 
 Weights = dict[str, NDArray[np.float16]]
 
