@@ -10,6 +10,7 @@ from graphtv.cli._common import Job
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from graphtv.image import Options
     from graphtv.io.image import ImageFile
 
 Source = Annotated[
@@ -40,16 +41,30 @@ def channel_axis_of(file: "ImageFile", path: Path, asked: int | None) -> int | N
     return file.channel_axis
 
 
-def draw_if_asked(job: Job, before: "ImageFile", after: "NDArray", axis: int | None) -> None:
+def draw_if_asked(
+    job: Job,
+    before: "ImageFile",
+    after: "NDArray",
+    axis: int | None,
+    denoised: "Options | None" = None,
+) -> None:
+    """If the image was `denoised`, a third panel shows what was removed."""
     if job.plot:
         import numpy as np
 
         from graphtv.plot import image_before_after
 
-        pair = [before.pixels, after]
+        pair, removed = [before.pixels, after], None
         if before.no_data:
             pair = [np.where(before.no_data.find(pixels), np.nan, pixels) for pixels in pair]
-        job.draw(image_before_after(pair[0], pair[1], axis, orientation=before.orientation))
+        if denoised is not None:
+            removed = np.subtract(*pair, dtype=np.result_type(after, np.float32))
+            if denoised.period:
+                removed = (removed + denoised.period / 2) % denoised.period - denoised.period / 2
+        figure = image_before_after(
+            pair[0], pair[1], axis, orientation=before.orientation, removed=removed
+        )
+        job.draw(figure)
 
 
 class Files:

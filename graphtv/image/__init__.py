@@ -16,10 +16,10 @@ from graphtv.image._inputs._psf import FORMS, is_named_psf, named_psf
 from graphtv.image._noise import Noise
 from graphtv.image._options import Options
 from graphtv.image._report import Report
-from graphtv.image._restore._restoration import DEBLURRING_TOL, restore_views
+from graphtv.image._restore._blind import find_blur
+from graphtv.image._restore._restoration import DEBLURRING_TOL, DEFAULT_METHOD, restore_views
 from graphtv.image._restore._views import read_view
 from graphtv.image._tiles._large import TileDenoiser, denoise_into
-from graphtv.image._tiles._voids import VoidTileDenoiser
 
 open_door(__name__)
 

@@ -12,7 +12,7 @@ from graphtv._base import Callback, Result, checks, reporting, warn
 from graphtv._runtime import in_pairs
 from graphtv.graph.patches import fill_from_nearest, warn_if_colours
 from graphtv.image._denoise._block import denoise_block, warn_if_short
-from graphtv.image._denoise._calibrate import calibrate, calibrate_on
+from graphtv.image._denoise._calibrate import calibrate_on, windows_for
 from graphtv.image._inputs._labelled import Labelled
 from graphtv.image._inputs._pixels import read_pixels
 from graphtv.image._inputs._windows import regular_tiles
@@ -20,7 +20,7 @@ from graphtv.image._noise import Kind
 from graphtv.image._options import Options
 from graphtv.image._report import Report
 from graphtv.image._tiles._large import denoise_lazily
-from graphtv.image._tiles._voids import banked, sample_around_voids
+from graphtv.image._tiles._voids import banked, extremes_of, no_data_in, sample_around_voids
 
 
 def denoise(
@@ -37,13 +37,16 @@ def denoise(
     tol: float | None = None,
     callback: Callback = None,
     progress: bool = False,
+    amount: float = 1.0,
+    missing: ArrayLike | None = None,
+    period: float | None = None,
 ) -> NDArray:
     r"""Remove the noise from a photograph, a micrograph or a volume.
 
-    The noise is measured, and made even across brightness and colours if it is not. The first
+    A small fitted model measures the noise's spectrum, and its level at each place. The first
     stage is DCTV on a graph of the pixels, to a certified accuracy. The finishing stage then uses
     that minimiser to Wiener filter groups of similar patches, as NL-Ridge does, which brings back
-    texture. No certificate covers that stage.
+    texture, and removes wide blotches. No certificate covers that stage.
 
     Parameters
     ----------
@@ -79,6 +82,14 @@ def denoise(
         computed. Returning True ends that stage. A large image has one for each of its tiles.
     progress : bool
         Show a progress bar on standard error.
+    amount : float
+        Scales the noise to remove: 0.5 is gentler, 2 is stronger, and 0 changes nothing.
+    missing : float or sequence of float, optional
+        Codes for "no data", such as -9999. Pixels that hold one take no part, and stay as they are.
+        By default these are 0 and the usual codes, if they are far from all other values; `fit`
+        then says so. Pass ``[]`` if there are none.
+    period : float, optional
+        A full turn, such as ``2 * np.pi`` or 360, if the pixels are phases or other angles.
 
     Returns
     -------
@@ -96,7 +107,10 @@ def denoise(
     -----
     For an image $f$ and a strength $\lambda$, the first stage solves
 
-    $$\min_x \; \operatorname{DCTV}(D x) + \frac{1}{2 \lambda} \|x - f\|^2.$$
+    $$\min_x \; \operatorname{DCTV}(D x) + \frac{1}{2 \lambda} \sum_i c_i |x_i - f_i|^2.$$
+
+    The confidence $c$ is lower where there is more noise or less detail. It is 1 if `sigma` or
+    `strength` is given without a kind of `noise`.
 
     References
     ----------
@@ -115,7 +129,7 @@ def denoise(
     >>> bool(np.std(gt.image.denoise(noisy) - clean) < 0.04)
     True
     """
-    return fit(**locals()).values
+    return _fit(**locals(), maps_noise=False).values
 
 
 def fit(
@@ -132,6 +146,9 @@ def fit(
     tol: float | None = None,
     callback: Callback = None,
     progress: bool = False,
+    amount: float = 1.0,
+    missing: ArrayLike | None = None,
+    period: float | None = None,
 ) -> Report:
     """`denoise`, with a report of the noise that it found and how accurate it was.
 
@@ -139,7 +156,7 @@ def fit(
     ----------
     image, method, strength, sigma, noise, robust, spacing, channel_axis, finish, tol
         As in `denoise`.
-    callback, progress
+    callback, progress, amount, missing, period
         Likewise.
 
     Returns
@@ -155,21 +172,24 @@ def fit(
     >>> gt.image.fit(np.random.default_rng(0).poisson(light)).noise.kind
     'poisson'
     """
+    return _fit(**locals(), maps_noise=True)
+
+
+def _fit(
+    image: ArrayLike,
+    channel_axis: int | None,
+    spacing: ArrayLike | None,
+    callback: Callback,
+    progress: bool,
+    maps_noise: bool,
+    **keywords: Any,
+) -> Report:
     held = Labelled(image, channel_axis, spacing, lazy=True)
-    options = Options(
-        method=method,
-        strength=strength,
-        sigma=sigma,
-        noise=noise,
-        robust=robust,
-        spacing=held.spacing,
-        finish=finish,
-        tol=tol,
-    )
+    options = Options(spacing=held.spacing, **keywords)
     with reporting.display(progress):
         if not _is_dask_array(held.pixels):
             report = fit_in_memory(
-                held.pixels, held.channel_axis, callback, held.has_voids, options
+                held.pixels, held.channel_axis, callback, held.has_voids, options, maps_noise
             )
         elif callback is None:
             report = denoise_lazily(held.pixels, held.channel_axis, options)
@@ -179,21 +199,32 @@ def fit(
 
 
 def fit_in_memory(
-    image: Any, channel_axis: int | None, callback: Callback, has_voids: bool, options: Options
+    image: Any,
+    channel_axis: int | None,
+    callback: Callback,
+    has_voids: bool,
+    options: Options,
+    maps_noise: bool = False,
 ) -> Report:
     """If it `has_voids`, the image's masked pixels come back with values of no meaning."""
     checks.check_callback(callback)
     values, pixel_format = read_pixels(image, channel_axis)
-    if has_voids and np.ma.is_masked(image):
-        settings = calibrate_on(sample_around_voids(values), values.shape[:-1], options)
-        values = read_pixels(banked(image, channel_axis, settings), channel_axis)[0]
-    else:
-        settings = calibrate(values, options)
+    sample = [values[window] for window in windows_for(values.shape[:-1], options)]
+    no_data = no_data_in([*sample, extremes_of(values)], pixel_format.dtype, options)
+    voids = np.ma.getmask(image) if has_voids else np.ma.nomask
+    if no_data:
+        voids = voids | no_data.find(np.asarray(image))
+    if voids.any():
+        holed = np.ma.masked_array(pixel_format.arranged(values), voids)
+        sample = sample_around_voids(read_pixels(holed, channel_axis)[0], options)
+    settings = calibrate_on(sample, values.shape[:-1], options, no_data)
+    if voids.any():
+        values = read_pixels(banked(holed, channel_axis, settings), channel_axis)[0]
     if options.spacing is None:  # which would say that all the axes are in space
         warn_if_colours(values.shape[:-1], channel_axis)
     tiles = regular_tiles(settings.shape, settings.halo, settings.tile_sides())
     x, distrusted = np.empty(values.shape, values.dtype), np.zeros(values.shape, bool)
-    stops = []
+    local_noise, stops = np.empty_like(x) if maps_noise else None, []
 
     def watch(result: Result) -> bool:
         stops.append(callback is not None and checks.is_stop(callback(result)))
@@ -206,15 +237,20 @@ def fit_in_memory(
                 values[tile.outer], settings, tile.offset, None if callback is None else watch
             )
         x[tile.inner], distrusted[tile.inner] = block.pixels[tile.kept], block.distrusted[tile.kept]
+        if local_noise is not None:
+            local_noise[tile.inner] = block.local_noise()[tile.kept]
         return block.result.gap or 0.0
 
     gaps = list((in_pairs if callback is None else map)(solve, range(len(tiles))))
     if not any(stops):
         warn_if_short(gaps, settings)
+    counted_from = tiles[0].offset if settings.holds_counts else None
+    x = pixel_format.restore(_fill_empty_tiles(x), counted_from)
+    if local_noise is not None:
+        local_noise = np.where(voids, 0, np.nan_to_num(pixel_format.arranged(local_noise)))
     return Report(
-        values=pixel_format.restore(
-            _fill_empty_tiles(x), tiles[0].offset if settings.holds_counts else None
-        ),
+        values=no_data.restored(x, np.asarray(image)),
+        local_noise=local_noise,
         noise=settings.noise,
         strength=settings.strength,
         distrusted=pixel_format.arranged(distrusted),

@@ -12,14 +12,14 @@ from graphtv._inverse import Observation
 from graphtv.graph.patches import warn_if_colours
 from graphtv.image._inputs._labelled import Labelled
 from graphtv.image._noise import Kind
-from graphtv.image._restore._restoration import DEBLURRING_TOL, restore_views
+from graphtv.image._restore._restoration import DEBLURRING_TOL, DEFAULT_METHOD, restore_views
 from graphtv.image._restore._views import View, read_view
 
 
 def fuse(
     observations: Sequence[Any],
     *,
-    method: Literal["nonlocal", "local"] = "nonlocal",
+    method: Literal["nonlocal", "local"] = DEFAULT_METHOD,
     strength: float | Literal["auto"] = "auto",
     noise: Kind = "auto",
     channel_axis: int | None = None,

@@ -30,6 +30,9 @@ class Report:
         which is solved later.
     advice : str
         Why nothing changed, or what was kept that could be noise; and what to pass. May be empty.
+    local_noise : ndarray, or None
+        In the image's shape and units: the standard deviation of the noise at each pixel. It is 0
+        where there are no data, and None for a Dask array. Like `noise`, it ignores `amount`.
     """
 
     values: Any
@@ -39,6 +42,7 @@ class Report:
     gap: float | None = None
     converged: bool | None = None
     advice: str = ""
+    local_noise: NDArray[np.floating] | None = None
 
     def __repr__(self) -> str:
         facts = [str(self.noise), f"strength {self.strength:.3g}"]

@@ -39,15 +39,17 @@ def axes_or_new(ax: "Axes | None") -> tuple["Figure", "Axes"]:
     return parent.figure, ax
 
 
-def side_by_side(pictures: Sequence[np.ndarray], detail: str = "", **imshow: Any) -> "Figure":
-    """Show the pictures from before and after, and a third of the moves if there is one.
-
-    `detail` is added to each title.
-    """
+def side_by_side(
+    pictures: Sequence[np.ndarray],
+    detail: str = "",
+    titles: Sequence[str] = ("Before", "After", "Moves"),
+    **imshow: Any,
+) -> "Figure":
+    """Show two or three pictures. `detail` is added to each title."""
     shape = np.array(pictures[0].shape[:2])
     height, width = np.maximum(PANEL_PIXELS / _DPI * shape / shape.max(), (1, 3))
     count = len(pictures)
-    figure, titles = new_figure(count * width + 0.3, height + 0.5), ("Before", "After", "Moves")
+    figure = new_figure(count * width + 0.3, height + 0.5)
     for axes, picture, title in zip(figure.subplots(1, count), pictures, titles, strict=False):
         axes.imshow(picture, origin="upper", aspect="equal", **imshow)
         axes.set_title(f"{title} ({detail})" if detail else title)

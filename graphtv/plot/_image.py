@@ -14,12 +14,18 @@ _SHORTEST_USEFUL_SIDE = 16
 
 
 def image_before_after(
-    before: np.ndarray, after: np.ndarray, channel_axis: int | None = None, *, orientation: int = 1
+    before: np.ndarray,
+    after: np.ndarray,
+    channel_axis: int | None = None,
+    *,
+    orientation: int = 1,
+    removed: np.ndarray | None = None,
 ) -> "Figure":
     """Show two images on one scale, turned upright by their EXIF `orientation`.
 
     Of three or four channels the first three are shown as RGB, and of any other number the middle
-    one. A volume is cut through its middle. Missing values are pink.
+    one. A volume is cut through its middle. Missing values are pink. What was `removed` gets a
+    third panel, around grey and on a scale of its own.
     """
     require_matplotlib()
     pair = [np.asarray(before), np.asarray(after)]
@@ -28,21 +34,27 @@ def image_before_after(
         raise ValueError(f"before has shape {shape} and after {pair[1].shape}; they must match")
     if len(shape) - (channel_axis is not None) < 2 or 0 in shape:
         raise ValueError(f"shape {shape} is not an image; it needs rows and columns")
-    pair = [
-        x[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1) for x in pair
+    images = [
+        x[..., None] if channel_axis is None else np.moveaxis(x, channel_axis, -1)
+        for x in pair + ([] if removed is None else [removed])
     ]
-    index, detail = _choose_plane(pair[0].shape)
-    planes = np.array([_upright(image[index], orientation) for image in pair], dtype=float)
+    index, detail = _choose_plane(images[0].shape)
+    planes = np.array([_upright(image[index], orientation) for image in images], dtype=float)
 
     known = np.isfinite(planes)
-    low, high = _shared_range(planes[known])
+    low, high = _shared_range(planes[:2][known[:2]])
+    titles = ["Before", "After"]
+    if removed is not None:
+        reach = float(np.quantile(np.abs(np.nan_to_num(planes[2])), 0.999)) or 1.0
+        planes[2] = low + (high - low) * (0.5 + planes[2] / (2 * reach))
+        titles.append(f"Removed, from {-reach:.3g} to {reach:.3g}")
     colors = np.where(
         known.all(axis=-1, keepdims=True),
         (planes.clip(low, high) - low) / (high - low),
         _MISSING_COLOR,
     )
     # Smooth resampling would denoise the picture from before as well.
-    return side_by_side(list(colors), detail, interpolation="nearest")
+    return side_by_side(list(colors), detail, titles, interpolation="nearest")
 
 
 def _choose_plane(shape: tuple[int, ...]) -> tuple[tuple[int | slice, ...], str]:

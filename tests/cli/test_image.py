@@ -22,6 +22,8 @@ def noisy(tmp_path, monkeypatch):
         ("", {}, "before finishing"),
         ("--method local --strength 9", {"method": "local", "strength": 9}, "strength 9,"),
         ("--sigma 12 --no-finish", {"sigma": 12, "finish": False}, "noise 12,"),
+        ("--amount 0.5 --missing 0,255", {"amount": 0.5, "missing": [0, 255]}, "white noise"),
+        ("--period 256 --missing none", {"period": 256, "missing": []}, "noise"),
     ],
 )
 def test_flags_match_the_function(noisy, capsys, flags, options, summary):

@@ -47,7 +47,8 @@ def test_without_finishing_it_is_the_certified_minimiser(method):
     graph = gt.grid_graph(noisy.shape)
     if method == "nonlocal":
         settings = calibrate(noisy[..., None], Options(**options))
-        graph = match_graph(settings.standardize(noisy[..., None]), settings.mixes, settings.steps)
+        values = settings.standardize(noisy[..., None])
+        graph = match_graph(values, settings.mixes, settings.steps, None)
     exact = gt.denoise(graph, noisy, 30, tol=1e-10).x
     x = gt.image.denoise(noisy, callback=results.append, **options)
     np.testing.assert_array_equal(x, results[-1].x[..., 0])

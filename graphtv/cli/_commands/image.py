@@ -35,6 +35,9 @@ def image(
         Literal["nonlocal", "local"],
         typer.Option(help="Join pixels with similar patches, or neighbours on the grid."),
     ] = "nonlocal",
+    amount: Annotated[
+        float, typer.Option(help="Scales the noise to remove: 0.5 is gentler, 2 is stronger.")
+    ] = 1.0,
     strength: Strength = "auto",
     sigma: Annotated[
         float | None,
@@ -44,6 +47,16 @@ def image(
     robust: Annotated[
         bool, typer.Option("--robust", help="Mend hot pixels, and salt and pepper.")
     ] = False,
+    missing: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODES",
+            help="Values that mean no data, with commas, or none. By default, far-off usual ones.",
+        ),
+    ] = None,
+    period: Annotated[
+        float | None, typer.Option(help="A full turn, if the pixels are phases or other angles.")
+    ] = None,
     spacing: Annotated[
         str | None,
         typer.Option(
@@ -71,6 +84,11 @@ def image(
         robust=robust,
         spacing=parse_list(spacing, float, "--spacing", "lengths with commas, like 5,1,1"),
         finish=finish,
+        amount=amount,
+        missing=[]
+        if missing in ("", "none")
+        else parse_list(missing, float, "--missing", "numbers with commas, like 0,-9999; or none"),
+        period=period,
     )
     process = partial(_process, options, channel_axis, max_pixels or MAX_PIXELS)
     work = Work(process, (*SUFFIXES, ".zarr"), is_zarr)
@@ -106,7 +124,7 @@ def _process(
             before = job.plot and stored.load(max_pixels)
             summary = _process_in_tiles(stored, output, axis, client, options)
             if before:
-                draw_if_asked(job, before, ZarrArray(output).load(max_pixels).pixels, axis)
+                draw_if_asked(job, before, ZarrArray(output).load(max_pixels).pixels, axis, options)
             return summary
         if client:
             raise ValueError("--scheduler writes Zarr tile by tile; name a .zarr")
@@ -120,7 +138,7 @@ def _process(
     report = fit_in_memory(file.masked(), axis, None, bool(file.no_data), options)
     pixels = file.no_data.restored(report.values, file.pixels)
     notes = (write_zarr if is_zarr(output) else write_image)(output, file, pixels)
-    draw_if_asked(job, file, pixels, axis)
+    draw_if_asked(job, file, pixels, axis, options)
     count = 0 if report.distrusted is None else report.distrusted.sum()
     facts += [f"{count:,} mended"] * options.robust
     return _summary(report, options, report.gap or 0.0, facts, notes)
@@ -129,12 +147,12 @@ def _process(
 def _process_in_tiles(
     source: "ZarrArray", output: Path, axis: int | None, client: Any, options: "Options"
 ) -> Summary:
-    from graphtv.image import TileDenoiser, VoidTileDenoiser, denoise_into
+    from graphtv.image import TileDenoiser, denoise_into
     from graphtv.io.image import create_like
 
     options, facts = _with_file(options, source, source.shape, axis)
-    kind = VoidTileDenoiser if source.no_data else TileDenoiser
-    denoiser = kind.settled(source, axis, partial(map, source.__getitem__), options)
+    read = partial(map, source.__getitem__)
+    denoiser = TileDenoiser.settled(source, axis, read, options, bool(source.no_data))
     sides = source.aligned(denoiser.longest(client))
     with create_like(output, source, sides) as target:
         gaps = denoise_into(source, target, denoiser, sides, client)

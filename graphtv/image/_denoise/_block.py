@@ -1,5 +1,6 @@
 """Denoising one block of an image, as a pure function of the block, its place and the settings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,21 +13,25 @@ from graphtv.graph import Graph, grid_graph, on_pixels
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._denoise import _nonlocal
 from graphtv.image._denoise._settings import Settings, arranged
-from graphtv.image._noise import plane_of, unclip, without_rician_floor
+from graphtv.image._noise import Local, mix, unclip, without_rician_floor
 from graphtv.tv import Dual, denoise
+
+_MORE_IF_FLAT, _FLAT_POWER, _BASE = 1.5, 8, 1.0  # fitted on simulated instruments
 
 
 class Block:
     """A channel-last block that starts at `offset`: its way into standard units, and back."""
 
     def __init__(self, pixels: NDArray, settings: Settings, offset: tuple[int, ...]) -> None:
-        self._settings, self._shape = settings, pixels.shape
-        self.distrusted = np.zeros(pixels.shape, bool)
+        self._settings, self._given = settings, pixels
         pixels = arranged(pixels, settings.axes)
+        if settings.circle is not None:
+            pixels = settings.circle.points(pixels)
+        self.distrusted = np.zeros(self._given.shape, bool)
         if settings.impulses is not None:
-            marks = arranged(self.distrusted, settings.axes)
-            marks[:] = settings.impulses.find(pixels)
+            marks = settings.impulses.find(pixels)
             pixels = np.where(marks, np.nan, pixels)
+            self.distrusted = self._as_given(marks) > 0
         self.pixels = pixels
         self._stable = pixels if settings.curves is None else settings.curves.stabilize(pixels)
         start = np.array(offset)[settings.axes]
@@ -63,8 +68,28 @@ class Block:
         high = np.fmax(np.fmax.reduce(self.pixels, None), settings.value_range[1])
         x = x.clip(min(low, 0) if settings.noise.kind == "rician" else low, high, out=x)
         x[..., self._absent] = np.nan
-        out = np.empty(self._shape)
-        arranged(out, settings.axes)[:] = x
+        if settings.circle is not None:
+            x = settings.circle.angles(x, arranged(self._given, settings.axes))
+        return self._as_given(x)
+
+    def local_noise(self, local: Local | None, x: NDArray) -> NDArray:
+        """The noise's standard deviation at each pixel, given the answer `x`."""
+        settings = self._settings
+        variances = settings.channel_shares.sum(axis=1)
+        if local is not None:
+            shares = settings.channel_shares / (variances.max() or 1)
+            cells = mix(np.moveaxis(local.variances, 0, -1), shares)
+            variances = np.moveaxis(local.at_pixels(cells), 0, -1)[self._trimmed] * variances.max()
+        if settings.curves is not None:
+            variances = variances * settings.curves.variances(arranged(x, settings.axes))
+        return np.sqrt(self._as_given(np.broadcast_to(variances, self.pixels.shape)))
+
+    def _as_given(self, values: NDArray) -> NDArray[np.float64]:
+        """With the axes of the block that was given. An angle's two parts are added."""
+        out = np.empty(self._given.shape)
+        if values.shape[-1] > (count := out.shape[-1]):
+            values = values[..., :count] + values[..., count:]
+        arranged(out, self._settings.axes)[:] = values
         return out
 
 
@@ -72,6 +97,7 @@ class Denoised(NamedTuple):
     pixels: NDArray[np.float64]
     result: Result  # of DCTV
     distrusted: NDArray[np.bool_]
+    local_noise: Callable[[], NDArray]
 
 
 def denoise_block(
@@ -85,24 +111,42 @@ def denoise_block(
     block = Block(pixels, settings, offset)
 
     def reported(result: Result, x: NDArray) -> Result:
-        is_plain = settings.curves is None and settings.balance is None
+        is_plain = settings.curves is None and settings.balance is None and not settings.circle
         bound = result.error_bound and result.error_bound * settings.unit if is_plain else None
         return replace(result, x=x, strength=settings.strength, error_bound=bound, _flow=None)
 
     watch = callback and (lambda result: callback(reported(result, block.restored(result.x))))
-    solved = replace(minimize(block.values, settings, watch), _flow=None)  # which holds the graph
-    x = block.restored(finished(block.values, solved.x, settings, block.start), is_final=True)
-    return Denoised(x, reported(solved, x), block.distrusted)
+    local = settings.map and settings.map.at(block.values, block.start)
+    variances = variances_to_remove(local, settings.method)
+    # The flow holds the graph, whose memory the finishing stage needs.
+    solved = replace(minimize(block.values, settings, variances, watch), _flow=None)
+    standard = finished(block.values, solved.x, settings, block.start, variances)
+    x = block.restored(standard, is_final=True)
+    return Denoised(x, reported(solved, x), block.distrusted, partial(block.local_noise, local, x))
 
 
-def finished(values: NDArray, pilot: NDArray, settings: Settings, start: NDArray) -> NDArray:
+def variances_to_remove(local: Local | None, method: str) -> NDArray | None:
+    """For each mix and pixel, relative to the noise's mean variance.
+
+    Patch matching keeps the noise that happens to look like detail, so it does better if it is told
+    of more than there is, wherever the picture has little detail to lose.
+    """
+    if local is None or method == "local":  # whose strength is found by its estimated error
+        return local and local.at_pixels(local.variances)
+    return local.at_pixels(
+        local.variances * (_BASE + _MORE_IF_FLAT * (1 - local.detail) ** _FLAT_POWER)
+    )
+
+
+def finished(
+    values: NDArray, pilot: NDArray, settings: Settings, start: NDArray, variances: NDArray | None
+) -> NDArray:
     """The answer in standard units, given DCTV's."""
     if not settings.finish:
         return pilot
-    plane = plane_of(tuple(np.array(settings.shape)[settings.axes]))
-    spectra = None if settings.spectra is None else (settings.spectra, plane)
+    noise = _nonlocal.BlockNoise(settings.mixes, settings.plane, settings.spectra, variances)
     with reporting.stage("Finishing"):
-        return _nonlocal.refine(values, pilot, settings.mixes, settings.steps, start, spectra)
+        return _nonlocal.refine(values, pilot, noise, settings.steps, start)
 
 
 def warn_if_short(gaps: list[float], settings: Settings) -> None:
@@ -124,7 +168,9 @@ def pixel_grid(shape: tuple[int, ...], spacing: NDArray) -> Graph:
     return on_pixels(grid.edges, np.repeat(spacing**-2.0, counts), shape, is_chequered=True)
 
 
-def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> Result:
+def minimize(
+    values: NDArray, settings: Settings, variances: NDArray | None = None, callback: Callback = None
+) -> Result:
     """DCTV in standard units, for `settings.n_iter` iterations; to `tol` while that is still 0.
 
     A small image, which has no other tile to agree with, goes on if it is short of `tol`.
@@ -133,13 +179,16 @@ def minimize(values: NDArray, settings: Settings, callback: Callback = None) -> 
         graph = pixel_grid(values.shape[:-1], settings.steps)
     else:
         with reporting.stage("Matching patches"):
-            graph = _nonlocal.match_graph(values, settings.mixes, settings.steps)
+            graph = _nonlocal.match_graph(values, settings.mixes, settings.steps, variances)
     solve = partial(denoise, graph, values, settings.strength / settings.unit)
+    if variances is not None:  # the best strength is in proportion to the noise's deviation
+        shares = np.square(settings.mixes.noise) / np.square(settings.mixes.noise).sum()
+        solve = partial(solve, confidence=np.tensordot(shares, variances, 1) ** -0.5)
     if (schedule := settings.schedule) is not None:
         solve = partial(solve, solver=Dual(schedule))
         if np.isnan(values).any():  # the solver's own first guess breaks ties by node number
             solve = partial(solve, warm_start=fill_from_nearest(values))
-        elif schedule.has_gaps:  # the solver must step as it does in the tiles that have gaps
+        elif schedule.has_gaps and variances is None:  # to step as the tiles with gaps do
             solve = partial(solve, confidence=1.0)
     if not settings.n_iter:
         return solve(tol=settings.tol, callback=callback)

@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Advice, checks
+from graphtv._data import NoData
 from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._denoise import _nonlocal
-from graphtv.image._denoise._block import finished, minimize, pixel_grid
+from graphtv.image._denoise._block import finished, minimize, pixel_grid, variances_to_remove
 from graphtv.image._denoise._settings import Settings, arranged, solved_axes
-from graphtv.image._inputs._windows import box_within, sample_windows
+from graphtv.image._inputs._angles import Circle, period_if_wrapped
+from graphtv.image._inputs._windows import Window, box_within, sample_windows
 from graphtv.image._noise import (
     LEAST_NOISE,
     Measurement,
     center_and_spread,
     impulses_in,
     measure,
+    plane_of,
 )
 from graphtv.image._options import Options
 from graphtv.tv import DCTV, Schedule, best_strength
@@ -27,6 +30,7 @@ _TOL, _PILOT_TOL, _COLOUR_PILOT_TOL = 1e-3, 2e-2, 0.1  # finishing gains nothing
 _LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
 _MANY_IMPULSES = 3e-4  # of the pixels
 _LOCAL_STRENGTH = 1.0  # under correlated noise, for which risk cannot be estimated
+_NO_CODES = NoData()
 _TRIAL_PIXELS = 64 * 64
 _SPARE_ITERATIONS = 1.25
 _SURE_BIAS = 0.9  # fine texture counts as noise, so the best strength is lower; fitted on Set12
@@ -35,13 +39,22 @@ _SURE_BIAS = 0.9  # fine texture counts as noise, so the best strength is lower;
 def calibrate(image: NDArray, options: Options) -> Settings:
     """The settings for a channel-last image."""
     shape = image.shape[:-1]
-    return calibrate_on([image[window] for window in sample_windows(shape)], shape, options)
+    return calibrate_on([image[window] for window in windows_for(shape, options)], shape, options)
 
 
-def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options) -> Settings:
+def windows_for(shape: tuple[int, ...], options: Options) -> list[Window]:
+    """Where to sample an image. Noise is measured within thick slices, and not across them."""
+    axes = solved_axes(shape, _read_spacing(options.spacing, shape))
+    return sample_windows(shape, [axes[at] for at in plane_of(tuple(np.take(shape, axes)))])
+
+
+def calibrate_on(
+    sample: list[NDArray], shape: tuple[int, ...], options: Options, no_data: NoData = _NO_CODES
+) -> Settings:
     """Fix what the options leave open.
 
-    `sample` holds the channel-last crops at the `sample_windows` of an image of this `shape`.
+    `sample` holds the channel-last crops from `windows_for` an image of this `shape`, with NaN for
+    the codes of `no_data`.
     """
     method, noise, robust = options.method, options.noise, bool(options.robust)
     finish = bool(options.finish) and method == "nonlocal"
@@ -52,6 +65,9 @@ def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options
     spacing = _read_spacing(options.spacing, shape)
     axes = solved_axes(shape, spacing)
     crops = np.array([arranged(crop, axes) for crop in sample], np.float64)
+    circle = None if options.period is None else Circle.around(crops, options.period)
+    if circle is not None:  # noise along the circle is shared by the two coordinates
+        crops, sigma = circle.points(crops), sigma and sigma / math.sqrt(2)
     value_range = np.array([np.fmin.reduce(crops, None), np.fmax.reduce(crops, None)])
     impulses, measured = None, crops
     if robust:
@@ -60,9 +76,11 @@ def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options
         measured = _mended(measured, crops)
     # A number from the user is in the image's own units, in every channel, and means white noise.
     is_given = given is not None or sigma is not None
-    found = measure(
-        measured, "white" if is_given and noise == "auto" else noise, sigma, rescale=not is_given
-    )
+    kind = "white" if is_given and noise == "auto" else noise
+    found = measure(measured, kind, sigma, rescale=not is_given, curved=circle is None)
+    if circle is not None:
+        size = math.sqrt(2) * found.noise.size
+        found = found._replace(noise=replace(found.noise, size=size, dark=size, bright=size))
     level, spread, channels = found.level, found.spread, crops.shape[-1]
     shares = np.maximum(found.mixes.noise / level, _LEAST_SHARE) if level else np.ones(channels)
     mixes, balance = found.mixes._replace(noise=shares), None
@@ -73,13 +91,15 @@ def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options
     # A strength that is given says how much noise to remove, unless that is given too.
     has_sigma = sigma is not None and sigma > LEAST_NOISE * spread
     unit = level if given is None or has_sigma else given / usual
+    is_noiseless = unit <= LEAST_NOISE * spread
+    unit, given = options.amount * unit, given and options.amount * given
     is_clean = unit <= LEAST_NOISE * spread or given == 0
     settings = Settings(
         shape=shape,
         method=method,
         finish=finish and not is_clean,
         noise=found.noise,
-        advice=_advice(found, crops, is_clean and not is_given, robust),
+        advice=_advice(found, crops, is_noiseless and not is_given, options, no_data),
         sigma=level,
         strength=0.0,
         tol=tol,
@@ -93,11 +113,18 @@ def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options
         balance=None if is_clean else balance,
         mixes=mixes,
         spectra=found.spectra,
-        limits=found.limits if finish and not is_clean else None,
+        plane=plane_of(crops.shape[1:-1]),
+        channel_shares=np.square(found.mixes.basis.T * found.sizes * found.scales[:, None]),
+        no_data=no_data,
+        circle=circle,
+        limits=found.limits if finish and not is_clean and not circle else None,
     )
     if is_clean or np.isnan(crops).all():
         return settings
 
+    if found.map is not None and (method == "nonlocal" or not found.map.is_even):
+        from_standard = unit * (np.eye(channels) if balance is None else np.linalg.inv(balance))
+        settings = replace(settings, map=found.map._replace(basis=found.map.basis @ from_standard))
     values = settings.standardize(crops)
     if given is None:
         given = unit * (usual if method == "nonlocal" else _local_strength(values, settings))
@@ -106,9 +133,11 @@ def calibrate_on(sample: list[NDArray], shape: tuple[int, ...], options: Options
     if settings.is_small:
         return replace(settings, n_iter=n_iter)
     settings, mosaic = replace(settings, schedule=Schedule()), _mosaic(values)
-    trial = minimize(mosaic, settings)  # which writes the schedule
+    start = np.zeros(len(axes), int)
+    variances = variances_to_remove(settings.map and settings.map.at(mosaic, start), method)
+    trial = minimize(mosaic, settings, variances)  # which writes the schedule
     if settings.curves is not None:  # all tiles must come back by the same curves
-        x = finished(mosaic, trial.x, settings, np.zeros(len(axes), int))
+        x = finished(mosaic, trial.x, settings, start, variances)
         stable = settings.in_stable_units(x) + settings.scales * settings.center
         settings = replace(
             settings, curves=settings.curves.calibrated(stable, np.concatenate(crops))
@@ -138,18 +167,33 @@ def _mended(crops: NDArray, holed: NDArray) -> NDArray:
     return np.where(np.isnan(crops), np.nan, [fill_from_nearest(crop) for crop in holed])
 
 
-def _advice(found: Measurement, crops: NDArray, is_unchanged: bool, robust: bool) -> Advice:
+def _advice(
+    found: Measurement, crops: NDArray, is_unchanged: bool, options: Options, no_data: NoData
+) -> Advice:
     """From a few crops only, since most images need none."""
-    if not robust:
-        few = crops[:: len(crops) // 8 or 1, *map(slice, box_within(crops.shape[1:-1], 256 * 256))]
-        share = impulses_in(few, center_and_spread(few)[1], caution=2).find(few).mean()
-        if share > max(_MANY_IMPULSES, 10 / few.size):
-            template = f"{share:.2%} of the pixels look like impulses; pass {{robust}} to mend them"
-            return Advice("impulses", template, robust=True)
-    if is_unchanged and not robust:
+    few = crops[:: len(crops) // 8 or 1, *map(slice, box_within(crops.shape[1:-1], 256 * 256))]
+    if options.period is None and (period := period_if_wrapped(few)):
+        template = "the picture looks like a wrapped phase; if it is one, pass {period}"
+        return Advice("wrapped", template, period=period)
+    advice, keywords = found.advice, {}
+    if no_data and options.missing is None:
+        template = (
+            f"pixels of {no_data} are far from all others, so they were taken to hold no data and "
+            "were left as they are; pass {missing} to name other codes, or none"
+        )
+        advice, keywords = Advice("no_data", template, missing=None), {"missing": None}
+    if options.robust:
+        return advice
+    share = impulses_in(few, center_and_spread(few)[1], caution=2).find(few).mean()
+    if share > max(_MANY_IMPULSES, 10 / few.size):
+        more = f"{share:.2%} of the pixels look like impulses; pass {{robust}} to mend them"
+        return Advice(
+            "impulses", f"{template}; {more}" if keywords else more, robust=True, **keywords
+        )
+    if is_unchanged and not keywords:
         template = "no noise was found; pass {sigma}, or {noise}, to smooth anyway"
         return Advice("clean", template, sigma=None, noise="correlated")
-    return found.advice
+    return advice
 
 
 def _mosaic(crops: NDArray) -> NDArray:
@@ -165,7 +209,8 @@ def _local_strength(crops: NDArray, settings: Settings) -> float:
     if settings.spectra is not None:
         return _LOCAL_STRENGTH * math.sqrt(mosaic.shape[-1])
     graph = pixel_grid(mosaic.shape[:-1], settings.steps)
-    return _SURE_BIAS * best_strength(graph, mosaic, DCTV(), noise=1.0)
+    noise = settings.sigma / settings.unit  # below 1, if the user asks for a larger amount
+    return _SURE_BIAS * best_strength(graph, mosaic, DCTV(), noise=noise) / noise
 
 
 def _iterations(crops: NDArray, settings: Settings) -> int:

@@ -30,12 +30,17 @@ class Grouping(NamedTuple):
 
 
 def filter_groups(
-    noisy: NDArray, pilot: NDArray, mixes: Mixes, grouping: Grouping, offset: NDArray
+    noisy: NDArray,
+    pilot: NDArray,
+    mixes: Mixes,
+    grouping: Grouping,
+    offset: NDArray,
+    local: NDArray | None = None,
 ) -> NDArray[np.float32]:
     """A better estimate than `pilot`. Images have one plane for each of the `mixes`.
 
     The groups and the order of all sums are tied to the whole image, in which this block starts at
-    `offset`, so that overlapping blocks agree.
+    `offset`, so that overlapping blocks agree. `local` scales the variance at each of their pixels.
     """
     shape, reach = np.array(noisy.shape[1:]), np.array(grouping.reach)
     patch = np.minimum(grouping.patch, shape)
@@ -55,11 +60,14 @@ def filter_groups(
     images = Images(
         flatten(noisy), guide, guide[: mixes.matched], barred.reshape(1, -1), sums, weights
     )
-    stencil, variances = _stencil(patch, reach, strides), np.square(mixes.noise, dtype=np.float32)
+    stencil = _stencil(patch, reach, strides)
 
     corners = _corners(shape - patch, np.minimum(grouping.step, patch), offset)
     corners, phases = _schedule(corners, offset, patch + padding.sum(axis=1))
     starts = (corners + reach) @ strides
+    variances = np.square(mixes.noise, dtype=np.float32)[None]  # a row a group, or one for all
+    if local is not None:
+        variances = np.ascontiguousarray(variances * local[:, *(corners + patch // 2).T].T)
     for tasks in phases:
         count = int(tasks[-1, 1] - tasks[0, 0]) * len(noisy)
         for batch in np.array_split(tasks, min(-(-count // _BATCH_GROUPS), len(tasks))):

@@ -67,15 +67,15 @@ def filter_kernel(
 
     while claim_span(worker):
         for group in span_of(worker):
-            start = starts[group]
+            start, own = starts[group], variances[group if len(variances) > 1 else 0]
             farthest = _measure(images, stencil, start, distances)
             _choose(distances, farthest, stencil.runs, start, members[0])
-            for channel in range(len(variances)):
+            for channel in range(len(own)):
                 _gather(images, channel, stencil, members, pilots, patches, means)
                 _multiply(pilots, pilots, mixing, GROUP)
-                _solve_mixing(mixing, n * variances[channel], lanes)
+                _solve_mixing(mixing, n * own[channel], lanes)
                 _multiply(mixing, patches, mixed, columns)
-                _clean_mean(means, variances[channel] / GROUP, stencil, spectra)
+                _clean_mean(means, own[channel] / GROUP, stencil, spectra)
                 _scatter(images, channel, stencil, members, mixing, mixed, means, lanes)
 
 

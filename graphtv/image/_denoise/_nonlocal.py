@@ -17,6 +17,7 @@ from graphtv.graph.patches import (
     undirected_pairs,
     window_shifts,
 )
+from graphtv.image._denoise._blotches import without_blotches
 from graphtv.image._denoise._groups import Grouping, filter_groups
 from graphtv.image._denoise._wiener import wiener
 from graphtv.image._noise import SIDE, Mixes, find_mixes, mix
@@ -32,6 +33,13 @@ _PILOT_SHARE = 0.15  # the two stages err differently, so a blend is better than
 _LEFT, _OVERLAP = 0.9, 1.2
 # An axis whose pixels are this many times as long has no part in a patch; or even in the search.
 THICK, _APART = 2.5, 6.0
+
+
+class BlockNoise(NamedTuple):
+    mixes: Mixes
+    plane: list[int]  # the two axes to which the spectra belong
+    spectra: NDArray | None = None  # of correlated noise, in each mix
+    variances: NDArray | None = None  # of uneven noise, at each mix and pixel, over the mean
 
 
 class _Geometry(NamedTuple):
@@ -66,7 +74,9 @@ def usual_strength(noise: NDArray) -> float:
     return _STRENGTH * math.sqrt(variances.sum() + 0.55 * (variances**2).sum() / variances.sum())
 
 
-def match_graph(values: NDArray, mixes: Mixes, spacing: NDArray) -> Graph:
+def match_graph(
+    values: NDArray, mixes: Mixes, spacing: NDArray, variances: NDArray | None
+) -> Graph:
     """The patch graph of a channel-last image, whose axes have their thickest `spacing` first.
 
     Only pixels an odd number of steps apart are compared. That denoises as well as comparing all,
@@ -85,7 +95,10 @@ def match_graph(values: NDArray, mixes: Mixes, spacing: NDArray) -> Graph:
     matches = best_matches(guide[None], radii, gaussian_filters(radii), shifts, _MATCHES)
     edges, distances = undirected_pairs(matches)
     # A heavy tail, unlike the exponential's, leaves no pixel cut off with all its noise.
-    variance = float(np.sum(mixes.noise[: mixes.matched] ** 2))
+    squares = mixes.noise[: mixes.matched] ** 2
+    variance = float(squares.sum())
+    if variances is not None:
+        variance = np.tensordot(squares, variances[: mixes.matched], 1).ravel()[edges[:, 0]]
     weights = 1 / (1 + distances / (_HALF_WEIGHT_DISTANCE * variance))
 
     missing = np.isnan(values).any(axis=-1).ravel()
@@ -97,23 +110,19 @@ def match_graph(values: NDArray, mixes: Mixes, spacing: NDArray) -> Graph:
 
 
 def refine(
-    values: NDArray,
-    pilot: NDArray,
-    mixes: Mixes,
-    spacing: NDArray,
-    offset: NDArray,
-    spectra: tuple[NDArray, list[int]] | None,
+    values: NDArray, pilot: NDArray, noise: BlockNoise, spacing: NDArray, offset: NDArray
 ) -> NDArray:
     """Improve on `pilot`, an estimate of a channel-last block that starts at `offset`.
 
-    Correlated noise comes with its `spectra`, and the two axes to which they belong. Matching would
-    gather patches whose noise is alike, so a Wiener filter makes it white first.
+    Matching would gather patches whose correlated noise is alike, so a Wiener filter makes it white
+    first.
     """
-    noisy = mix(np.where(np.isnan(values), pilot, values), mixes.basis)
-    estimate = mix(pilot, mixes.basis)
+    mixes, plane, spectra, variances = noise
+    noisy = seen = mix(np.where(np.isnan(values), pilot, values), mixes.basis)
+    estimate = first = mix(pilot, mixes.basis)
     if spectra is not None:
-        left = _LEFT * math.sqrt(spectra[0].mean(axis=(1, 2)).max())
-        noisy = wiener(noisy, estimate, *spectra, left, offset)
+        left = _LEFT * math.sqrt(spectra.mean(axis=(1, 2)).max())
+        noisy = wiener(noisy, estimate, spectra, plane, left, offset, variances)
         mixes = mixes._replace(noise=_OVERLAP * left * mixes.noise)
     for number, (patch, step, reach) in enumerate(_geometry(spacing).passes):
         if values.shape[-1] > 1 and len(patch) == 2:
@@ -122,15 +131,19 @@ def refine(
             tuple(max(n, 1) for n in _along_axes(size, spacing)) for size in (patch, step)
         )
         grouping = Grouping(patch, step, _along_axes(reach, spacing, thick=1))
-        estimate = filter_groups(noisy, estimate, mixes, grouping, offset + number)
-    estimate = np.moveaxis(mix(np.moveaxis(estimate, 0, -1), mixes.basis.T), 0, -1)
-    return estimate + _PILOT_SHARE * (pilot - estimate)
+        estimate = filter_groups(noisy, estimate, mixes, grouping, offset + number, variances)
+    estimate += _PILOT_SHARE * (first - estimate)
+    if len(plane) == 2:
+        white = np.square(noise.mixes.noise)[:, None, None] * np.ones((SIDE, SIDE))
+        powers = white if spectra is None else spectra
+        estimate = without_blotches(seen, estimate, powers, plane, offset, variances)
+    return np.moveaxis(mix(np.moveaxis(estimate, 0, -1), mixes.basis.T), 0, -1)
 
 
 def compile_finishing() -> None:
-    blank, flat = np.zeros((16, 16, 1), np.float32), (np.ones((1, SIDE, SIDE)), [0, 1])
-    for spectra in None, flat:
-        refine(blank, blank, find_mixes(blank[None], 1, 1.0), np.ones(2), np.zeros(2, int), spectra)
+    blank = np.zeros((16, 16, 1), np.float32)
+    noise = BlockNoise(find_mixes(blank[None], 1, 1.0), [0, 1])
+    refine(blank, blank, noise, np.ones(2), np.zeros(2, int))
 
 
 def _geometry(spacing: NDArray) -> _Geometry:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._data import NoData
 from graphtv.image._denoise import _nonlocal
+from graphtv.image._inputs._angles import Circle
 from graphtv.image._inputs._pixels import FEW_COUNTS
 from graphtv.image._inputs._windows import tile_sides
-from graphtv.image._noise import Curves, Impulses, Mixes, Noise, mix
+from graphtv.image._noise import Curves, Impulses, Mixes, Noise, NoiseMap, mix
 from graphtv.tv import Schedule
 
 
@@ -41,9 +43,7 @@ class Settings:
     finish: bool
     noise: Noise
     advice: str
-    sigma: (
-        float  # of the white noise that hides as much; this and the strength in the image's units
-    )
+    sigma: float  # of the white noise that hides as much; in the image's units, like the strength
     strength: float
     tol: float
     spacing: tuple[float, ...]  # relative to the finest
@@ -57,6 +57,11 @@ class Settings:
     balance: NDArray[np.float64] | None = None  # makes correlated noise equal in all channels
     mixes: Mixes  # with their noise in standard units
     spectra: NDArray[np.float64] | None = None  # of correlated noise, in the same
+    plane: list[int]  # the two of `axes` in which the noise was measured
+    map: NoiseMap | None = None  # for pixels in standard units
+    channel_shares: NDArray[np.float64]  # of each mix's noise, the variance in each channel
+    no_data: NoData  # beyond any that a file declares
+    circle: Circle | None  # if the pixels are angles
     limits: NDArray[np.float64] | None = None  # where each channel was clipped
     n_iter: int = 0  # each tile takes just so many; a small image takes more if it needs them
     schedule: Schedule | None = None  # the steps that all tiles take; None for a small image
@@ -71,9 +76,14 @@ class Settings:
         return np.array(self.spacing)[self.axes]
 
     @property
+    def channels(self) -> int:
+        """The image's own. An angle is solved as two."""
+        return len(self.scales) // (1 if self.circle is None else 2)
+
+    @property
     def holds_counts(self) -> bool:
         """Whether the pixels may be counts of photons, whose mean matters more than their look."""
-        if self.spectra is not None or not self.strength or self.value_range[0] < 0:
+        if self.spectra is not None or self.circle or not self.strength or self.value_range[0] < 0:
             return False
         level = self.center.max()
         return self.curves is not None or (

@@ -21,21 +21,30 @@ _STEP = 4
 
 
 def wiener(
-    noisy: NDArray, pilot: NDArray, spectra: NDArray, plane: list[int], left: float, offset: NDArray
+    noisy: NDArray,
+    pilot: NDArray,
+    spectra: NDArray,
+    plane: list[int],
+    left: float,
+    offset: NDArray,
+    variances: NDArray | None = None,
 ) -> NDArray[np.float32]:
     """Images have one mix of channels on their first axis, and `plane` names two of the others.
 
     White noise of up to the size `left` stays. Blocks are tied to the whole image, in which this
-    part starts at `offset`.
+    part starts at `offset`. `variances` is shaped like them, and scales the spectra.
     """
     axes = [1 + axis for axis in plane]
-    noisy, pilot = (np.moveaxis(image, axes, (-2, -1)) for image in (noisy, pilot))
-    shape, before = noisy.shape, SIDE + offset[plane] % SIDE
-    padding = [(0, 0), *((count, SIDE) for count in before)]
-    noisy, pilot = (  # np.pad keeps Fortran order, which the kernel cannot read
-        np.pad(image.reshape(-1, *shape[-2:]).astype(np.float32, order="C"), padding, "symmetric")
-        for image in (noisy, pilot)
-    )
+    shape, before = np.moveaxis(noisy, axes, (-2, -1)).shape, SIDE + offset[plane] % SIDE
+
+    def padded(image: NDArray) -> NDArray:
+        planes = np.moveaxis(image, axes, (-2, -1)).reshape(-1, *shape[-2:])
+        padding = [(0, 0), *((count, SIDE) for count in before)]
+        # np.pad keeps Fortran order, which the kernel cannot read.
+        return np.pad(planes.astype(np.float32, order="C"), padding, "symmetric")
+
+    noisy, pilot = padded(noisy), padded(pilot)
+    levels = np.empty(0, np.float32) if variances is None else padded(variances)
     count, height, width = noisy.shape
     sums, weights = np.zeros((2, count * height, width), np.float32)
     basis, taper = cosine_basis((SIDE,)), np.sin(np.pi * np.arange(1, SIDE + 1) / (SIDE + 1))
@@ -44,7 +53,13 @@ def wiener(
     powers = np.stack([spectra, floors], axis=1, dtype=np.float32).repeat(
         count // len(spectra), axis=0
     )
-    images = noisy.reshape(-1, width), pilot.reshape(-1, width), sums, weights
+    images = (
+        noisy.reshape(-1, width),
+        pilot.reshape(-1, width),
+        levels.reshape(-1, width),
+        sums,
+        weights,
+    )
     for phase in range(0, SIDE, _STEP):  # the rows of blocks in one phase do not overlap
         tops = np.arange(phase, height - SIDE + 1, SIDE) + height * np.arange(count)[:, None]
         arguments = tops.ravel(), height, *images, powers, tables
@@ -61,6 +76,7 @@ def _filter_rows(
     height: int,
     noisy: NDArray,
     pilot: NDArray,
+    levels: NDArray,
     sums: NDArray,
     weights: NDArray,
     powers: NDArray,
@@ -77,15 +93,21 @@ def _filter_rows(
                 _transform(forward, noisy, top, left, backward, half, ours)
                 _transform(forward, pilot, top, left, backward, half, guide)
                 brightness, remaining = ours[0, 0], like(ours, 0)
-                guide[0, 0] = 0
+                guide[0, 0], level = 0, np.float32(1)
+                if levels.size:  # the mean at the middles of the block's quarters
+                    near, far = levels[top + SIDE // 4], levels[top + 3 * SIDE // 4]
+                    i, j = left + SIDE // 4, left + 3 * SIDE // 4
+                    level = (near[i] + near[j] + far[i] + far[j]) * np.float32(0.25)
                 for row in range(SIDE):
-                    signal, noise = load(guide, row, 0), load(power, row, 0)
-                    gain = (signal * signal + load(floor, row, 0)) / (signal * signal + noise)
+                    signal, noise = load(guide, row, 0), level * load(power, row, 0)
+                    gain = (signal * signal + level * load(floor, row, 0)) / (
+                        signal * signal + noise
+                    )
                     store(ours, row, 0, gain * load(ours, row, 0))
                     remaining += gain * gain * noise
                 ours[0, 0] = brightness
                 _transform(backward, ours, 0, 0, forward, half, guide)
-                share = np.float32(1 / (lane_sum(remaining) + power[0, 0]))
+                share = np.float32(1 / (lane_sum(remaining) + level * power[0, 0]))
                 for row in range(SIDE):
                     weight, at = share * load(taper, row, 0), top + row
                     store(sums, at, left, load(sums, at, left) + weight * load(guide, row, 0))

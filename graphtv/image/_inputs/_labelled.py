@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from graphtv._data import NoData
+
 
 class Labelled:
     """An image as the solvers should see it. Any but a DataArray passes through untouched."""
@@ -17,7 +19,7 @@ class Labelled:
         self._array = image if _is_data_array(image) else None
         if self._array is None:
             return
-        from graphtv.io.image import UNRELATED, NoData, channel_axis_among, is_space, spacing_of
+        from graphtv.io.image import UNRELATED, channel_axis_among, is_space, spacing_of
 
         if channel_axis is None and image.ndim > 1 and np.size(spacing) != image.ndim:
             self.channel_axis = channel_axis_among(image.dims)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from graphtv._tuning import box_within
+from graphtv.image._noise import LONG_SIDE, plane_of
 
 Window = tuple[slice, ...]
 
 _SAMPLE_PIXELS, CROP_PIXELS = 512 * 512, 64 * 64
+_SLICES = 9  # in a crop of a volume
 
 
 class Tile(NamedTuple):
@@ -24,11 +26,22 @@ class Tile(NamedTuple):
         return tuple(axis.start for axis in self.outer)
 
 
-def sample_windows(shape: tuple[int, ...]) -> list[Window]:
+def crop_size(shape: tuple[int, ...], plane: list[int] | None = None) -> tuple[int, ...]:
+    """In a volume, it is wide enough in the `plane` for the noise to be measured there."""
+    size = np.array(box_within(shape, CROP_PIXELS))
+    plane = plane or plane_of(shape)
+    if (size[plane] < np.take(shape, plane).clip(max=LONG_SIDE)).any():
+        others = [axis for axis in range(len(shape)) if axis not in plane]
+        size[others] = box_within(tuple(np.take(shape, others)), _SLICES)
+        size[plane] = np.take(shape, plane).clip(max=LONG_SIDE)
+    return tuple(size.tolist())
+
+
+def sample_windows(shape: tuple[int, ...], plane: list[int] | None = None) -> list[Window]:
     """Equal crops spread evenly over an image, or the whole of a small one."""
     if math.prod(shape) <= _SAMPLE_PIXELS:
         return [tuple(map(slice, shape))]
-    size = box_within(shape, CROP_PIXELS)
+    size = crop_size(shape, plane)
     counts = box_within(tuple(np.array(shape) // size), _SAMPLE_PIXELS // math.prod(size))
     starts = [
         [(2 * i + 1) * length // (2 * count) - side // 2 for i in range(count)]

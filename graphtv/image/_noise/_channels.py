@@ -19,18 +19,18 @@ class Mixes(NamedTuple):
     matched: int  # how many hold enough detail to compare patches by
 
 
-def channel_scales(crops: NDArray, quiet: float) -> NDArray[np.float64]:
+def channel_scales(crops: NDArray) -> NDArray[np.float64]:
     """Each channel's noise as a share of the largest, or all 1 if they are much alike."""
     scales = np.ones(crops.shape[-1])
     if len(scales) > 1:
-        levels = noise_levels(crops, np.eye(len(scales)), quiet)
+        levels = noise_levels(crops, np.eye(len(scales)))
         noisy = levels > 0
         if noisy.any() and levels.max() > _UNEVEN * levels[noisy].min():
             scales[noisy] = np.maximum(levels[noisy] / levels.max(), _LEAST_SCALE)
     return scales
 
 
-def find_mixes(crops: NDArray, spread: float, sigma: float | None, quiet: float = 0.0) -> Mixes:
+def find_mixes(crops: NDArray, spread: float, sigma: float | None) -> Mixes:
     """The principal axes of the detail in a stack of channel-last crops, and the noise along them.
 
     Those of the pixels themselves would follow large patches of colour, which are easy to denoise.
@@ -43,7 +43,7 @@ def find_mixes(crops: NDArray, spread: float, sigma: float | None, quiet: float 
         steps = steps.reshape(-1, channels)
         energy, vectors = np.linalg.eigh(steps.T @ steps / (2 * len(steps)))
         energy, basis = energy[::-1], vectors.T[::-1]
-    noise = noise_levels(crops, basis, quiet) if sigma is None else np.full(channels, sigma)
+    noise = noise_levels(crops, basis) if sigma is None else np.full(channels, sigma)
     detail = (energy - (noise / (spread or 1)) ** 2).clip(0)
     matched = np.count_nonzero(detail[:_MOST_MATCHED] >= _MATCHED_SHARE * detail[0])
     return Mixes(basis, noise, int(matched))

@@ -9,6 +9,7 @@ from graphtv.image._noise._levels import Levels
 
 _LEAST_PILED = 20  # patches
 _AGREEMENT = 1.4  # between the variance of piled patches, and what clipping would leave
+_GROUND = 0.4  # how far an empty region's mean magnitude may stray, in units of the noise
 _DEPTHS = np.linspace(-3, 5, 161)  # inside a limit, in units of the noise
 
 
@@ -47,15 +48,22 @@ def _clipped_moments() -> tuple[NDArray, NDArray]:
     return means, _DEPTHS * means + share - means**2
 
 
-def rician_sigma(levels: Levels, origin: float) -> float:
-    """The noise in each part of the complex number. Magnitudes are `origin` plus the levels."""
-    means, variances, counts = levels.flat().bins()
-    if not len(means):
+def rician_sigma(bins: NDArray, means: NDArray) -> float:
+    """The noise in each part of the complex number.
+
+    `bins` has rows of the magnitude's mean, its variance and a count. `means` are small regions'.
+    """
+    if not bins.size:
         return 0.0
     observed, shares = _rician_moments()
     # The mean over the deviation tells the signal's size, and so the share of noise that shows.
-    share = np.interp((means + origin) / np.sqrt(variances), observed / np.sqrt(shares), shares)
-    return float(np.sqrt(np.median(np.repeat(variances / share, counts.astype(int)))))
+    share = np.interp(bins[0] / np.sqrt(bins[1]), observed / np.sqrt(shares), shares)
+    sigma = np.sqrt(np.median(np.repeat(bins[1] / share, bins[2].astype(int))))
+    # Where there is no signal, the mean tells the noise far more closely than the variance does.
+    ground = means[np.abs(means / sigma - observed[0]) < _GROUND]
+    if len(ground) > max(_LEAST_PILED, 0.02 * len(means)):
+        sigma = min(np.median(ground) / observed[0], _AGREEMENT**0.5 * sigma)
+    return float(sigma)
 
 
 def without_rician_floor(means: NDArray, sigma: float) -> NDArray:

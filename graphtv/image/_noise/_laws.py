@@ -5,11 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv.image._noise._estimate import Estimate
 from graphtv.image._noise._floors import clipped_ends
-from graphtv.image._noise._levels import LEAST_BIN, Law, Levels
-from graphtv.image._noise._patches import Patches
+from graphtv.image._noise._levels import LEAST_BIN, Law, Levels, by_brightness, fit_law
+from graphtv.image._noise._network import RESOLUTION
 
-_WIDEST_SHARED = 9.0  # the ratio of variances
+POWERS = {"poisson": 1, "speckle": 2}  # of the brightness, in the variance
+_PILED = 0.05  # of a patch's pixels, at the lowest or the highest value
+_DOUBT = 1.5  # a patch's noise may be this many times the model's, before it counts as texture
+_BROKEN = 3.0  # times the noise that a law expects
 _POISSON_RATIOS = 0.75, 1.4  # of what is seen to what Poisson's law expects
 
 
@@ -36,39 +40,58 @@ def counts_law(pixels: NDArray, levels: Levels) -> Law | None:
     return Law(np.array([0, step, -step * zero]), zero, flat.mean.max(), 0.0)
 
 
-def white_law(pixels: NDArray, levels: Levels, kind: str, quiet: float) -> Law | None:
-    """That of noise which each pixel has to itself. Clipping at black is not a law."""
-    law = _law(levels, kind, quiet)
-    if law is None or kind != "auto" or not (levels.piled[0] > 0.05).any():
-        return law
-    clear = levels.taken(levels.piled.max(axis=0) < 0.05).flat()
-    _, variances, counts = clear.bins()
-    if not len(counts) or ((other := clear.law()) is not None and other.is_uneven):
-        return law
-    sigma = math.sqrt(np.average(variances, weights=counts))
-    return None if clipped_ends(pixels, levels, sigma)[0] else law
+def brightness_law(
+    pixels: NDArray, levels: Levels, seen: Estimate | None, channel: int, kind: str
+) -> Law | None:
+    """That of white noise, if the user names it or flat patches show it.
 
-
-def shared_law(patches: Patches, kind: str, quiet: float) -> Law | None:
-    """That of correlated noise, for all channels: a camera's greys must stay grey."""
-    each = [Levels.of(pixels, patches.shape, is_correlated=True) for pixels in patches.pixels]
-    pooled = Levels(*(np.concatenate(parts, axis=-1) for parts in zip(*each, strict=True)))
-    # Texture passes for such noise too easily to trust any more than a line, of limited slope.
-    law = _law(pooled, "speckle" if kind == "speckle" else "poisson", quiet, pooled.usual())
-    if law is None or kind in ("poisson", "speckle"):
-        return law
-    least = max(law.least, law(np.array([law.low, law.high])).max() / _WIDEST_SHARED)
-    return law._replace(least=least) if law.is_uneven else None
-
-
-def _law(levels: Levels, kind: str, quiet: float, usual: float = 1.0) -> Law | None:
-    """If the user names it or the evidence shows it. Patches burnt out to white say nothing."""
+    Texture raises the patches' variance, so what the model has `seen` in the `channel` is a limit
+    on it. Clipping at black is not a law, and patches burnt out to white say nothing.
+    """
     # Zero counts tie by chance. The pixels of a mask, or of a drawing, tie more often.
-    zeros = levels.piled[0]
+    zeros, power = levels.piled[0], POWERS.get(kind)
     usable = levels.ties < np.minimum(zeros**2 + 0.6 * (1 - zeros) ** 2 + 0.05, 1)
-    usable &= (levels.piled[1] < 0.05) & (levels.fine.mean(axis=0) > quiet)
-    flat, power = levels.taken(usable).flat(usual), {"poisson": 1, "speckle": 2}.get(kind)
+    flat = levels.taken(usable & (levels.piled[1] < _PILED)).flat()
     if len(flat.mean) < 0.1 * np.count_nonzero(levels.ties < 1):  # a drawing, or all texture
         return None
-    law = flat.law(power, usual)
-    return law if law is not None and (power or law.is_uneven) else None
+    bins = flat.bins()
+    if (modelled := modelled_bins(seen, channel)).size:
+        limits = np.interp(bins[0], modelled[0], modelled[1]) ** 0.5
+        bins = bins[:, bins[1] < (_DOUBT * limits + RESOLUTION) ** 2]
+    law = fit_law(bins, power)
+    if law is None or power:
+        return law
+    is_real = law.is_uneven and (seen is None or _explains(law, seen, channel))
+    return law if is_real and not _is_clipped_at_black(pixels, levels) else None
+
+
+def _explains(law: Law, seen: Estimate, channel: int) -> bool:
+    """Whether it fits the model's levels better than a constant, with hardly any far above it.
+
+    A dark border suggests a law too, but the picture's own shadows break that.
+    """
+    found, expected = (
+        np.log(each + RESOLUTION)
+        for each in (seen.levels[channel], law(seen.means[channel]) ** 0.5)
+    )
+    errors = found - expected
+    return errors.std() < found.std() and np.quantile(errors, 0.98) < math.log(_BROKEN)
+
+
+def _is_clipped_at_black(pixels: NDArray, levels: Levels) -> bool:
+    """Whether the noise is even, but for that."""
+    if not (levels.piled[0] > _PILED).any():
+        return False
+    _, variances, counts = bins = levels.taken(levels.piled.max(axis=0) < _PILED).flat().bins()
+    if not len(counts) or ((law := fit_law(bins, None)) is not None and law.is_uneven):
+        return False
+    return clipped_ends(pixels, levels, math.sqrt(np.average(variances, weights=counts)))[0]
+
+
+def modelled_bins(found: Estimate | None, channel: int) -> NDArray:
+    """Rows of the brightness, the variance that the fitted model finds, and the number of cells."""
+    if found is None:
+        return np.zeros((3, 0))
+    means, levels = found.means[channel], found.levels[channel]
+    groups = [members for members in by_brightness(means) if len(members)]
+    return np.transpose([(means[g].mean(), np.mean(levels[g] ** 2), len(g)) for g in groups])

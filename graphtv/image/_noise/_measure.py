@@ -10,27 +10,34 @@ from numpy.typing import NDArray
 from graphtv._base import NO_ADVICE, Advice
 from graphtv.image._noise._channels import Mixes, channel_scales, find_mixes
 from graphtv.image._noise._curve import Curves
+from graphtv.image._noise._estimate import Estimate, NoiseMap, estimate
 from graphtv.image._noise._floors import clipped_ends, rician_sigma
-from graphtv.image._noise._laws import counts_law, shared_law, white_law
-from graphtv.image._noise._levels import Law, Levels
+from graphtv.image._noise._laws import POWERS, brightness_law, counts_law, modelled_bins
+from graphtv.image._noise._levels import Law, Levels, fit_law
 from graphtv.image._noise._model import Noise
 from graphtv.image._noise._patches import Patches, sample_patches
-from graphtv.image._noise._spectrum import Spectrum, find_spectrum
 from graphtv.image._noise._white import noise_levels, warn_if_gaps_hide_noise
 
 LEAST_NOISE = 1e-6  # of the pixels' spread; less is rounding
 _FAINT = 0.03  # of the same
+_OTHER_UNITS = 0.05  # a channel with less than this share of the widest spread is scaled up to it
 _ENTRIES, _PATCHES = 64, 6000
+# Fitted on simulated instruments. Correlated noise hides as much as white noise with this mean of
+# its bands' powers, and no mix counts as less noisy than this share of the first.
+_HIDING, _LEAST_MIX = np.array([0, 0, 0.16, 0.42, 0.42, 0, 0, 0]), 0.9
+_GAIN, _LEVEL = 1.0, 1.0
 
 
 class Measurement(NamedTuple):
-    """The noise is even once pixels have passed through `curves`, and are divided by `scales`."""
+    """The noise, once pixels have passed through `curves`, and are divided by `scales`."""
 
     noise: Noise
     scales: NDArray  # for each channel, at most 1
     center: NDArray  # a typical value of each channel then, and the widest range
     spread: float
     mixes: Mixes  # with correlated noise, at the level of the white noise that hides as much
+    sizes: NDArray  # the noise's standard deviation in each mix
+    map: NoiseMap | None = None  # if the sample is large enough for the fitted model
     spectra: NDArray | None = None  # of correlated noise in each mix, relative to that level
     curves: Curves | None = None
     limits: NDArray | None = None  # for each channel, where white noise was clipped
@@ -41,112 +48,143 @@ class Measurement(NamedTuple):
         return math.hypot(*self.mixes.noise) / math.sqrt(len(self.scales))
 
 
-def measure(crops: NDArray, kind: str, sigma: float | None, *, rescale: bool = True) -> Measurement:
-    """`kind` and `sigma` are the user's. Without `rescale`, channels keep their own units."""
+def measure(
+    crops: NDArray, kind: str, sigma: float | None, *, rescale: bool = True, curved: bool = True
+) -> Measurement:
+    """`kind` and `sigma` are the user's.
+
+    Without `rescale` the channels keep their own units, and unless `curved` they get no curves.
+    """
     center, spread = center_and_spread(crops)
-    unit = spread or 1.0
     # Patches are judged with a spread of 1, and channels keep their distances.
-    origin = float(np.median(center))
+    origin, unit = float(np.median(center)), spread or 1.0
     standard = ((crops - origin) / unit).clip(-1e9, 1e9)
     patches = sample_patches(standard, _ENTRIES, _PATCHES)
     levels = [Levels.of(pixels, patches.shape) for pixels in patches.pixels]
-    quiet = min(level.quiet_border() for level in levels) if sigma is None else 0.0
+    is_told = kind == "white" and not rescale
+    mixed = None if is_told else _in_mixes(crops, _in_one_unit(crops))
+    seen = None if is_told else estimate(standard, np.eye(len(levels)), 1.0)
+    modelled = [modelled_bins(seen, channel) for channel in range(len(levels))]
+    is_shared = mixed is not None and (
+        kind == "correlated" or (kind != "white" and mixed.is_correlated)
+    )
     laws: list[Law | None] = []
-    spectrum = curves = None
-    if kind == "rician" and sigma is None:
-        sigma = (
-            unit * np.mean([rician_sigma(level, origin / unit) for level in levels]).item() or None
-        )
-    elif kind not in ("white", "rician"):
-        laws, spectrum = _laws_and_spectrum(standard, patches, levels, kind, quiet)
-    if any(laws):
-        curves = Curves.of(laws, standard)
-        if spectrum is not None and spectrum.is_correlated:
-            again = _spectrum(curves.stabilize(standard), kind, quiet)
-            spectrum = (again or spectrum)._replace(is_correlated=True)
-        curves = curves.scaled(origin, unit)
+    if curved and kind in ("auto", *POWERS):
+        laws = [counts_law(*channel) for channel in zip(patches.pixels, levels, strict=True)]
+        is_shared &= not all(laws)
+        for channel, parts in enumerate(zip(patches.pixels, levels, strict=True)):
+            if not is_shared:
+                laws[channel] = laws[channel] or brightness_law(*parts, seen, channel, kind)
+            elif kind in POWERS:
+                laws[channel] = fit_law(modelled[channel], POWERS[kind])
+    curves = Curves.of(laws, standard).scaled(origin, unit) if any(laws) else None
+    if curves is not None:
         crops = curves.stabilize(crops)
+        mixed = _in_mixes(crops, _in_one_unit(crops))
+    parts_size = 0.0  # of complex noise
+    if kind == "rician":
+        tables = modelled if is_shared else [level.flat().bins() for level in levels]
+        bins = np.hstack(tables) + np.array([[origin / unit], [0], [0]])
+        means = np.hstack([level.mean for level in levels]) + origin / unit
+        parts_size = unit * rician_sigma(bins, means)
 
-    if spectrum is not None and spectrum.is_correlated:
-        found = _correlated(crops, spectrum, unit)
+    if mixed is not None and is_shared:
+        found = _modelled(crops, mixed, is_shared)
     else:
-        found = _white(crops, curves, sigma, math.sqrt(quiet) * unit, rescale)
+        found = _white(crops, curves, sigma or parts_size or sigma, mixed, rescale)
         if curves is None and kind != "rician":
             limits = _limits(patches, levels, found.level * found.scales / unit)
             found = found._replace(limits=origin + unit * limits)
-    size = found.noise.size
+            may_vary = sigma is None and kind != "white" and np.isinf(limits).all()
+            if mixed is not None and may_vary and mixed.is_uneven:
+                found = _modelled(crops, mixed, is_shared)
+    size = parts_size if parts_size and is_shared else found.noise.size
     if size <= LEAST_NOISE * spread:
         if sigma is None and rescale:
             warn_if_gaps_hide_noise(crops)
         return found._replace(noise=Noise())
     factor = 1.0 if sigma is None else sigma / size
+    if is_shared and curves is None and kind != "rician":
+        laws = [law if law and law.is_uneven else None for law in (fit_law(modelled[0], None),)]
     return found._replace(
         noise=_described(replace(found.noise, size=factor * size), kind, laws, standard),
         mixes=found.mixes._replace(noise=factor * found.mixes.noise),
+        sizes=factor * found.sizes,
         curves=curves,
-        advice=_advice(kind, laws, spectrum),
+        advice=_advice(kind, laws, is_shared),
     )
 
 
-def _advice(kind: str, laws: list[Law | None], spectrum: Spectrum | None) -> Advice:
-    is_lawless = kind in ("poisson", "speckle") and not any(laws)
-    if is_lawless or (kind == "correlated" and spectrum is None):
+def _advice(kind: str, laws: list[Law | None], is_shared: bool) -> Advice:
+    if (kind in POWERS and not any(laws)) or (kind == "correlated" and not is_shared):
         reason = f"too little is flat to measure {kind} noise, so it was taken to be white"
         return Advice("unmeasured", reason)
-    if spectrum is not None and spectrum.is_doubtful:
-        template = "grain was kept as texture; if it is noise, pass {noise}"
-        return Advice("grain", template, noise="correlated")
     return NO_ADVICE
 
 
-def _laws_and_spectrum(
-    standard: NDArray, patches: Patches, levels: list[Levels], kind: str, quiet: float
-) -> tuple[list[Law | None], Spectrum | None]:
-    channels = list(zip(patches.pixels, levels, strict=True))
-    counts = [counts_law(*channel) if kind in ("auto", "poisson") else None for channel in channels]
-    spectrum = None if all(counts) else _spectrum(standard, kind, quiet)
-    if spectrum is not None and spectrum.is_correlated:
-        return [shared_law(patches, kind, quiet)] * len(levels), spectrum
-    pairs = zip(counts, channels, strict=True)
-    return [law or white_law(*channel, kind, quiet) for law, channel in pairs], spectrum
+def _in_one_unit(crops: NDArray) -> NDArray:
+    """Scales that bring channels of very different units near enough for the model to see all."""
+    spreads = np.array([center_and_spread(crops[..., c, None])[1] for c in range(crops.shape[-1])])
+    shares = spreads / (_OTHER_UNITS * spreads.max() or 1)
+    return np.where(shares > 0, shares.clip(LEAST_NOISE, 1), 1)
 
 
-def _spectrum(standard: NDArray, kind: str, quiet: float) -> Spectrum | None:
-    return find_spectrum(standard, find_mixes(standard, 1, 0.0).basis, quiet, kind == "correlated")
+def _in_mixes(crops: NDArray, scales: NDArray) -> Estimate | None:
+    center, spread = center_and_spread(scaled := crops / scales)
+    return estimate(scaled - center, find_mixes(scaled, spread, 0.0).basis, spread)
 
 
 def _white(
-    crops: NDArray, curves: Curves | None, sigma: float | None, quiet: float, rescale: bool
+    crops: NDArray,
+    curves: Curves | None,
+    sigma: float | None,
+    modelled: Estimate | None,
+    rescale: bool,
 ) -> Measurement:
+    """Patches measure even, white noise more closely than the model, however faint it is."""
     channels = crops.shape[-1]
     scales = np.ones(channels)
     if curves is not None:
         # With few photons the stable noise is less than the law's, but its spikes are not. Faint
         # noise is better measured anew, since the law counts fine texture too.
-        anew = noise_levels(crops, np.eye(channels), quiet)
+        anew = noise_levels(crops, np.eye(channels))
         is_faint = (curves.noise < _FAINT * center_and_spread(crops)[1]) & (anew > curves.noise / 2)
         each = np.where(is_faint, anew, np.fmax(anew, curves.noise))
         scales, sigma = np.where(each, each / each.max(), 1).clip(LEAST_NOISE), each.max()
     elif sigma is None and rescale:
-        scales = channel_scales(crops, quiet)
+        scales = channel_scales(crops)
+    if modelled is not None and not np.array_equal(scales, _in_one_unit(crops)):
+        modelled = _in_mixes(crops, scales)
     center, spread = center_and_spread(crops / scales)
-    mixes = find_mixes(crops / scales, spread, sigma, quiet)
-    if (
-        curves is not None
-        and channels > 1
-        and (split := noise_levels(crops / scales, mixes.basis, quiet)).all()
-    ):
-        mixes = mixes._replace(noise=split * math.hypot(*mixes.noise) / math.hypot(*split))
-    size = math.hypot(*mixes.noise) * math.hypot(*scales) / channels
-    return Measurement(Noise(kind="white", size=size), scales, center, spread, mixes)
+    mixes = find_mixes(crops / scales, spread, sigma)
+    noise = mixes.noise
+    if curves is not None and channels > 1:
+        split = noise_levels(crops / scales, mixes.basis)
+        noise = split * math.hypot(*noise) / math.hypot(*split) if split.all() else noise
+    elif sigma is None and modelled is not None:  # patches count fine texture as noise
+        noise = np.minimum(
+            noise, _CAP * np.quantile(modelled.levels, 0.8, axis=1) + modelled.resolution
+        )
+    described = Noise(kind="white", size=math.hypot(*noise) * math.hypot(*scales) / channels)
+    even = modelled and modelled.map._replace(is_even=True)
+    return Measurement(described, scales, center, spread, mixes._replace(noise=noise), noise, even)
 
 
-def _correlated(crops: NDArray, spectrum: Spectrum, unit: float) -> Measurement:
-    table, levels = spectrum.table(), spectrum.levels()
-    noise = Noise(kind="correlated", size=unit * math.sqrt(table.mean()), width=spectrum.width())
-    mixes = find_mixes(crops, unit, 0.0)._replace(noise=unit * levels)
-    spectra = table / np.square(levels)[:, None, None]
-    return Measurement(noise, np.ones(len(levels)), *center_and_spread(crops), mixes, spectra)
+_CAP = 1.0
+
+
+def _modelled(crops: NDArray, found: Estimate, is_shared: bool) -> Measurement:
+    scales, noise, spectra = _in_one_unit(crops), found.sizes, None
+    size = math.hypot(*found.sizes) * math.hypot(*scales) / len(scales)
+    described = Noise(kind="white", size=size)
+    if is_shared:
+        described = Noise(kind="correlated", size=size, width=found.width())
+        noise = found.unit * np.sqrt(np.square(found.bands / found.unit) @ _HIDING)
+        noise = np.maximum(noise, _LEAST_MIX * noise[0])
+        spectra = _GAIN * np.square(found.table() / noise[:, None, None])
+    center, spread = center_and_spread(crops / scales)
+    mixes = find_mixes(crops / scales, spread, 0.0)._replace(noise=noise * _LEVEL)
+    return Measurement(described, scales, center, spread, mixes, found.sizes, found.map, spectra)
 
 
 def _limits(patches: Patches, levels: list[Levels], sigmas: NDArray) -> NDArray:
@@ -166,7 +204,7 @@ def _described(noise: Noise, kind: str, laws: list[Law | None], standard: NDArra
             variances = law(np.linspace(law.low, law.high, 3))
             usual = np.nanmean(law(standard[..., channel].ravel()[::7]))
             dark, _, bright = noise.size * np.sqrt(variances / usual)
-            if kind in ("poisson", "speckle"):
+            if kind in POWERS:
                 name = kind
             elif name == "white":
                 name = _name_of(*variances)

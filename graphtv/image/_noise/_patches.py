@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+LONG_SIDE = 32
 _MOST_ENTRIES = 8_000_000
 
 
@@ -30,8 +31,25 @@ class Patches(NamedTuple):
 
 
 def plane_of(shape: tuple[int, ...]) -> list[int]:
-    """The two longest axes, in which noise is measured. Later axes win ties."""
-    return np.argsort(shape, kind="stable")[-2:].tolist()
+    """The two axes in which noise is measured: the last that are long, or else the longest."""
+    return np.argsort(np.minimum(shape, LONG_SIDE), kind="stable")[-2:].tolist()
+
+
+def enlarged(
+    small: NDArray, factor: int, plane: list[int], shape: tuple[int, ...], offset: NDArray
+) -> NDArray[np.float32]:
+    """Interpolate from cells of `factor` pixels a side, which are tied to the whole image.
+
+    The result is a block of this `shape` that starts at `offset`. Both have a first axis of mixes.
+    """
+    for axis in sorted(plane, reverse=True):
+        places = (offset[axis] % factor + np.arange(shape[axis]) + 0.5) / factor - 0.5
+        below = np.floor(places).astype(int)
+        lower, small = (small.take(below + k, 1 + axis, mode="clip") for k in (0, 1))
+        small -= lower
+        small *= np.float32(places - below).reshape(-1, *[1] * (len(shape) - 1 - axis))
+        small += lower
+    return small
 
 
 def sample_patches(crops: NDArray, entries: int, most: int) -> Patches:

@@ -30,8 +30,8 @@ def warn_if_gaps_hide_noise(crops: NDArray) -> None:
         warn("too many pixels are missing to measure the noise, so none is removed; pass sigma")
 
 
-def noise_levels(crops: NDArray, basis: NDArray, quiet: float = 0.0) -> NDArray[np.float64]:
-    """The noise in each mix of channels: a row of `basis`. Deviations below `quiet` are a border's.
+def noise_levels(crops: NDArray, basis: NDArray) -> NDArray[np.float64]:
+    """The noise in each mix of channels: a row of `basis`.
 
     Where noise was clipped at the ends of the range, this is its level before clipping, provided
     that some of the image is clear of them. An image too small to tell noise from detail has none.
@@ -42,8 +42,6 @@ def noise_levels(crops: NDArray, basis: NDArray, quiet: float = 0.0) -> NDArray[
     sample = _complete_patches(crops[..., varies]) if varies.any() else None
     if sample is None:
         return np.zeros(len(basis))
-    if quiet:
-        sample = sample.taken((sample.pixels / quiet).var(axis=2).mean(axis=0) > 1)
     low, high = low[varies, None, None], high[varies, None, None]
 
     # A constant area may be masked, and says nothing about the rest. Other ties mean a drawing.

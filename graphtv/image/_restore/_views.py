@@ -17,8 +17,10 @@ from graphtv.image._noise import (
     KINDS,
     SIDE,
     Noise,
-    flat_power,
+    center_and_spread,
+    estimate,
     measure,
+    noise_levels,
     plane_of,
     without_rician_floor,
 )
@@ -207,10 +209,18 @@ def _view_noise(view: View, least: float) -> _ViewNoise:
     found = measure(crops, kind, sigma)
     level = found.level * math.sqrt(np.mean(found.scales**2))
     if kind == "auto" and found.curves is None and isinstance(blur, np.ndarray):
-        grain = _grain_beyond(blur, crops, found.spread)
+        # Too low a level makes a picture ring, and a blurred one has no texture to pass for noise.
+        level = max(level, math.sqrt(np.mean(noise_levels(crops, np.eye(crops.shape[-1])) ** 2)))
+        grain = _grain_beyond(blur, crops, center_and_spread(crops)[1])
         level = grain if grain > 1.5 * level else level
     variance: Any = 1.0
-    if found.curves is not None or kind == "rician":
+    if found.map and not found.map.is_even and found.curves is None and kind != "rician":
+        filled = fill_from_nearest(values) / found.scales - found.center
+        if local := found.map.at(filled, np.zeros(values.ndim - 1, int)):
+            shares = found.sizes**2 / np.sum(found.sizes**2)
+            variance = local.at_pixels(np.tensordot(shares, local.variances, 1)[None])[0, ..., None]
+            variance = np.broadcast_to(variance.clip(1), values.shape)
+    elif found.curves is not None or kind == "rician":
         smooth = gaussian_filter(fill_from_nearest(values), [*[_SMOOTHING] * (values.ndim - 1), 0])
         if found.curves is not None:
             variance = found.curves.variances(smooth).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
@@ -222,12 +232,12 @@ def _view_noise(view: View, least: float) -> _ViewNoise:
 def _grain_beyond(psf: NDArray, crops: NDArray, spread: float) -> float:
     """The noise just beyond what the blur lets through. There it cannot be taken for texture."""
     plane = sorted(plane_of(psf.shape if psf.ndim == 2 else crops.shape[1:-1]))
-    power = flat_power((crops - np.nanmean(crops)) / spread) if spread and len(plane) == 2 else None
-    if power is None:
+    found = estimate(crops - np.nanmean(crops), np.eye(crops.shape[-1]), spread)
+    if found is None:
         return 0.0
     gains = psf.sum(axis=tuple(set(range(psf.ndim)) - set(plane)))
     for length in gains.shape:
         waves = np.exp(-1j * np.pi / SIDE * np.outer(np.arange(length), np.arange(SIDE)))
         gains = gains.T @ waves
-    lost = power[np.abs(gains) < _LOST]
-    return spread * math.sqrt(np.quantile(lost, 0.9)) if lost.size else 0.0
+    lost = np.square(found.table()).mean(axis=0)[np.abs(gains) < _LOST]
+    return math.sqrt(np.quantile(lost, 0.9)) if lost.size else 0.0

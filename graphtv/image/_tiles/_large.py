@@ -13,12 +13,13 @@ from graphtv._base import reporting
 from graphtv.distributed import current_client, map_tiles, run_each, task_memory
 from graphtv.graph.patches import warn_if_colours
 from graphtv.image._denoise._block import denoise_block, warn_if_short
-from graphtv.image._denoise._calibrate import calibrate_on
+from graphtv.image._denoise._calibrate import calibrate_on, windows_for
 from graphtv.image._denoise._settings import Settings
 from graphtv.image._inputs._pixels import read_pixels
-from graphtv.image._inputs._windows import Tile, Window, regular_tiles, sample_windows
+from graphtv.image._inputs._windows import Tile, Window, regular_tiles
 from graphtv.image._options import Options
 from graphtv.image._report import Report
+from graphtv.image._tiles._voids import banked, fullest, no_data_in
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class TileDenoiser:
 
     settings: Settings
     channel_axis: int | None
+    has_voids: bool = False  # whether tiles are masked where a file declares no data
 
     @classmethod
     def settled(
@@ -35,6 +37,7 @@ class TileDenoiser:
         channel_axis: int | None,
         read: Callable[[list[Window]], Iterable[NDArray]],
         options: Options,
+        has_voids: bool = False,
     ) -> "TileDenoiser":
         """Settle the noise and the strength from the crops that `read` gives."""
         stand_in = np.zeros(np.minimum(image.shape, 1), image.dtype)
@@ -45,28 +48,40 @@ class TileDenoiser:
         axis = None if channel_axis is None else channel_axis % len(image.shape)
         shape = _without(image.shape, axis)
         with reporting.stage("Measuring the noise"):
-            crops = read([_with(window, axis, slice(None)) for window in sample_windows(shape)])
+            crops = list(read([_with(at, axis, slice(None)) for at in windows_for(shape, options)]))
             values = [read_pixels(crop, axis, "a part of image")[0] for crop in crops]
-            return cls(calibrate_on(values, shape, options), axis)
+            if no_data := no_data_in(values, image.dtype, options):
+                values = [read_pixels(no_data.masked(crop), axis)[0] for crop in crops]
+            values = fullest(values) if has_voids or no_data else values
+            return cls(calibrate_on(values, shape, options, no_data), axis, has_voids)
 
     def halo(self) -> tuple[int, ...]:
         """The margin of a tile along each axis. Along one that is never cut, it spans the axis."""
         margins = self.settings.shape if self.settings.is_small else self.settings.halo
-        return _with(margins, self.channel_axis, len(self.settings.scales))
+        return _with(margins, self.channel_axis, self.settings.channels)
 
     def longest(self, client: Any) -> tuple[int, ...]:
         """The sides of the largest tile, without its halo, that the workers have room for."""
         sides = self.settings.tile_sides(task_memory(client))
-        return _with(sides, self.channel_axis, len(self.settings.scales))
+        return _with(sides, self.channel_axis, self.settings.channels)
 
     def solve(self, tile: NDArray, offset: tuple[int, ...]) -> tuple[NDArray, float]:
         """The denoised tile, and its gap."""
+        no_data = self.settings.no_data
+        if not (self.has_voids or no_data):
+            return self._solve(tile, offset)
+        if not np.ma.count(masked := no_data.masked(tile)):
+            return np.asarray(tile), 0.0
+        pixels, gap = self._solve(banked(masked, self.channel_axis, self.settings), offset)
+        return no_data.restored(pixels, np.asarray(tile)), gap
+
+    def _solve(self, tile: NDArray, offset: tuple[int, ...]) -> tuple[NDArray, float]:
         values, pixel_format = read_pixels(tile, self.channel_axis, f"the tile at {offset}: image")
         is_plain = not self.settings.finish and self.settings.noise.kind in ("none", "white")
         if is_plain and (values == values[(0,) * (values.ndim - 1)]).all():
             return pixel_format.restore(values), 0.0  # the blank around a specimen
         start = _without(offset, self.channel_axis)
-        x, result, _ = denoise_block(values, self.settings, start)
+        x, result, *_ = denoise_block(values, self.settings, start)
         counted_from = start if self.settings.holds_counts else None
         return pixel_format.restore(
             x.astype(values.dtype, copy=False), counted_from

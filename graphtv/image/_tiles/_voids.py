@@ -5,16 +5,15 @@ measured where there are data, and of a void only a narrow rim is left for the s
 """
 
 import itertools
-from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._data import NoData, find_codes, find_dropouts
+from graphtv.image._denoise._calibrate import windows_for
 from graphtv.image._denoise._settings import Settings
-from graphtv.image._inputs._windows import CROP_PIXELS, Window, box_within, sample_windows
+from graphtv.image._inputs._windows import crop_size
 from graphtv.image._options import Options
-from graphtv.image._tiles._large import TileDenoiser
 
 _RIM = 4  # pixels; on simulated terrain, the shore is then as accurate as with the whole hole
 _NEARLY = 0.9  # a crop is kept if it has this share of the data of the fullest
@@ -39,47 +38,53 @@ def banked(pixels: NDArray, channel_axis: int | None, settings: Settings) -> NDA
     return np.ma.masked_array(data, voids)
 
 
-def sample_around_voids(values: NDArray) -> list[NDArray]:
+def sample_around_voids(values: NDArray, options: Options) -> list[NDArray]:
     """Equal crops of a channel-last image, from where it is least NaN."""
     from scipy.ndimage import find_objects
 
     known = ~np.isnan(values).all(axis=-1)
     if known.mean() < _NEARLY and known.any():
         values = values[find_objects(known.view(np.uint8))[0]]
-    shape, windows = values.shape[:-1], sample_windows(values.shape[:-1])
+    shape, windows = values.shape[:-1], windows_for(values.shape[:-1], options)
     if len(windows) == 1 and np.isnan(values).mean() > 1 - _NEARLY:
         spans = [
             [slice(at, at + side) for at in np.linspace(0, n - side, -(-n // side), dtype=int)]
-            for n, side in zip(shape, box_within(shape, CROP_PIXELS), strict=True)
+            for n, side in zip(shape, crop_size(shape), strict=True)
         ]
         windows = list(itertools.product(*spans))
-    crops = [values[window] for window in windows]
-    return _fullest(crops, [np.count_nonzero(~np.isnan(crop)) for crop in crops])
+    return fullest([values[window] for window in windows])
 
 
-class VoidTileDenoiser(TileDenoiser):
-    """For an array whose windows are masked where it has no data."""
-
-    @classmethod
-    def settled(
-        cls,
-        image: Any,
-        channel_axis: int | None,
-        read: Callable[[list[Window]], Iterable[NDArray]],
-        options: Options,
-    ) -> TileDenoiser:
-        def read_fullest(windows: list[Window]) -> list[NDArray]:
-            crops = list(read(windows))
-            return _fullest(crops, [np.ma.count(crop) for crop in crops])
-
-        return super().settled(image, channel_axis, read_fullest, options)
-
-    def solve(self, tile: NDArray, offset: tuple[int, ...]) -> tuple[NDArray, float]:
-        if not np.ma.count(tile):
-            return np.asarray(tile), 0.0
-        return super().solve(banked(tile, self.channel_axis, self.settings), offset)
+def no_data_in(sample: list[NDArray], dtype: np.dtype, options: Options) -> NoData:
+    """The user's codes; or else those that channel-last crops show to be far from all data."""
+    if options.missing is not None:
+        return NoData.of(np.ravel(options.missing).tolist(), dtype)
+    values = np.concatenate([crop.reshape(-1, crop.shape[-1]) for crop in sample], dtype=float)
+    codes = find_codes(values)
+    if options.period is None and not options.robust:  # which would mend the dropouts
+        is_zero, along = values == 0, int(np.argmax(sample[0].shape[:-1]))
+        held = [np.where((crop == 0) | np.isin(crop, codes), np.nan, crop) for crop in sample]
+        steps = np.abs(np.concatenate([np.diff(crop, axis=along).ravel() for crop in held]))
+        steps = steps[np.isfinite(steps)]
+        far = find_dropouts(values, np.median(steps) if steps.size else 0)
+        # A pure colour is 0 in some channels, and a dropout in all.
+        is_pure = (is_zero.any(axis=1) != is_zero.all(axis=1)).any()
+        codes = np.union1d(codes, far[far != 0] if is_pure else far)
+    rest = values[~np.isin(values, codes) & ~np.isnan(values)]
+    return NoData.of(codes.tolist() if rest.size and np.ptp(rest) else [], dtype)
 
 
-def _fullest(crops: list[NDArray], counts: list[Any]) -> list[NDArray]:
+def extremes_of(values: NDArray) -> NDArray:
+    """The lowest and the highest value, as a tiny crop: a sample could miss a rare code."""
+    ends = [extreme.reduce(values, None) for extreme in (np.fmin, np.fmax)]
+    return np.broadcast_to(
+        np.reshape(ends, (2, *[1] * (values.ndim - 1))),
+        (2, *[1] * (values.ndim - 2), values.shape[-1]),
+    )
+
+
+def fullest(crops: list[NDArray]) -> list[NDArray]:
+    """Those with about the fewest NaN."""
+    counts = [np.count_nonzero(~np.isnan(crop)) for crop in crops]
     least = _NEARLY * max(counts)
     return [crop for crop, count in zip(crops, counts, strict=True) if count >= least]

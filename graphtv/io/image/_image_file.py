@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from graphtv._base import FileFormatError
-from graphtv.io.image._no_data import NoData
+from graphtv._data import NoData
 
 Color = Literal["gray", "RGB", "CMYK", "multichannel"]
 

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import numpy as np
 from tifffile import TiffPage
 
+from graphtv._data import NoData
 from graphtv.io.image._image_file import ImageFile
-from graphtv.io.image._no_data import NoData
 
 _METADATA, _NO_DATA = 42112, 42113
 _STATISTICS = re.compile(r'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')

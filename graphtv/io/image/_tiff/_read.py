@@ -8,10 +8,10 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 
 from graphtv._base import FileFormatError
+from graphtv._data import NoData
 from graphtv.io.image._complaints import complaints_of
 from graphtv.io.image._exif import ORIENTATION, valid_orientation
 from graphtv.io.image._image_file import Color, ImageFile, split_alpha
-from graphtv.io.image._no_data import NoData
 from graphtv.io.image._tiff._gdal import no_data_of, scaling_of
 from graphtv.io.image._tiff._layout import COLOR_SAMPLES, Layout, dpi_of, record_metadata
 from graphtv.io.image._tiff._microscopy import steps_along

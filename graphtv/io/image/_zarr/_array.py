@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from graphtv._base import FileFormatError, require
+from graphtv._data import NoData
 from graphtv.io.image._axes import UNRELATED, channel_axis_among, is_space
 from graphtv.io.image._image_file import Color, ImageFile, check_size, one_line
-from graphtv.io.image._no_data import NoData
 from graphtv.io.image._zarr._group import level_of
 
 NAMES = "_ARRAY_DIMENSIONS"  # the attribute in which xarray names the axes in Zarr 2

@@ -53,7 +53,7 @@ class NoData:
 
     def masked(self, pixels: np.ndarray) -> np.ndarray:
         """The pixels as the solvers should see them."""
-        return np.ma.masked_array(pixels, self.find(pixels)) if self else pixels
+        return np.ma.masked_array(pixels, self.find(np.asarray(pixels))) if self else pixels
 
     def restored(self, result: np.ndarray, original: np.ndarray, filled: Any = False) -> np.ndarray:
         """The result with no data just where the original has none, except where it is `filled`."""

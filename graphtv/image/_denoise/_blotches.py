@@ -1,0 +1,50 @@
+"""Removing noise that is wider than a patch, which the other stages take for the picture.
+
+The estimate is reduced in size and Wiener filtered again. What that changes is enlarged and added.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.image._denoise._wiener import wiener
+from graphtv.image._noise import SIDE, enlarged
+
+_SCALES = 2, 4
+# Fitted on simulated instruments. The estimate keeps only a part of the noise's power, and is mixed
+# with a share of the noisy image, so that the filter can also give back what was wrongly removed.
+_POWER, _NOISY_SHARE, _FINE = 0.2, 0.12, 1.0
+
+
+def without_blotches(
+    noisy: NDArray,
+    x: NDArray,
+    spectra: NDArray,
+    plane: list[int],
+    offset: NDArray,
+    variances: NDArray | None,
+) -> NDArray:
+    """Improve the estimate `x`. The arguments are as for `wiener`."""
+    shape, changes = x.shape[1:], []
+    for scale in _SCALES:
+        noisy, x_small = (_halved(image, plane, offset) for image in (noisy, x))
+        variances = None if variances is None else _halved(variances, plane, offset)
+        places = np.arange(SIDE) // scale
+        powers = _POWER * spectra[:, places[:, None], places] / scale**2
+        if scale == 2:
+            powers = powers * np.where(np.hypot(*np.indices((SIDE, SIDE))) > 8, _FINE, 1)
+        seen = x_small + np.float32(_NOISY_SHARE) * (noisy - x_small)
+        filtered = wiener(seen, x_small, powers, plane, 0, offset // 2, variances)
+        changes.append((x, shape, offset, x_small))
+        x, shape, offset = filtered, filtered.shape[1:], offset // 2
+    for larger, shape, offset, before in reversed(changes):
+        x = larger + enlarged(x - before, 2, plane, shape, offset)
+    return x
+
+
+def _halved(image: NDArray, plane: list[int], offset: NDArray) -> NDArray:
+    """The means of 2×2 pixels, which are tied to the whole image."""
+    for axis in sorted(plane):
+        starts = np.arange(-(offset[axis] % 2), image.shape[1 + axis], 2)
+        first, second = (image.take(starts + k, 1 + axis, mode="clip") for k in (0, 1))
+        image = np.float32(0.5) * (first + second)
+    return image

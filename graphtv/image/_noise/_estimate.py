@@ -1,0 +1,131 @@
+"""The fitted model's estimate of the noise: its spectrum, and its level at each place."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv.graph.patches import fill_from_nearest
+from graphtv.image._noise._channels import mix
+from graphtv.image._noise._features import CELL, cells_of, features_of
+from graphtv.image._noise._network import EDGES, RESOLUTION, fitted, is_live
+from graphtv.image._noise._patches import enlarged, plane_of
+
+SIDE = 16  # of the blocks of cosines for which the spectrum is tabulated
+_LEAST_SIDE, _FEWEST_CELLS = 3 * CELL, 30  # about the smallest samples that the model was fitted on
+_MOST_MISSING = 0.3  # of a cell that still counts
+_RANGE = 0.02, 20.0  # of the variance at a place, over the mean
+# Below these, noise is filtered as white and as even, which does as well: the ratio of the
+# bands, and the standard deviation of the logarithm of the level.
+_COLOURED, _UNEVEN = 1.4, 0.12
+
+
+class Local(NamedTuple):
+    """What the model finds in the cells of one block. Arrays have a first axis of mixes."""
+
+    variances: NDArray  # of the noise, relative to the mix's mean
+    detail: NDArray  # the picture's share of the power at middle frequencies
+    plane: list[int]  # the two axes along which the cells lie
+    shape: tuple[int, ...]  # of the block
+    offset: NDArray  # of the block in its image
+
+    def at_pixels(self, cells: NDArray) -> NDArray[np.float32]:
+        return enlarged(cells, CELL, self.plane, self.shape, self.offset)
+
+
+class NoiseMap(NamedTuple):
+    """All that a tile needs, to find its levels as they were found in the sample."""
+
+    basis: NDArray  # from the channels to the planes that the network sees
+    plane: list[int]
+    summaries: list[tuple[NDArray, NDArray]]
+    usual: NDArray
+    is_even: bool = False
+
+    def at(self, values: NDArray, offset: NDArray) -> Local | None:
+        """For a channel-last block. None if it is narrower than a cell."""
+        axes = np.add(self.plane, 1)
+        planes = np.moveaxis(mix(_filled(values), self.basis), axes, (-2, -1))
+        if min(planes.shape[-2:]) < CELL:
+            return None
+        cells = cells_of(planes.reshape(len(planes), -1, *planes.shape[-2:]), offset[self.plane])
+        found = fitted()(features_of(cells)[None], self.summaries)
+        ratios = np.square(found.levels[0] / self.usual[:, None, None, None]).clip(*_RANGE)
+        ratios, detail = (
+            np.moveaxis(each.reshape(*planes.shape[:-2], *each.shape[-2:]), (-2, -1), axes)
+            for each in (np.ones_like(ratios) if self.is_even else ratios, found.detail[0])
+        )
+        return Local(ratios, detail, self.plane, values.shape[:-1], offset)
+
+
+class Estimate(NamedTuple):
+    """Arrays have a row for each mix of channels, and are in the units of the sample."""
+
+    means: NDArray  # of each cell that is not in a mask, nor at its edge
+    levels: NDArray  # the noise's standard deviation there
+    bands: NDArray  # the root of its power in each band of frequencies
+    unit: float
+    map: NoiseMap
+
+    @property
+    def sizes(self) -> NDArray:
+        return self.unit * self.map.usual.astype(np.float64)
+
+    @property
+    def resolution(self) -> float:
+        """Levels may be off by this much, however low they are."""
+        return RESOLUTION * self.unit
+
+    @property
+    def is_correlated(self) -> bool:
+        bands = np.hypot(self.bands[:, 2:], self.resolution / 2)
+        return bool((bands.max(axis=1) > _COLOURED * bands.min(axis=1)).any())
+
+    @property
+    def is_uneven(self) -> bool:
+        return bool(np.log(self.levels + self.resolution).std(axis=1).max() > _UNEVEN)
+
+    def table(self) -> NDArray:
+        """The root of the power at each mix's cosines: (mixes, SIDE, SIDE)."""
+        frequencies = np.hypot(*np.indices((SIDE, SIDE))) / (2 * SIDE)
+        centers = (EDGES[1:] + EDGES[:-1]) / 2
+        return np.exp([np.interp(frequencies, centers, row) for row in np.log(self.bands)])
+
+    def width(self) -> float:
+        """That of the Gaussian blur which leaves as much of the power in the low bands."""
+        ratio = np.mean((self.bands[:, 1:3] / self.unit) ** 2) / np.mean(self.map.usual**2)
+        return round(math.sqrt(max(ratio, 1) / (4 * math.pi)), 2)
+
+
+def estimate(crops: NDArray, basis: NDArray, unit: float) -> Estimate | None:
+    """For channel-last crops that are centred and span about `unit`. None if they are too small."""
+    from scipy.ndimage import minimum_filter
+
+    plane = plane_of(crops.shape[1:-1])
+    is_read = ~np.isnan(crops).any(axis=-1)
+    if len(plane) < 2 or min(np.take(crops.shape[1:], plane)) < _LEAST_SIDE or not unit:
+        return None
+
+    def cells(planes: NDArray) -> NDArray:
+        planes = np.moveaxis(planes, np.add(plane, 2), (-2, -1))
+        return cells_of(planes.reshape(len(planes), -1, *planes.shape[-2:]))
+
+    filled = np.array([_filled(crop) for crop in crops])
+    features = features_of(cells(mix(filled / unit, basis)))
+    if not is_read.all():  # a cell that is mostly missing counts as constant
+        features[:, cells(~is_read[None])[0].mean(axis=(-2, -1)) > _MOST_MISSING, 1] = 1
+    live = is_live(features).any(axis=0)
+    if np.count_nonzero(live) < _FEWEST_CELLS:
+        return None
+    (levels,), _, (bands,), _, summaries = fitted()(features[None])
+    inside = minimum_filter(live, (1, 3, 3))
+    live = inside if 2 * np.count_nonzero(inside) > np.count_nonzero(live) else live
+    means, levels = (values[:, live].astype(np.float64) for values in (features[..., 0], levels))
+    usual = np.sqrt(np.mean(levels**2, axis=1))
+    found = NoiseMap(basis / unit, plane, summaries, usual.astype(np.float32))
+    return Estimate(unit * means, unit * levels, unit * usual[:, None] * bands, unit, found)
+
+
+def _filled(values: NDArray) -> NDArray:
+    return np.nan_to_num(fill_from_nearest(values)) if np.isnan(values).any() else values
