@@ -19,11 +19,12 @@ Method = Annotated[
     typer.Option(help="Go on to the graph of similar patches, or stop at the grid."),
 ]
 PSF_HELP = (
-    "gaussian:SIGMA, box:WIDTH, disk:RADIUS or motion:LENGTH,DEGREES, in pixels; or an image of it."
+    "auto; gaussian:SIGMA, box:WIDTH, disk:RADIUS or motion:LENGTH,DEGREES, in pixels; or an image."
 )
 
 
 def restore_files(
+    context: typer.Context,
     views: Sequence[tuple[Path, str, float | None]],
     output: Path,
     method: str,
@@ -34,9 +35,19 @@ def restore_files(
     plot: Path | None,
 ) -> None:
     """Each view is a file, its blur as the user typed it, and its noise if known."""
-    from graphtv.image import DEBLURRING_TOL, has_data, read_pixels, read_view, restore_views
+    from graphtv.image import (
+        DEBLURRING_TOL,
+        DEFAULT_METHOD,
+        find_blur,
+        has_data,
+        read_pixels,
+        read_view,
+        restore_views,
+    )
 
-    chosen = parse_strength(strength)
+    chosen, blurs = parse_strength(strength), []
+    if (source := context.get_parameter_source("method")) is None or source.name == "DEFAULT":
+        method = DEFAULT_METHOD
     with job([Path(name) for view in views for name in view[:2]], output, plot) as run:
         files, read = Files(views[0][0], output, channel_axis, max_pixels), []
         filled: Any = False  # where the first view has no data, another may have some
@@ -47,13 +58,19 @@ def restore_files(
             pixels = file.masked()
             if files.first.no_data:
                 filled |= has_data(pixels)
+            if psf == "auto":
+                blurs.append(psf := find_blur(read_pixels(pixels, files.axis, str(path))[0]))
             read.append(
                 read_view(pixels, _read_psf(files, psf, shape), sigma, files.axis, str(path), noise)
             )
-        pixels, result, noises = restore_views(read, method, chosen, DEBLURRING_TOL, None)
+        if blurs == ["none"] and len(views) == 1:
+            pixels, facts = files.first.pixels, ["no blur was found, so nothing was changed"]
+        else:
+            pixels, result, noises = restore_views(read, method, chosen, DEBLURRING_TOL, None)
+            facts = [f"blur {blur}" for blur in blurs]
+            facts += [method, " and ".join(map(str, noises)), *facts_of(result)]
         notes = files.write(run, pixels, filled)
-    found = " and ".join(map(str, noises))
-    run.finish([method, found, *facts_of(result)], notes)
+    run.finish(facts, notes)
 
 
 def _check_alike(path: Path, file: "ImageFile", first_path: Path, first_file: "ImageFile") -> None:

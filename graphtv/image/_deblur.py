@@ -1,21 +1,31 @@
-"""Undoing a known blur."""
+"""Undoing a blur."""
 
+import logging
 from typing import Literal
 
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._base import Callback, reporting
+from graphtv._base import Callback, checks, reporting
+from graphtv.graph.patches import fill_from_nearest
 from graphtv.image._inputs._labelled import Labelled
+from graphtv.image._inputs._pixels import read_pixels
+from graphtv.image._inputs._psf import FORMS, is_named_psf, named_psf
 from graphtv.image._noise import Kind
-from graphtv.image._restore._restoration import DEBLURRING_TOL, restore_views
+from graphtv.image._restore._blind import find_blur
+from graphtv.image._restore._restoration import (
+    DEBLURRING_TOL,
+    DEFAULT_METHOD,
+    check_settings,
+    restore_views,
+)
 from graphtv.image._restore._views import read_view
 
 
 def deblur(
     image: ArrayLike,
-    psf: ArrayLike,
+    psf: ArrayLike | str,
     *,
-    method: Literal["nonlocal", "local"] = "nonlocal",
+    method: Literal["nonlocal", "local"] = DEFAULT_METHOD,
     strength: float | Literal["auto"] = "auto",
     sigma: float | None = None,
     noise: Kind = "auto",
@@ -24,22 +34,26 @@ def deblur(
     callback: Callback = None,
     progress: bool = False,
 ) -> NDArray:
-    r"""Remove a known blur, and the noise, from an image or a volume.
+    r"""Remove a blur, and the noise, from an image or a volume.
 
     Nothing is assumed about what lies beyond the borders: it is estimated along with the rest, so
-    they do not ring.
+    they do not ring. Pixels that were clipped at white count as at least that bright.
 
-    Photon counts that show spots on a dark ground get the Poisson loss instead, and are never
-    negative. They take no patches, whatever the `method`, and are mirrored at the borders.
+    Unless a `method` is named, photon counts that show spots on a dark ground get the Poisson loss
+    instead, and are never negative. They take no patches, and are mirrored at the borders.
 
     Parameters
     ----------
     image : array_like
         Of any dimension, dtype and range. NaN is missing, and is filled.
-    psf : array_like
+    psf : array_like or str
         The blur, with an axis for each axis of pixels and its centre at ``psf.shape // 2``, as for
         ``scipy.ndimage.convolve``. It is scaled to sum to 1. A camera's offset under it is
         removed, and one that is centred on its corner is shifted, each with a warning.
+
+        "auto" estimates a Gaussian, disc or straight-line blur along the last two axes, and returns
+        a sharp image as it is. The logger "graphtv" reports what was found, at the level INFO, in a
+        form that you can pass here: "gaussian:SIGMA", "disk:RADIUS" or "motion:LENGTH,DEGREES".
     method : {"nonlocal", "local"}
         "local" is DCTV on the grid. "nonlocal" goes on from there to isotropic TV on the graph of
         similar patches.
@@ -95,6 +109,18 @@ def deblur(
     if psf is None:
         raise ValueError("psf is None; pass the blur as an array, such as numpy.ones((5, 5))")
     held = Labelled(image, channel_axis)
+    if isinstance(psf, str):
+        values, pixel_format = read_pixels(held.pixels, held.channel_axis)
+        if psf == "auto":
+            psf = find_blur(values)
+            logging.getLogger("graphtv").info("the estimated blur is %s", psf)
+            if psf == "none":
+                checks.check_choice(method, "method", ("nonlocal", "local"))
+                check_settings(strength, tol, callback)
+                return held.like(pixel_format.restore(fill_from_nearest(values)))
+        elif not is_named_psf(psf):
+            raise ValueError(f'psf is {psf!r}; pass an array, "auto", or {FORMS}')
+        psf = named_psf(psf, values.shape[:-1])
     view = read_view(held.pixels, held.transposed(psf), sigma, held.channel_axis, noise=noise)
     with reporting.display(progress):
         return held.like(restore_views([view], method, strength, tol, callback).image)

@@ -10,6 +10,7 @@ from graphtv.cli._restoring import PSF_HELP, Method, restore_files
 
 
 def deblur(
+    context: typer.Context,
     source: Source,
     output: Output,
     psf: Annotated[str, typer.Option(metavar="BLUR", help=PSF_HELP)],
@@ -26,6 +27,6 @@ def deblur(
     max_pixels: MaxPixels = None,
     plot: Plot = None,
 ) -> None:
-    """Remove a known blur from an image."""
+    """Remove a blur from an image."""
     views = [(source, psf, sigma)]
-    restore_files(views, output, method, strength, noise, channel_axis, max_pixels, plot)
+    restore_files(context, views, output, method, strength, noise, channel_axis, max_pixels, plot)

@@ -11,6 +11,7 @@ from graphtv.cli._restoring import PSF_HELP, Method, restore_files
 
 
 def fuse(
+    context: typer.Context,
     sources: Annotated[
         list[Path],
         typer.Argument(metavar="IN...", help="Aligned views; the first sets the format."),
@@ -41,4 +42,4 @@ def fuse(
         (path, psf[index] if psf else "none", sigma[index] if sigma else None)
         for index, path in enumerate(sources)
     ]
-    restore_files(views, output, method, strength, noise, channel_axis, max_pixels, plot)
+    restore_files(context, views, output, method, strength, noise, channel_axis, max_pixels, plot)

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Callback, Result, checks, reporting
+from graphtv._inverse import Observation, restore
 from graphtv.graph import Graph, grid_graph
 from graphtv.graph.patches import patch_graph
 from graphtv.image._noise import Noise
+from graphtv.image._restore._saturation import Saturation
 from graphtv.image._restore._spots import find_spots, restore_spots
 from graphtv.image._restore._views import Scene, View, compose
 from graphtv.tv import DCTV, IsotropicTV, Penalty, equivalent_strength
@@ -19,6 +22,13 @@ from graphtv.tv import DCTV, IsotropicTV, Penalty, equivalent_strength
 DEBLURRING_TOL = 0.05
 _PILE = 0.005  # of the pixels, or of their light
 _PILOT_ITERATIONS = 30  # a pilot need not be exact
+
+
+class Unnamed(str):
+    """A default `method`. Only if the user names none may spots get a method of their own."""
+
+
+DEFAULT_METHOD: Any = Unnamed("nonlocal")
 
 
 class Restored(NamedTuple):
@@ -35,24 +45,30 @@ def restore_views(
     callback: Callback,
 ) -> Restored:
     """Solve on the grid, and then on the graph of that answer's similar patches."""
-    from graphtv._inverse import restore
-
     checks.check_choice(method, "method", ("nonlocal", "local"))
     tol = check_settings(strength, tol, callback)
-    if len(views) == 1 and (spots := find_spots(views[0])):
+    if len(views) == 1 and isinstance(method, Unnamed) and (spots := find_spots(views[0])):
         result = restore_spots(spots, strength, tol, callback)
         return Restored(views[0].format.restore(result.x), result, [spots.noise()])
     scene = compose(views, tol)
     graph, penalty = grid_graph(scene.shape), DCTV()
     start: Result | NDArray | None = scene.start
     chosen = _strength(scene, scene.contrast / 10) if isinstance(strength, str) else strength
+
+    def roughly(seen: list[Observation]) -> Result:
+        nonlocal start
+        with reporting.stage("Making a first estimate"):
+            start = solve(graph, seen, chosen, warm_start=start, callback=_is_enough)
+        return start
+
+    observations, solve = scene.observations, partial(restore, tol=tol)
+    if saturation := Saturation(observations):
+        solve = partial(solve, bounds=(saturation.floor(), None))
+        observations = saturation.unclipped(roughly)
     # A pilot gives the patches to match, and the roughness that corrects an automatic strength.
     n_pilots = 2 if strength == "auto" else 1 if method == "nonlocal" else 0
     for _ in range(n_pilots):
-        with reporting.stage("Making a first estimate"):
-            start = pilot = restore(
-                graph, scene.observations, chosen, tol=tol, warm_start=start, callback=_is_enough
-            )
+        pilot = roughly(observations)
         if strength == "auto":
             chosen = _strength(scene, roughness(pilot.x.reshape(*scene.shape, -1)))
 
@@ -66,12 +82,11 @@ def restore_views(
         grid, graph, last = graph, similar_patches(start, k=7, patch_size=7), IsotropicTV("out")
         factor = equivalent_strength((grid, penalty), (graph, last))
     with reporting.stage("Restoring"):
-        result = restore(
+        result = solve(
             graph,
-            scene.observations,
+            observations,
             chosen * factor,
             penalty=last,
-            tol=tol,
             warm_start=start,
             callback=callback and (lambda result: callback(present(result))),
         )
