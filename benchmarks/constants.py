@@ -22,11 +22,14 @@ import graphtv as gt
 CONSTANTS = {
     "image": {
         "_denoise._nonlocal": (
-            "_MATCHES _GUIDE_BLUR _HALF_WEIGHT_DISTANCE _STRENGTH _PILOT_SHARE _LEFT"
+            "_MATCHES _GUIDE_BLUR _HALF_WEIGHT_DISTANCE _STRENGTH _PILOT_SHARE _LEFT _OVERLAP"
         ),
+        "_denoise._block": "_MORE_IF_FLAT _FLAT_POWER",
+        "_denoise._blotches": "_POWER _NOISY_SHARE",
         "_denoise._calibrate": "_PILOT_TOL _SURE_BIAS _LOCAL_STRENGTH",
         "_noise._channels": "_MATCHED_SHARE _UNEVEN",
-        "_noise._spectrum": "_CALMED _IN_COLOUR _LEAST_SHARE _EVIDENCE _HARMLESS _NEARLY_SURE",
+        "_noise._estimate": "_COLOURED _UNEVEN",
+        "_noise._measure": "_LEAST_MIX",
         "_inpaint": "_TENSION _HUBER _STRENGTH",
     },
     "mesh": {

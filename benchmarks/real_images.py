@@ -95,6 +95,7 @@ def simulated_rows():
 
 if __name__ == "__main__":
     header = ["set", "pictures", "input", "default", "tuned OpenCV", "seconds", "OpenCV's"]
-    table("Real pictures: mean PSNR, dB", header, map(real_row, ("cc", "polyu", "confocal")))
+    folders = "cc", "polyu", "sidd", "confocal", "fmd", "oct"
+    table("Real pictures: mean PSNR, dB", header, map(real_row, folders))
     header = ["noise", "input", "default", "given the true transform, or the best `sigma`"]
     table("Simulated noise: mean PSNR, dB", header, simulated_rows())

@@ -33,6 +33,7 @@ REAL = [
          ("{graphtv}°", "input {noisy}; tuned Taubin {Taubin, tuned}", "mesh TGV 6.2")),
     pictures("Cameras, 5 of CC15: PSNR", "cc", "on all 15: Self2Self 37.52, DMID 37.99"),
     pictures("Cameras, 20 of PolyU: PSNR", "polyu", "on all 100: Self2Self 38.37, DMID 38.62"),
+    pictures("Phones, 20 of SIDD: PSNR", "sidd", "on all 1,280: ScoreDVI 34.75, MASH 35.06"),
     pictures("A confocal microscope: PSNR", "confocal", ""),
     Line("Gaps in air quality, AQI-36: mean error", "sensors", "AQI-36", "graphtv",
          ("{mean absolute error} µg/m³", "linear in time {linear; mean absolute error}",

@@ -87,7 +87,7 @@ class Thinning:
         def zeros_at(stronger: Search[float]) -> int:
             # A rate leaves 0 abruptly, so keep a margin for the error of the solves.
             terms = self._loss.logarithms(smooth(stronger.stepped(0, -0.2).settings))
-            return np.count_nonzero([term.mass for term in terms] < _ZERO * around)
+            return int(np.count_nonzero([term.mass for term in terms] < _ZERO * around))
 
         if not (count := zeros_at(search)):
             return search

@@ -58,6 +58,19 @@ def test_a_blur_of_three_slices_is_not_taken_for_colours():
     assert np.array_equal(np.load("out.npy"), gt.image.deblur(volume, psf))
 
 
+def test_an_estimated_blur_is_printed_and_a_sharp_picture_is_kept(capsys):
+    sharp = data.camera()[70:198, 170:298]
+    soft = ndimage.gaussian_filter(sharp, 1.6)
+    np.save("sharp.npy", sharp)
+    np.save("soft.npy", soft)
+    assert not main(["deblur", "soft.npy", "--psf", "auto", "--method", "local", "-o", "out.npy"])
+    assert "blur gaussian:1." in capsys.readouterr().out
+    assert np.array_equal(np.load("out.npy"), gt.image.deblur(soft, "auto", method="local"))
+    assert not main(["deblur", "sharp.npy", "--psf", "auto", "-o", "out.npy"])
+    assert "no blur was found" in capsys.readouterr().out
+    assert np.array_equal(np.load("out.npy"), sharp)
+
+
 def test_dim_pixels_of_a_mask_are_kept_with_a_note(capsys):
     labels = 2 * MASK.astype(np.uint8)
     labels[0, 5:8] = 1

@@ -108,6 +108,8 @@ SHAPES = [(72, 48), (48, 72), (200, 24), (7, 150), (90, 1), (1, 64, 56), (56, 48
 def test_every_task_takes_every_layout_shape_and_dtype(task, seed):
     rng = np.random.default_rng([seed, list(TASKS).index(task)])
     shape, channels = SHAPES[rng.integers(len(SHAPES))], rng.choice([0, 0, 1, 3, 4])
+    if task in ("deblur", "fuse"):  # which take far longer for each pixel
+        shape = tuple(min(length, 40 if channels < 3 else 26) for length in shape)
     clean = scene(shape[0] * int(np.prod(shape[2:])), shape[1]).reshape(shape[0], *shape[:1:-1], -1)
     clean = clean.swapaxes(1, -1)[..., None] * np.linspace(1, 0.7, channels or 1)
     image = NOISES[rng.choice(list(NOISES))](clean, rng).clip(0, 255)

@@ -322,7 +322,10 @@ def test_bad_input(options, message):
         gt.image.denoise(np.eye(4), **options)
 
 
-@pytest.mark.parametrize(("folder", "floor"), [("cc", 37.7), ("confocal", 37.2)])
+@pytest.mark.parametrize(
+    ("folder", "floor"),
+    [("cc", 38), ("confocal", 37.5), ("sidd", 34), ("fmd", 33.2), ("oct", 27.8)],
+)
 def test_real_pictures(folder, floor, shared_data):
     scores = []
     for path in (shared_data / "images" / "real" / folder).glob("*_real.*"):

@@ -42,3 +42,14 @@ def test_other_pictures_are_not_taken_for_counted_spots(change):
     blurred = ndimage.convolve(truth + 20, PSF) - 18 * (change == "discs")
     image = rng.normal(blurred, 3) if change == "even noise" else rng.poisson(blurred)
     assert find_spots(read_view(image, PSF, 3 if change == "named sigma" else None, None)) is None
+
+
+def test_a_method_that_is_named_is_used():
+    points = np.zeros((48, 48))
+    points[[12, 30, 35], [14, 36, 10]] = 3000
+    light = ndimage.convolve(ndimage.gaussian_filter(points, 1) + 0.5, PSF)
+    counts = 1.0 * np.random.default_rng(0).poisson(light)
+    assert find_spots(read_view(counts, PSF, None, None)) is not None
+    found = [gt.image.deblur(counts, PSF, method=way) for way in ("local", "nonlocal")]
+    found.append(gt.image.deblur(counts, PSF))
+    assert all(np.abs(found[k] - found[k - 1]).max() > 1 for k in range(3))

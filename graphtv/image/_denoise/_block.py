@@ -87,7 +87,7 @@ class Block:
     def _as_given(self, values: NDArray) -> NDArray[np.float64]:
         """With the axes of the block that was given. An angle's two parts are added."""
         out = np.empty(self._given.shape)
-        if values.shape[-1] > (count := out.shape[-1]):
+        if values.shape[-1] > (count := self._given.shape[-1]):
             values = values[..., :count] + values[..., count:]
         arranged(out, self._settings.axes)[:] = values
         return out

@@ -96,7 +96,7 @@ def match_graph(
     edges, distances = undirected_pairs(matches)
     # A heavy tail, unlike the exponential's, leaves no pixel cut off with all its noise.
     squares = mixes.noise[: mixes.matched] ** 2
-    variance = float(squares.sum())
+    variance: NDArray | float = float(squares.sum())
     if variances is not None:
         variance = np.tensordot(squares, variances[: mixes.matched], 1).ravel()[edges[:, 0]]
     weights = 1 / (1 + distances / (_HALF_WEIGHT_DISTANCE * variance))

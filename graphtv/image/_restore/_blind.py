@@ -7,6 +7,7 @@ its preferred directions and the floor fitted under loose priors.
 """
 
 import math
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,8 +48,8 @@ def find_blur(values: NDArray) -> str:
 
         sizes = np.log(np.geomspace(least, most, _TRIES))
         angles = np.arange(_ANGLES) * math.pi / _ANGLES
-        starts = [(s, a) for s in sizes for a in angles] if kind == "motion" else sizes[:, None]
-        start = np.array(min(starts, key=misfit))
+        starts = np.array(list(product(sizes, angles))) if kind == "motion" else sizes[:, None]
+        start = starts[np.argmin([misfit(point) for point in starts])]
         simplex = start + 0.05 * np.vstack([0 * start, np.eye(len(start))])
         options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": 0.05}
         best = minimize(misfit, start, method="Nelder-Mead", options=options)
@@ -70,7 +71,8 @@ class _Spectrum:
         grey = grey.reshape(-1, *grey.shape[-2:])
         grey = grey[len(grey) // 8 :: len(grey) // 4 or 1] / (np.ptp(grey) or 1)
         self.shape = height, width = tuple(min(n - 1, _SIDE) for n in grey.shape[1:])
-        window, powers = np.outer(np.hanning(height), np.hanning(width)), 0
+        window = np.outer(np.hanning(height), np.hanning(width))
+        powers = np.zeros((height, width // 2 + 1))
         tops, lefts = (
             np.linspace(
                 0, n - 1 - side, min(3 * (n - 1 - side) // side + 1, _MOST_TILES), dtype=int
@@ -80,7 +82,7 @@ class _Spectrum:
         # Differences have a flatter spectrum, so less leaks from the low frequencies.
         for steps in np.diff(grey, axis=1), np.diff(grey, axis=2):
             tiles = np.array([steps[:, i : i + height, j : j + width] for i in tops for j in lefts])
-            powers = powers + np.square(np.abs(np.fft.rfft2(tiles * window))).sum(axis=(0, 1))
+            powers += np.square(np.abs(np.fft.rfft2(tiles * window))).sum(axis=(0, 1))
         down, across = np.meshgrid(np.fft.fftfreq(height), np.fft.rfftfreq(width), indexing="ij")
         radii = np.hypot(down, across)
         # High frequencies are many and say little, so a quarter of them will do.
