@@ -1,7 +1,7 @@
 """Cleaning the trusted readings of one variable: the scale, the settings and the solve."""
 
 import math
-import warnings
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,29 +9,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import Result, reporting
+from graphtv.sensors._filling import Filling, Reading
 from graphtv.sensors._maps import Field, Map, best_field
+from graphtv.sensors._models import CANDIDATES
+from graphtv.sensors._models._kinds import MOST_CATEGORIES, kind_of
 from graphtv.sensors._models._noise import StationNoise
-from graphtv.sensors._models._rain import Dryness, is_rain
 from graphtv.sensors._models._scale import Coding, Scale, scale_of
 from graphtv.sensors._models._total_variation import Choice, Solving, smooth
 from graphtv.sensors._network import Network
 from graphtv.sensors._options import Options
+from graphtv.sensors._selection._blend import Panel
 from graphtv.sensors._selection._choose import Fixed, choose
 from graphtv.sensors._selection._choose_scale import choose_scale
-from graphtv.sensors._selection._holdout import Holdout, hold_out, rehearsals
+from graphtv.sensors._selection._holdout import Holdout, hold_out
+from graphtv.sensors._selection._rehearsals import stretch_length
 from graphtv.sensors._selection._snapshot import Contest, winners
 from graphtv.sensors._selection._trials import noise_level
-from graphtv.sensors._uncertainty._error_features import Signs
-from graphtv.sensors._uncertainty._error_model import ErrorModel
 
 _REHEARSAL_TOL = 1e-2
 _NOISE_SLACK = 1.15  # for the error in the stations' own levels, which cap the network's
+_BY_ROW = "values", "times", "clock"
+_CONTEXT = 128  # the rows of the record that later ones are cleaned beside
 
 
 class Task(NamedTuple):
     options: Options  # of this variable
     how: Solving
-    has_free_hand: bool  # other models may stand in, as the user gave no graph and no setting
+    has_free_hand: bool  # maps may stand in, as the user gave no graph and no setting
 
 
 class Channel(NamedTuple):
@@ -52,52 +56,90 @@ class Cleaning:
     Attributes:
         values: the answer at the stations.
         noise, held_out_error: in the readings' units.
+        weights: each candidate's mean share in the gaps.
     """
 
     def __init__(self, network: Network, task: Task) -> None:
-        self._network, self._task = network, task
-        self._is_rain = task.options.period is None and is_rain(network.values)
-        self._rng = np.random.default_rng(task.options.seed)
+        options, self.cycles = task.options, network.cycles
+        is_free = Fixed.of(options) == (None, None, None)
+        self.kind = options.kind or ("level" if options.period else kind_of(network))
+        if self.kind == "category" and not (options.kind or is_free):
+            self.kind = "level"
+        if self.kind == "category":  # a code has no noise to remove
+            task = task._replace(options=options._replace(fill_only=True))
+        self._network = network = self._possible(network)
+        self._task, self._blends = task, is_free and not network.is_snapshot
+        self._rng = np.random.default_rng(options.seed)
         holdout = hold_out(network, task.options.fill_only, self._rng)
         with reporting.stage("Choosing the scale"):
-            self._coding = coding = Coding.of(network, self._scale(holdout))
-        covariates = network.places.covariates
-        self.channels = [
-            self._clean(network.holding(values), holdout)
-            for values in coding.encode(network.values, covariates)
-        ]
-        self.scale = coding.scale
+            self._coding = Coding.of(network, self._scale(holdout))
+        self.scale, self._reading = self._coding.scale, Reading(network, self._coding, self.kind)
+        self.channels = [self._clean(part, holdout) for part in self._encoded(network)]
         self.noise = self.scale.width(network.values, np.array([c.noise for c in self.channels]))
-        self._dryness = Dryness()
-        if self._is_rain and np.isnan(network.values).any():
-            pairs = [
-                (truth, np.where(_is_blackout(part), np.nan, filled)[hidden])
-                for part, filled, hidden, truth in self._rehearsed
-            ]
-            self._dryness = Dryness.learn(*np.hstack([np.empty((2, 0)), *pairs]))
-        self.values = self._finish(network, np.array([c.values for c in self.channels]))
 
-        context, rows, weights = holdout
-        guesses = np.array([channel.guesses for channel in self.channels]).swapaxes(0, 1)
-        guesses = np.array([coding.decode(fold, covariates) for fold in guesses])
-        misses = self.scale.difference(self._dryness(guesses), context.values[rows])
-        self.held_out_error = _rms(misses, weights)
+        self._filling = self._filling_for(network, np.isnan(network.values))
+        fills = np.array([[channel.values for channel in self.channels]])
+        if self._blends and np.isnan(network.values).any():
+            fills = np.stack([panel.fills for panel in self._panels], axis=1)
+        self.values = self._finish(network, fills, self._filling)
+        if network.is_snapshot:
+            self.held_out_error = self._error_at_stations(holdout)
+            self.weights = {self.channels[0].model: 1.0}
+        else:
+            self.held_out_error = self._filling.error()
+            shares = self._filling.mean_shares().tolist()
+            self.weights = dict(zip(["tv", *CANDIDATES], shares, strict=False))
+
+    def recent(self, later: Network, count: int = _CONTEXT) -> Network:
+        """The last rows of the record, and then the `later` ones."""
+        last = self._network.at(slice(-count, None))
+        joined = {name: np.r_[getattr(last, name), getattr(later, name)] for name in _BY_ROW}
+        return replace(last, **joined)
+
+    def apply(self, network: Network) -> NDArray[np.float64]:
+        """The answer for a `recent` network, with the settings and the shares of the fit."""
+        network = self._possible(network)
+        read, count = network.values.copy(), min(_CONTEXT, len(self.values))
+        read[:count] = np.where(np.isnan(read[:count]), self.values[-count:], read[:count])
+        network = network.holding(read)
+        if self._task.options.fill_only and not np.isnan(read).any():
+            return read
+        fills = self._smoothed(network, self._task.how.tol)
+        if self._blends and np.isnan(read).any():
+            each = map(Panel.fill, self._panels, self._encoded(network), fills[0])
+            fills = np.stack(list(each), axis=1)
+        return self._finish(network, fills, self._filling)
+
+    def forecast(self, later: Network, level: float | None) -> NDArray[np.float64]:
+        """The values in the empty `later` rows; and given a level, the margins of their bounds."""
+        network, count = self.recent(later, stretch_length(self._network)), len(later.times)
+        wanted = np.zeros(network.values.shape, bool)
+        wanted[-count:] = True
+        filling = self._filling_for(network, wanted)
+        values = self._finish(network, self._fills(network), filling)
+        if level is None:
+            return values[None, -count:]
+        margins = filling.margins(values, wanted, level).reshape(2, count, -1)
+        return np.vstack([values[None, -count:], margins])
 
     @cached_property
     def map(self) -> Map:
         """A snapshot's own field, if it has one, or else the one that suits the answer best."""
-        network, coding = self._network, self._coding
         fields = [channel.field for channel in self.channels if channel.field is not None]
-        if fields:
-            guesses = np.array([channel.guesses[0] for channel in self.channels])
-            return Map(network, coding, fields, guesses, self._is_rain)
+        if not fields:
+            return self.map_of(self._network, self.values)
+        guesses = np.array([channel.guesses[0] for channel in self.channels])
+        return Map(self._network, self._coding, fields, guesses, self.kind == "amount")
+
+    def map_of(self, network: Network, values: NDArray) -> Map:
+        coding = self._coding
         if np.ndim(self.scale.factors):  # other places have no scale of their own
             coding = Coding.of(network, scale_of(network.values, self.scale.curve))
         with reporting.stage("Fitting a covariance"):
-            channels = coding.encode(self.values, network.places.covariates)
+            channels = coding.encode(values, network.places.covariates)
             fields = [best_field(network.places, channel) for channel in channels]
         guesses = np.array([field.left_out.values for field in fields])
-        return Map(network, coding, fields, guesses, self._is_rain)
+        return Map(network, coding, fields, guesses, self.kind == "amount")
 
     def margins(self, wanted: NDArray[np.bool_], level: float) -> NDArray[np.float64]:
         """What to add to each wanted value for its lower bound, and for its upper."""
@@ -105,17 +147,35 @@ class Cleaning:
             return np.empty((2, 0))
         if self.channels[0].field is not None:
             return self.map.margins(None, level)[:, wanted]
-        signs, errors = self._errors
-        return errors.margins(signs(self._network, self.values, wanted), level)
+        return self._filling.margins(self.values, wanted, level)
+
+    def within_range(self, values: NDArray) -> NDArray:
+        return self._reading.within_range(values)
+
+    def _possible(self, network: Network) -> Network:
+        """An amount below zero is an error of the gauge."""
+        return network.holding(network.values.clip(0)) if self.kind == "amount" else network
 
     def _scale(self, holdout: Holdout) -> Scale:
-        options, period = self._task.options, self._task.options.period
-        if period is not None:
-            return Scale("circle", period)
+        options, values = self._task.options, self._network.values
+        if options.period is not None:
+            return Scale("circle", options.period)
+        if self.kind == "category":
+            codes = np.unique(values[np.isfinite(values)])
+            if len(codes) > 8 * MOST_CATEGORIES:
+                raise ValueError(
+                    f"kind is 'category', but the readings have {len(codes):,} different values; "
+                    "merge the rare ones, or pass kind='level'"
+                )
+            return Scale("category", codes=tuple(codes.tolist()))
         # Settings that were given are for the readings' scale, and so is the total of rain.
-        if self._is_rain or options.strength is not None or options.huber is not None:
+        if self.kind == "amount" or options.strength is not None or options.huber is not None:
             return Scale()
         return choose_scale(self._network, holdout)
+
+    def _encoded(self, network: Network) -> list[Network]:
+        channels = self._coding.encode(network.values, network.places.covariates)
+        return [network.holding(values) for values in channels]
 
     def _clean(self, network: Network, holdout: Holdout) -> Channel:
         task, rng = self._task, self._rng
@@ -154,68 +214,55 @@ class Cleaning:
 
     @property
     def _evens_noise(self) -> bool:
-        return (
-            not (self._task.options.fill_only or self._is_rain)
-            and self._task.options.strength is None
-        )
+        options = self._task.options
+        return not options.fill_only and self.kind == "level" and options.strength is None
 
-    def _finish(self, network: Network, channels: NDArray) -> NDArray[np.float64]:
-        values, read = self._coding.decode(channels, network.places.covariates), network.values
-        gaps = np.isnan(read)
-        values = np.where(gaps, self._dried(network, values), values)
+    @cached_property
+    def _panels(self) -> list[Panel]:
+        with reporting.stage("Filling the gaps"):
+            smoothed = [channel.values for channel in self.channels]
+            return list(map(Panel, self._encoded(self._network), smoothed))
+
+    def _filling_for(self, network: Network, wanted: NDArray[np.bool_]) -> Filling:
+        return Filling(self._reading, network, wanted, self._fills, self._task.options.seed + 1)
+
+    def _smoothed(self, network: Network, tol: float) -> NDArray[np.float64]:
+        """By total variation, with the chosen settings: (1, channels, times, stations)."""
+        how, found = Solving(self._task.how.dtype, tol), []
+        for part, channel in zip(self._encoded(network), self.channels, strict=True):
+            if self._evens_noise:
+                part = part.holding(StationNoise(part).evened())
+            found.append(smooth(part, channel.choice, how)[0])
+        return np.array([found])
+
+    def _fills(self, network: Network) -> NDArray[np.float64]:
+        """By every candidate, learnt anew: (candidates, channels, times, stations)."""
+        fills = self._smoothed(network, max(self._task.how.tol, _REHEARSAL_TOL))
+        if not self._blends:
+            return fills
+        return np.stack([panel.fills for panel in map(Panel, self._encoded(network), fills[0])], 1)
+
+    def _finish(self, network: Network, fills: NDArray, filling: Filling) -> NDArray[np.float64]:
+        """Total variation's answer at the readings, and the blend in the gaps."""
+        values, read = self._reading.decode(fills[0], network.clock), network.values
+        gaps, is_amount = np.isnan(read), self.kind == "amount"
+        if gaps.any() and (is_amount or self._blends):
+            values = np.where(gaps, filling(network, fills), values)
         is_exact = not any(channel.choice.settings.strength for channel in self.channels)
-        if self._is_rain:  # smoothing wet readings towards dry ones must not lose rain
+        if is_amount:  # smoothing wet readings towards dry ones must not lose rain
             wet = read > 0
             values[wet] *= read[wet].sum(dtype=np.float64) / max(values[wet].sum(), 1e-300)
-        kept = ~gaps if self._task.options.fill_only or is_exact else self._is_rain & (read == 0)
-        return np.where(kept, read, self.within_range(values))
+        kept = ~gaps if self._task.options.fill_only or is_exact else is_amount & (read == 0)
+        return np.where(kept, read, self._reading.within_range(values, read))
 
-    def _dried(self, network: Network, values: NDArray) -> NDArray:
-        """While no gauge reports, there is no telling when the rain fell that the total lacks."""
-        return self._dryness(values) / np.where(_is_blackout(network), self._dryness.gain, 1)
-
-    def within_range(self, values: NDArray) -> NDArray:
-        """Regressions can overshoot: a concentration could turn negative."""
-        read, period = self._network.values, self._task.options.period
-        if period is None:
-            return values.clip(np.nanmin(read), np.nanmax(read))
-        start = -period / 2 if np.nanmin(read) < 0 else 0
-        return (values - start) % period % period + start  # a hair below 0 gives the period itself
-
-    @cached_property
-    def _rehearsed(self) -> list[tuple[Network, NDArray, NDArray, NDArray]]:
-        """Fill again with more gaps. Each time: the network, its fill, new gaps, their truth."""
-        task, found = self._task, []
-        how = Solving(task.how.dtype, max(task.how.tol, _REHEARSAL_TOL))
-        rng = np.random.default_rng(task.options.seed + 1)
-        for whole, hidden in rehearsals(self._network, task.options.fill_only, rng):
-            network, channels = whole.without(hidden), []
-            coded = self._coding.encode(network.values, network.places.covariates)
-            for values, channel in zip(coded, self.channels, strict=True):
-                part = network.holding(values)
-                if self._evens_noise:
-                    part = part.holding(StationNoise(part).evened())
-                with warnings.catch_warnings(action="ignore"), reporting.stage("Testing the fill"):
-                    channels.append(smooth(part, channel.choice, how)[0])
-            filled = self._coding.decode(np.array(channels), network.places.covariates)
-            found.append((network, self.within_range(filled), hidden, whole.values[hidden]))
-        return found
-
-    @cached_property
-    def _errors(self) -> tuple[Signs, ErrorModel]:
-        signs, rows, errors = Signs(self._network, self.scale), [], [np.empty(0)]
-        for network, filled, hidden, truth in self._rehearsed:
-            filled = self._dried(network, filled)
-            rows.append(signs(network, filled, hidden))
-            errors.append(self.scale.difference(truth, filled[hidden]))
-        return signs, ErrorModel(np.concatenate(errors), np.vstack(rows or [np.empty((0, 0))]))
+    def _error_at_stations(self, holdout: Holdout) -> float:
+        context, rows, weights = holdout
+        guesses = np.array([channel.guesses for channel in self.channels]).swapaxes(0, 1)
+        guesses = np.array([self._coding.decode(x, context.places.covariates) for x in guesses])
+        return rms(self.scale.difference(guesses, context.values[rows]), weights)
 
 
-def _is_blackout(network: Network) -> NDArray[np.bool_]:
-    return np.isnan(network.values).all(axis=1, keepdims=True)
-
-
-def _rms(errors: NDArray, weights: NDArray) -> float:
+def rms(errors: NDArray, weights: NDArray) -> float:
     counted = (weights > 0) & np.isfinite(errors)
     if not counted.any():
         return math.nan

@@ -1,11 +1,12 @@
 """Readings as a matrix, and the graph over space and time that they live on."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph, product_graph, with_weights
+from graphtv.graph import Graph, cached, product_graph, with_weights
 from graphtv.sensors._places import Places
 
 # How far one time step may count for more, or less, than the usual one.
@@ -19,6 +20,8 @@ class Network:
     times: NDArray[np.float64]  # in units of the usual step
     space: Graph
     places: Places
+    clock: NDArray[np.float64]  # each row's local time, in the same units
+    cycles: tuple[float, ...] = ()  # their lengths in steps, the shortest first
 
     @property
     def is_snapshot(self) -> bool:
@@ -31,9 +34,22 @@ class Network:
 
     def nearest(self) -> NDArray[np.integer]:
         """Each station's most strongly tied neighbours, padded with -1."""
-        links = self.space.laplacian().tocoo()
-        order = np.lexsort((links.data, links.row))
-        order = order[links.data[order] < 0]
+        return cached(self.space, "nearest stations", self._find_nearest)
+
+    def _links(self) -> Any:
+        """The sparse matrix of the edges' weights."""
+
+        def build() -> Any:
+            links = -self.space.laplacian()
+            links.setdiag(0)
+            return links
+
+        return cached(self.space, "links between stations", build)
+
+    def _find_nearest(self) -> NDArray[np.integer]:
+        links = self._links().tocoo()
+        order = np.lexsort((-links.data, links.row))
+        order = order[links.data[order] > 0]
         nodes, others = links.row[order], links.col[order]
         ranks = np.arange(len(nodes)) - np.searchsorted(nodes, nodes)
         table, kept = np.full((self.space.n_nodes, _NEIGHBORS), -1), ranks < _NEIGHBORS
@@ -42,15 +58,22 @@ class Network:
 
     def around(self, values: NDArray, *, total: bool = False) -> NDArray[np.float64]:
         """The weighted mean at each station's neighbours, skipping NaN; or the plain `total`."""
-        links = -self.space.laplacian()
-        links.setdiag(0)
+        links = self._links()
         if total:
             return 1.0 * values @ (links > 0)
         shares = 1.0 * np.isfinite(values) @ links
         return np.nan_to_num(1.0 * values) @ links / np.where(shares > 0, shares, np.nan)
 
-    def at(self, rows: NDArray[np.integer]) -> "Network":
-        return replace(self, values=self.values[rows], times=self.times[rows])
+    def groups(self, most: int) -> list[NDArray[np.integer]]:
+        """All the stations, in groups of at most so many that lie near each other."""
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        order = reverse_cuthill_mckee(self._links().tocsr(), symmetric_mode=True)
+        return [np.sort(group) for group in np.array_split(order, -(-len(order) // most))]
+
+    def at(self, rows: NDArray[np.integer] | slice) -> "Network":
+        values, times, clock = self.values[rows], self.times[rows], self.clock[rows]
+        return replace(self, values=values, times=times, clock=clock)
 
     def holding(self, values: NDArray[np.floating]) -> "Network":
         return replace(self, values=values)
@@ -66,3 +89,11 @@ class Network:
             time = Graph(np.column_stack([rows[:-1], rows[1:]]), (1 - balance) * self.step_weights)
             graph = product_graph(time, with_weights(graph, balance * graph.weights))
         return graph if copies == 1 else product_graph(Graph([], n_nodes=copies), graph)
+
+
+def distances_to_readings(gaps: NDArray[np.bool_], times: NDArray) -> tuple[NDArray, NDArray]:
+    """How long since each station's last reading, and until its next. Infinite if it has none."""
+    stamps = times[:, None]
+    before = np.maximum.accumulate(np.where(gaps, -np.inf, stamps))
+    after = np.minimum.accumulate(np.where(gaps, np.inf, stamps)[::-1])[::-1]
+    return stamps - before, after - stamps

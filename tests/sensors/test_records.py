@@ -6,6 +6,7 @@ import networks
 import numpy as np
 import pandas as pd
 import pytest
+from graphtv.sensors._models._rain import is_rain
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import graphtv as gt
 from graphtv._data._codes import find_codes
 from graphtv.sensors._models import _cycle, _dynamics
-from graphtv.sensors._models._rain import is_rain
 from tests.sensors.test_fit import network_of
 
 SETTLED = {"strength": 0.1, "huber": 1, "balance": 0.1}

@@ -5,22 +5,48 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.graph import Graph, in_unit_cube, knn_graph, on_unit_sphere, reaches, with_weights
+from graphtv.graph import (
+    Graph,
+    in_unit_cube,
+    knn_graph,
+    learn_graph,
+    on_unit_sphere,
+    reaches,
+    with_weights,
+)
+from graphtv.sensors._inputs._timeline import Timeline
 from graphtv.sensors._network import Network
 from graphtv.sensors._places import Sites
 
 _SNAPSHOT_NEIGHBORS, _SERIES_NEIGHBORS = 8, 5
+_MOST_ROWS = 2000  # to learn a graph from
 
 
 class Stations(NamedTuple):
     sites: Sites
     graph: Graph | None = None  # the user's own
 
-    def network(self, values: NDArray, times: NDArray, chosen: NDArray[np.bool_]) -> Network:
+    @property
+    def is_learnt(self) -> bool:
+        """Whether nothing but the readings says which stations are neighbours."""
+        return self.graph is None and not self.sites.coordinates.shape[1]
+
+    def network(self, values: NDArray, timeline: Timeline, chosen: NDArray[np.bool_]) -> Network:
         """Of the chosen stations, which with a graph of the user's must be all."""
         values, sites = values[:, chosen], self.sites.at(chosen)
-        space = _neighbors(sites, values) if self.graph is None else self.graph
-        return Network(values, times, space, sites.locate(sites))
+        space = self.graph
+        if space is None:
+            space = _learnt(values) if self.is_learnt else _neighbors(sites, values)
+        return Network(values, timeline.times, space, sites.locate(sites), timeline.clock)
+
+
+def _learnt(values: NDArray) -> Graph:
+    """Stations are neighbours if they rise and fall together, whatever their levels and sizes."""
+    scores = values - np.nanmean(values, axis=0, dtype=np.float64)
+    scores /= np.nanmean(np.abs(scores), axis=0) + 1e-300
+    rows = np.sort(np.random.default_rng(0).permutation(len(scores))[:_MOST_ROWS])
+    graph = learn_graph(np.arcsinh(scores[rows]).T, _SERIES_NEIGHBORS + 1)
+    return with_weights(graph, graph.weights / graph.weights.mean()) if graph.n_edges else graph
 
 
 def _neighbors(sites: Sites, values: NDArray) -> Graph:

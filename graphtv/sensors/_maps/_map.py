@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.sensors._maps._fields import Field
-from graphtv.sensors._models._rain import Dryness
+from graphtv.sensors._models._kinds import Dryness
 from graphtv.sensors._models._scale import Coding, mean_of
 from graphtv.sensors._network import Network
 from graphtv.sensors._places import Places

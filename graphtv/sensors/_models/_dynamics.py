@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv.sensors._models._cycle import slow_part
+from graphtv.sensors._models._seasons import slow_part
 from graphtv.sensors._network import Network
 
 _SPAN = 3  # steps in one regression
@@ -24,6 +24,16 @@ _DAMPING = 0.8
 _SEASON, _MARGIN = 1500, 300  # steps; fitted on the months that AQI-36 does not score
 _DENSE_STATIONS = 200
 _TOL, _MAX_ITER = 1e-2, 30
+
+
+class Dynamics:
+    """As a candidate, it corrects the fill that it starts from."""
+
+    def __init__(self, network: Network, start: NDArray) -> None:
+        """It keeps nothing: the regressions are learnt from the rows that are filled."""
+
+    def __call__(self, network: Network, start: NDArray) -> NDArray[np.float64]:
+        return start + corrections(network, start)
 
 
 def corrections(network: Network, first: NDArray) -> NDArray[np.float64]:

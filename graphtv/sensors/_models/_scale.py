@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from graphtv.sensors._network import Network
 
-Curve = Literal["linear", "sqrt", "log", "circle"]
+Curve = Literal["linear", "sqrt", "log", "circle", "category"]
 
 _LOG_OFFSET = 0.25  # of the mean reading: below that, the logarithm straightens out
 _FEWEST_READINGS = 20  # for a station to have a scale of its own
@@ -17,13 +17,15 @@ _MOST_ROWS = 500
 class Scale(NamedTuple):
     """A change of variable whose slope is 1 at a usual reading, so that settings keep their units.
 
-    A direction becomes two channels, the coordinates of a point on a circle. Others have one.
+    A direction becomes two channels, the coordinates of a point on a circle. A category becomes one
+    for each code, which is 1 where that code was read. Others have one.
     """
 
     curve: Curve = "linear"
     size: float = 1.0  # the mean reading, or the period
     factors: NDArray | float = 1.0  # of each station
     shifts: NDArray | float = 0.0
+    codes: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:
@@ -32,6 +34,8 @@ class Scale(NamedTuple):
     def forward(self, values: NDArray) -> NDArray[np.float64]:
         """With a new first axis, of channels."""
         values = (values.astype(np.float64) - self.shifts) / self.factors
+        if self.curve == "category":
+            return np.equal.outer(self.codes, values) + 0 * values
         if self.curve == "circle":
             radius = self.size / (2 * np.pi)
             return radius * np.array([np.cos(values / radius), np.sin(values / radius)])
@@ -44,6 +48,8 @@ class Scale(NamedTuple):
     def backward(self, channels: NDArray, spread: NDArray | None = None) -> NDArray[np.float64]:
         """The median of what was read; or its mean, given the `spread` of the channel's error."""
         values = channels[0]
+        if self.curve == "category":
+            return np.take(self.codes, channels.argmax(axis=0)) + 0 * values
         if self.curve == "circle":
             return np.arctan2(channels[1], values) * (self.size / (2 * np.pi))
         if spread is not None and self.curve != "linear":
@@ -63,6 +69,8 @@ class Scale(NamedTuple):
 
     def width(self, values: NDArray, widths: NDArray) -> NDArray[np.float64]:
         """From a small width in each channel at each station, to one in the readings' units."""
+        if self.curve == "category":
+            return 0 * widths[0]
         if self.curve == "circle":
             return np.linalg.norm(widths, axis=0)
         usual = mean_of(self.forward(values), axis=1)

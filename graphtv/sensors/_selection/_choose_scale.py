@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from graphtv.sensors._maps import FEWEST_STATIONS, Smooth
 from graphtv.sensors._models._baseline import baseline, has_patterns, interpolate
+from graphtv.sensors._models._low_rank import LowRank
+from graphtv.sensors._models._profile import Profile
 from graphtv.sensors._models._scale import Coding, Scale, scale_of, station_spreads
 from graphtv.sensors._network import Network
 from graphtv.sensors._selection._holdout import Holdout
@@ -49,18 +51,24 @@ def choose_scale(network: Network, holdout: Holdout) -> Scale:
 
 
 def _error_in_gaps(holdout: Holdout, spreads: NDArray, scale: Scale) -> float:
-    """Of a quick fill, by shared patterns and straight lines. Small stations count as large do."""
+    """Of a quick fill. Small stations count as large ones do."""
     context, rows, weights = holdout
     coded, total = context.holding(scale.forward(context.values)[0]), 0.0
     for counts in weights:
         hidden = np.zeros(context.values.shape, bool)
         hidden[rows] = counts > 0
-        rest = coded.without(hidden)
-        guess = baseline(rest, has_patterns(coded))
-        guess = guess + interpolate(rest.values - guess, rest.times)
+        guess = _quick_fill(coded.without(hidden), has_patterns(coded))
         misses = scale.backward(guess[None, rows]) - context.values[rows]
         total += np.nansum(counts * np.abs(misses) / spreads)
     return total
+
+
+def _quick_fill(network: Network, patterns: bool) -> NDArray[np.float64]:
+    if network.cycles:
+        start = Profile(network)(network)
+        return LowRank(network, start)(network, start)
+    guess = baseline(network, patterns)
+    return guess + interpolate(network.values - guess, network.times)
 
 
 def _error_at_stations(network: Network, scale: Scale) -> float:

@@ -1,21 +1,18 @@
 """A sample of the readings, some of them hidden so that settings can be tried against them."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.sensors._network import Network
+from graphtv.sensors._selection._rehearsals import HIDDEN_SHARE, Outages
 
 _SAMPLE_NODES = 36_000
 _FEWEST_STEPS = 48
 _CONTEXT_STEPS = 1500  # from which the shared patterns are learnt
 _STEPS_PER_WINDOW, _MOST_WINDOWS = 120, 8
 _MOST_FOLDS = 10
-_HIDDEN_SHARE = 0.1
-_MOST_SHIFTS = 200
-_REHEARSAL_NODES, _REHEARSAL_ERRORS = 120_000, 40_000
 
 
 class Holdout(NamedTuple):
@@ -45,12 +42,12 @@ def hold_out(network: Network, fill_only: bool, rng: np.random.Generator) -> Hol
     n_folds = min(max(_SAMPLE_NODES // observed.size, 1), _MOST_FOLDS)
 
     gap_share = 1.0 if fill_only and gaps.any() else gaps.mean()
-    turns = rng.permutation(observed.size).reshape(observed.shape) % round(1 / _HIDDEN_SHARE)
-    weights = np.zeros((n_folds, *observed.shape))
+    turns = rng.permutation(observed.size).reshape(observed.shape) % round(1 / HIDDEN_SHARE)
+    weights, outages = np.zeros((n_folds, *observed.shape)), Outages(gaps)
     for fold in range(n_folds):
         like_gaps = np.zeros_like(observed)
         if gaps.any() and not network.is_snapshot:
-            like_gaps = _shifted_gaps(gaps, observed, rng)
+            like_gaps = outages.laid_over(observed, rng)
         singles = observed & ~like_gaps & (turns == fold)
         if gap_share == 1 and like_gaps.any():
             singles[:] = False
@@ -62,34 +59,10 @@ def hold_out(network: Network, fill_only: bool, rng: np.random.Generator) -> Hol
     )
 
 
-def rehearsals(
-    network: Network, fill_only: bool, rng: np.random.Generator
-) -> Iterator[tuple[Network, NDArray[np.bool_]]]:
-    """Long stretches of the series, each with readings to hide: enough to measure rare errors."""
-    gaps = np.isnan(network.values)
-    n_steps = max(_REHEARSAL_NODES // gaps.shape[1], _FEWEST_STEPS)
-    n_windows = min(max(n_steps // _STEPS_PER_WINDOW, 1), _MOST_WINDOWS)
-    count = 0
-    for _ in range(_MOST_FOLDS):
-        rows = _windows(len(gaps), _centers(~gaps, n_windows, rng.random()), n_steps)
-        observed = ~gaps[rows]
-        share = _HIDDEN_SHARE
-        hidden = np.zeros_like(observed)
-        if gaps.any() and not network.is_snapshot:
-            hidden = _shifted_gaps(gaps, observed, rng, most=4 * _HIDDEN_SHARE)
-            share = _HIDDEN_SHARE / (20 if fill_only else 3) if hidden.any() else share
-        hidden |= observed & (rng.random(observed.shape) < max(share, 2 / observed.sum()))
-        if hidden.any() and (observed & ~hidden).any():
-            yield network.at(rows), hidden
-            count += hidden.sum()
-        if count >= _REHEARSAL_ERRORS:
-            return
-
-
-def _centers(observed: NDArray[np.bool_], count: int, phase: float = 0.5) -> NDArray[np.integer]:
+def _centers(observed: NDArray[np.bool_], count: int) -> NDArray[np.integer]:
     """Rows that are evenly spread through the readings, which long silences may interrupt."""
     so_far = np.cumsum(observed.sum(axis=1))
-    return np.searchsorted(so_far, (np.arange(count) + phase) / count * so_far[-1])
+    return np.searchsorted(so_far, (np.arange(count) + 0.5) / count * so_far[-1])
 
 
 def _windows(n_times: int, centers: NDArray[np.integer], n_steps: int) -> NDArray[np.integer]:
@@ -98,24 +71,3 @@ def _windows(n_times: int, centers: NDArray[np.integer], n_steps: int) -> NDArra
     length = n_steps // len(centers)
     starts = (centers - length // 2).clip(0, n_times - length)
     return np.unique(starts[:, None] + np.arange(length))
-
-
-def _shifted_gaps(
-    gaps: NDArray[np.bool_],
-    observed: NDArray[np.bool_],
-    rng: np.random.Generator,
-    most: float = 1.5 * _HIDDEN_SHARE,
-) -> NDArray[np.bool_]:
-    """Lay stretches of the real gaps over the sample, at other times and other stations."""
-    (n_steps, n_stations), wanted = observed.shape, _HIDDEN_SHARE * observed.sum()
-    gap_rows = np.flatnonzero(gaps.any(axis=1))
-    hidden = np.zeros_like(observed)
-    for _ in range(_MOST_SHIFTS):
-        rows = rng.choice(gap_rows) - rng.integers(n_steps) + np.arange(n_steps)
-        stretch = gaps[rows % len(gaps)][:, rng.permutation(n_stations)] & observed
-        # Where gaps are many, only some stations take their turn, so that enough is left.
-        taking = np.cumsum(stretch.sum(axis=0)) - stretch.sum(axis=0) < most * observed.sum()
-        hidden |= stretch & taking
-        if hidden.sum() >= wanted:
-            break
-    return hidden

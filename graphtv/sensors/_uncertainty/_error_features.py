@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv.sensors._models._scale import Scale, mean_of
-from graphtv.sensors._network import Network
+from graphtv.sensors._network import Network, distances_to_readings
 from graphtv.sensors._uncertainty._error_model import log_size
 
 _LENGTHS = (1, 4, 30)  # steps, around which a gap's depth is told apart
@@ -70,7 +70,7 @@ class Signs:
 
 def _depths(gaps: NDArray[np.bool_], times: NDArray) -> NDArray[np.float64]:
     """The variance of a random walk, tied to the station's readings before and after."""
-    edge, stamps = np.full((1, gaps.shape[1]), np.inf), times[:, None]
-    before = np.maximum.accumulate(np.r_[-edge, np.where(gaps, -np.inf, stamps)[:-1]])
-    after = np.minimum.accumulate(np.r_[edge, np.where(gaps, np.inf, stamps)[:0:-1]])[::-1]
-    return 1 / (1 / (stamps - before) + 1 / (after - stamps) + 1e-4)
+    since, until = distances_to_readings(gaps, times)
+    steps = np.diff(times)[:, None]
+    edge = np.full((1, gaps.shape[1]), np.inf)
+    return 1 / (1 / np.r_[edge, since[:-1] + steps] + 1 / np.r_[until[1:] + steps, edge] + 1e-4)

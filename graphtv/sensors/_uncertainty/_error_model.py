@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 _RIDGE = 20.0  # in errors' worth of evidence that a sign says nothing
 _ROUNDS = 30
+_ENOUGH = 10  # errors beyond each bound
 
 
 class ErrorModel:
@@ -17,6 +18,7 @@ class ErrorModel:
     def __init__(self, errors: NDArray, signs: NDArray, repeats: float = 1.0) -> None:
         """`repeats` of the errors say as much as one independent error would."""
         known = np.isfinite(errors)
+        self._known = known
         errors, signs = errors[known], signs[known].astype(np.float64)
         if not errors.size:
             raise ValueError("there are too few readings to hide any, which an interval needs")
@@ -32,11 +34,18 @@ class ErrorModel:
             self._slopes += 0.7 * inverse @ (design.T @ excess - ridge @ self._slopes)
         self._scores = errors / self._sizes(signs)
 
-    def margins(self, signs: NDArray, level: float) -> NDArray[np.float64]:
-        """What to add to a guess for its lower bound, and for its upper."""
+    def margins(
+        self, signs: NDArray, level: float, like: NDArray | None = None
+    ) -> NDArray[np.float64]:
+        """What to add to a guess for its lower bound, and for its upper.
+
+        `like` marks the errors that are of the same kind. If they are enough, they alone count.
+        """
         from scipy.special import stdtrit
 
         scores, tail = self._scores, (1 - level) / 2
+        if like is not None and tail * np.count_nonzero(like[self._known]) >= _ENOUGH:
+            scores = scores[like[self._known]]
         if tail * (len(scores) + 1) >= 2:
             ends = np.quantile(scores, [tail, 1 - tail], method="weibull")
         else:  # too few to count so rare an error

@@ -1,0 +1,194 @@
+"""Filling gaps with a blend of the candidates, and learning how far off the fills may be.
+
+Both rest on the same rehearsals, in which every candidate fills readings that were hidden from it.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._base import reporting
+from graphtv.sensors._models._folding import constant_phases
+from graphtv.sensors._models._kinds import Dryness
+from graphtv.sensors._models._scale import Coding, mean_of
+from graphtv.sensors._network import Network
+from graphtv.sensors._selection._blend import best_shares
+from graphtv.sensors._selection._rehearsals import Gap, kinds_of_gap, rehearsals
+from graphtv.sensors._uncertainty._error_features import Signs
+from graphtv.sensors._uncertainty._error_model import ErrorModel
+
+
+class Reading(NamedTuple):
+    """What a variable's values are like, and the way back to them from its channels."""
+
+    network: Network
+    coding: Coding
+    kind: str
+
+    def decode(self, channels: NDArray, clock: NDArray) -> NDArray[np.float64]:
+        values = self.coding.decode(channels, self.network.places.covariates)
+        constant = constant_phases(self.network, clock)[:, None]
+        return np.where(np.isnan(constant + values), values, constant)
+
+    def within_range(self, values: NDArray, later: NDArray | None = None) -> NDArray:
+        """Regressions can overshoot: a concentration could turn negative."""
+        read, scale = self.network.values, self.coding.scale
+        low, high = np.nanmin(read), np.nanmax(read)
+        if later is not None:
+            low, high = np.nanmin(later, initial=low), np.nanmax(later, initial=high)
+        if scale.curve != "circle":
+            return values.clip(low, high)
+        period = scale.size
+        start = -period / 2 if low < 0 else 0
+        return (values - start) % period % period + start  # a hair below 0 gives the period itself
+
+
+class _Rehearsal(NamedTuple):
+    network: Network  # without the hidden readings
+    hidden: NDArray[np.bool_]
+    truth: NDArray  # the hidden readings
+    fills: NDArray  # (candidates, channels, times, stations)
+    kinds: NDArray  # of gap, at every entry
+
+
+class Filling:
+    """For the `wanted` gaps of a network. `run` gives every candidate's fill of each channel."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        network: Network,
+        wanted: NDArray[np.bool_],
+        run: Callable[[Network], NDArray],
+        seed: int,
+    ) -> None:
+        self._reading, self._network, self._wanted = reading, network, wanted
+        self._run, self._seed = run, seed
+
+    def __call__(self, network: Network, fills: NDArray) -> NDArray[np.float64]:
+        """The blend of these fills, in the readings' units."""
+        kinds = kinds_of_gap(network)
+        return self._dried(self._blended(network, fills, kinds), kinds)
+
+    def mean_shares(self) -> NDArray[np.float64]:
+        """Of each candidate, over the wanted gaps; or in a short gap, if there are none."""
+        return np.average(self._shares, 0, self._counts)
+
+    def error(self) -> float:
+        """The RMS error to expect in the wanted gaps, from that in the rehearsed ones.
+
+        Those may have fallen on larger or smaller stations, so errors count against their spreads.
+        """
+        values = self._network.values
+        spreads = mean_of(np.abs(self._difference(values, mean_of(values, 0))), 0)
+        unit = float(np.nanmax(spreads)) or 1.0
+        variances = np.nan_to_num(spreads / unit, nan=np.nanmean(spreads) / unit) ** 2 + 1e-12
+        kinds, total, count = kinds_of_gap(self._network), 0.0, 0
+        stations = self._of_hidden(lambda each: np.nonzero(each.hidden)[1]).astype(int)
+        for kind in np.flatnonzero(self._counts):
+            like = np.isfinite(self._errors) & (self._kinds == kind)
+            if (like := like if like.any() else np.isfinite(self._errors)).any():
+                ratio = np.sum((self._errors[like] / unit) ** 2) / variances[stations[like]].sum()
+                real = variances[np.nonzero(self._wanted & (kinds == kind))[1]]
+                total += self._counts[kind] * ratio * (real if real.size else variances).mean()
+                count += self._counts[kind]
+        return unit * math.sqrt(total / count) if count else math.nan
+
+    def margins(self, values: NDArray, wanted: NDArray[np.bool_], level: float) -> NDArray:
+        """What to add to each wanted value for its lower bound, and for its upper."""
+        signs, model = self._error_model
+        rows, kinds = signs(self._network, values, wanted), kinds_of_gap(self._network)[wanted]
+        margins = np.empty((2, len(kinds)))
+        for kind in np.unique(kinds):
+            margins[:, kinds == kind] = model.margins(
+                rows[kinds == kind], level, self._kinds == kind
+            )
+        return margins
+
+    @cached_property
+    def _counts(self) -> NDArray[np.integer]:
+        kinds = kinds_of_gap(self._network)[self._wanted]
+        return np.bincount(kinds if kinds.size else [Gap.SHORT], minlength=len(Gap))
+
+    @cached_property
+    def _rehearsals(self) -> list[_Rehearsal]:
+        found, rng = [], np.random.default_rng(self._seed)
+        for whole, hidden in rehearsals(self._network, self._wanted, rng):
+            network = whole.without(hidden)
+            with warnings.catch_warnings(action="ignore"), reporting.stage("Testing the fill"):
+                fills = self._run(network)
+            found.append(
+                _Rehearsal(network, hidden, whole.values[hidden], fills, kinds_of_gap(network))
+            )
+        return found
+
+    def _of_hidden(self, part: Callable[[_Rehearsal], NDArray]) -> NDArray:
+        return np.concatenate([np.empty(0), *map(part, self._rehearsals)])
+
+    @cached_property
+    def _kinds(self) -> NDArray:
+        return self._of_hidden(lambda each: each.kinds[each.hidden])
+
+    @cached_property
+    def _shares(self) -> NDArray[np.float64]:
+        errors, kinds = [], []
+        for network, hidden, truth, fills, kind in self._rehearsals:
+            whole = network.values.copy()
+            whole[hidden] = truth
+            channels = self._reading.coding.encode(whole, network.places.covariates)
+            errors.append((fills[:, :, hidden] - channels[:, hidden]).reshape(len(fills), -1))
+            kinds.append(np.tile(kind[hidden], len(channels)))
+        if not errors:
+            return np.ones((len(Gap), 1))
+        return best_shares(np.hstack(errors), np.hstack(kinds))
+
+    def _blended(self, network: Network, fills: NDArray, kinds: NDArray) -> NDArray[np.float64]:
+        channels = sum(
+            shares[kinds] * fill for shares, fill in zip(self._shares.T, fills, strict=False)
+        )
+        values = self._reading.decode(np.asarray(channels), network.clock)
+        return self._reading.within_range(values, network.values)
+
+    @cached_property
+    def _dryness(self) -> tuple[Dryness, Dryness]:
+        """While some gauge reports; and while none does, when there is no telling where rain fell."""
+        truth = self._of_hidden(lambda each: each.truth)
+        guesses = self._of_hidden(lambda r: self._blended(r.network, r.fills, r.kinds)[r.hidden])
+        out = _is_out(self._kinds)
+        return Dryness.learn(truth[~out], guesses[~out]), Dryness.cautious(truth[out], guesses[out])
+
+    def _dried(self, values: NDArray, kinds: NDArray) -> NDArray[np.float64]:
+        if self._reading.kind != "amount":
+            return values
+        usual, cautious = self._dryness
+        return np.where(_is_out(kinds), cautious(values), usual(values))
+
+    @cached_property
+    def _filled(self) -> list[NDArray]:
+        return [self(each.network, each.fills) for each in self._rehearsals]
+
+    @cached_property
+    def _errors(self) -> NDArray[np.float64]:
+        guesses = [x[r.hidden] for r, x in zip(self._rehearsals, self._filled, strict=True)]
+        return self._difference(self._of_hidden(lambda r: r.truth), np.hstack([[], *guesses]))
+
+    @cached_property
+    def _error_model(self) -> tuple[Signs, ErrorModel]:
+        signs = Signs(self._network, self._reading.coding.scale)
+        rows = [
+            signs(each.network, filled, each.hidden)
+            for each, filled in zip(self._rehearsals, self._filled, strict=True)
+        ]
+        return signs, ErrorModel(self._errors, np.vstack(rows or [np.empty((0, 0))]))
+
+    def _difference(self, first: NDArray, second: NDArray) -> NDArray:
+        return self._reading.coding.scale.difference(first, second)
+
+
+def _is_out(kinds: NDArray) -> NDArray[np.bool_]:
+    return (kinds == Gap.BLACKOUT) | (kinds == Gap.TRAILING)

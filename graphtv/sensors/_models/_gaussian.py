@@ -1,0 +1,35 @@
+"""The most probable values in the gaps of a Gaussian field."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def most_probable(
+    precision: Callable[[NDArray], NDArray],
+    start: NDArray,
+    gaps: NDArray[np.bool_],
+    steps: int,
+    preconditioner: Callable[[NDArray], NDArray] = np.copy,
+) -> NDArray[np.float32]:
+    """Lower ``x · precision(x)`` over the gaps, by so many steps of conjugate gradients.
+
+    What they leave undecided stays near `start`, which holds the readings and a first fill.
+    """
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    x, free = start.astype(np.float32, order="C"), np.flatnonzero(gaps)
+    moves = np.zeros_like(x)
+
+    def in_gaps(operator: Callable[[NDArray], NDArray]) -> LinearOperator:
+        def apply(entries: NDArray) -> NDArray:
+            moves.put(free, entries)
+            return operator(moves).take(free)
+
+        return LinearOperator((len(free), len(free)), apply, dtype=np.float32)
+
+    slopes = precision(x).take(free)
+    found = cg(in_gaps(precision), -slopes, rtol=1e-3, maxiter=steps, M=in_gaps(preconditioner))[0]
+    moves.put(free, found)
+    return x + moves
