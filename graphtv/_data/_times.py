@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ _RESPELLINGS: list[tuple[re.Pattern[str], Any]] = [
     (re.compile(r"^(\d+\.\d+\.\d+ \d\d?)\.(\d\d)$"), r"\1:\2"),  # 31.01.2024 13.00
     (re.compile(rf" ({'|'.join(_ZONES)})$"), lambda zone: f" {_ZONES[zone[1]]:+03}"),
 ]
+_ZONE = re.compile(r"(?<=\d)(?:Z|(?<=:\d\d)\s*[-+]\d\d(?::?\d\d)?| [A-Z]{3,4}(?:[-+][\d:]+)?)$")
 _COMPACT = re.compile(rf"({_YEAR})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"{_FIELD}[-/., 年]+{_FIELD}(?:[-/., 月]+{_FIELD})?[.日]?")
@@ -86,6 +87,18 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> NDArray[np.dat
             raise UnreadDate(message, texts.index(distinct[index]), is_ambiguous=True)
     known = dict(zip(distinct, _past_midnight(whole[0]).tolist(), strict=True))
     return (np.array([known[text] for text in texts]) * 1e6).round().astype("datetime64[us]")
+
+
+def zone_of(text: str) -> str:
+    """The end of a written time that names its zone, such as "+01:00"; or else nothing."""
+    return found[0] if (found := _ZONE.search(text)) else ""
+
+
+def utc_offsets(texts: Iterable[str]) -> NDArray[np.timedelta64]:
+    """What to add to each result of `read_dates` for the time that the clock showed."""
+    zones = list(map(zone_of, texts))
+    east = {zone: -round(to_seconds(f"00:00 {zone}", "ymd") or 0) for zone in set(zones)}
+    return np.array([east[zone] for zone in zones], "m8[s]")
 
 
 def join_time(parts: tuple[str, ...]) -> str:

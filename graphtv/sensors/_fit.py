@@ -14,7 +14,7 @@ Setting = float | Literal["auto"]
 
 def fit(
     readings: Any,
-    stations: Any,
+    stations: Any = None,
     *,
     fill_only: bool = False,
     robust: bool = False,
@@ -31,14 +31,15 @@ def fit(
     period: Any = None,
     max_gap: Any = None,
     missing: Any = None,
+    cycles: Any = "auto",
+    kind: Any = "auto",
 ) -> Fit:
     r"""Denoise or fill a network's readings, and say what was chosen and how well it predicts.
 
-    Each station's level and the patterns that stations share are taken out, if that helps. The
-    rest is smoothed by `DCTV` on the product of time and a graph of neighbouring stations. Gaps
-    are then corrected by how each station follows its neighbours in time, if that helps too. In a
-    snapshot, kriging competes with total variation. Stations with no readings are mapped from the
-    others, as by `Fit.predict`.
+    Several models each estimate the readings: total variation (`DCTV`) on the product of time and
+    a graph of neighbouring stations, daily and weekly profiles, patterns that the stations share,
+    and kriging. They are blended by how well each predicts readings that were hidden from it.
+    Stations with coordinates and no readings are mapped from the others, as by `Fit.predict`.
 
     Settings left at "auto" are those that best predict readings hidden like the real gaps. To
     denoise, they are then refined by Stein's estimate of the error in the readings themselves.
@@ -49,9 +50,11 @@ def fit(
         One row a time and one column a station; a snapshot with one value a station; or a long
         table with columns of times, stations and values. NaN is missing, and a station may have no
         readings at all. Several variables are cleaned one by one.
-    stations : DataFrame, Dataset, array_like or Graph
+    stations : DataFrame, Dataset, array_like or Graph, optional
         A table indexed by station id, with columns latitude and longitude or x and y; or one row
         of coordinates a station; or a graph of your own, matched by its labels if it has any.
+        Without it the graph is learnt from the readings, which must then have several times. A
+        long table must then call its column of ids by a usual name, such as "station".
     fill_only : bool
         Keep every reading as it is, and choose the settings for the gaps alone.
     robust : bool
@@ -59,13 +62,13 @@ def fit(
         stretches in which a sensor is stuck or drifts.
     times : array_like, optional
         A number, a date or a duration for each row. By default the DataFrame's index, or even
-        steps.
+        steps. Cycles follow the local time of dates that have a time zone.
     metric : {"euclidean", "haversine"}, optional
         "haversine" reads an array of coordinates as (latitude, longitude) in degrees, and a
         column x as the longitude. It is the default for columns named latitude and longitude.
     strength, huber : float or "auto"
         As in `graphtv.denoise` and `DCTV`, in the readings' units. Giving either, or `balance`,
-        asks for total variation alone.
+        asks for total variation alone. A graph of your own does not.
     balance : float or "auto"
         The share of the weight that goes to space: 0 smooths in time only, and 1 in space only.
     tol : float
@@ -87,12 +90,21 @@ def fit(
     missing : float or list of float, optional
         Codes that mark a gap. A usual one such as -9999, if far from all other readings, counts as
         a gap anyway, with a warning; an empty list prevents that. With several variables, this,
-        `period` and `max_gap` may each be a dictionary by variable.
+        `period`, `max_gap`, `cycles` and `kind` may each be a dictionary by variable.
+    cycles : "auto", float, str, timedelta, or a list of them
+        The lengths after which the readings repeat, in steps or as durations: ``[24, 168]`` or
+        ``["1D", "7D"]``. Each must be at least 2 steps. "auto" finds them from the times and the
+        readings. An empty list or None uses none.
+    kind : {"auto", "level", "amount", "category"}
+        A level varies smoothly, as a temperature does. An amount is often exactly zero and never
+        less, as rain is. A category is a code, and is filled only with codes that occur. With
+        `period`, the readings are levels.
 
     Returns
     -------
     Fit
-        The answer is its `values`. It also gives intervals and maps.
+        The answer is its `values`. It also gives intervals, maps and forecasts, and cleans
+        later rows.
 
     See Also
     --------
@@ -136,6 +148,8 @@ def fit(
         "period": period,
         "max_gap": max_gap,
         "missing": missing,
+        "cycles": cycles,
+        "kind": kind,
         "fill_only": checks.check_flag(fill_only, "fill_only"),
         "robust": checks.check_flag(robust, "robust"),
         "tol": checks.check_positive(tol, "tol", allow_zero=True),
@@ -153,7 +167,7 @@ def fit(
 
 def denoise(
     readings: Any,
-    stations: Any,
+    stations: Any = None,
     *,
     robust: bool = False,
     times: Any = None,
@@ -169,6 +183,8 @@ def denoise(
     period: Any = None,
     max_gap: Any = None,
     missing: Any = None,
+    cycles: Any = "auto",
+    kind: Any = "auto",
 ) -> Any:
     """Denoise a network's readings, and fill their gaps.
 
@@ -177,12 +193,16 @@ def denoise(
     readings : pandas, polars or xarray object, or array_like
         One row a time and one column a station, one value a station, or a long table. NaN is
         missing.
-    stations : DataFrame, Dataset, array_like or Graph
-        Indexed by station id, with columns latitude and longitude, or x and y.
+    stations : DataFrame, Dataset, array_like or Graph, optional
+        Indexed by station id, with columns latitude and longitude, or x and y. Without it the
+        graph is learnt from the readings.
     robust : bool
         Replace spikes, and the stretches in which a sensor is stuck or drifts.
     covariates, period, max_gap, missing
         Elevation and the like; 360 for directions; the longest gap to fill; codes for a gap.
+    cycles, kind
+        The lengths after which readings repeat, such as ``["1D", "7D"]``; and whether they are a
+        "level", an "amount" such as rain, or a "category".
     times, metric, strength, huber, balance, tol, callback, progress, rng
         As in `fit`, which also says what was chosen.
 
@@ -211,7 +231,7 @@ def denoise(
 
 def fill(
     readings: Any,
-    stations: Any,
+    stations: Any = None,
     *,
     robust: bool = False,
     times: Any = None,
@@ -227,6 +247,8 @@ def fill(
     period: Any = None,
     max_gap: Any = None,
     missing: Any = None,
+    cycles: Any = "auto",
+    kind: Any = "auto",
 ) -> Any:
     """Fill the gaps in a network's readings, and keep every reading as it is.
 
@@ -235,12 +257,16 @@ def fill(
     readings : pandas, polars or xarray object, or array_like
         One row a time and one column a station, one value a station, or a long table. NaN is
         missing.
-    stations : DataFrame, Dataset, array_like or Graph
-        Indexed by station id, with columns latitude and longitude, or x and y.
+    stations : DataFrame, Dataset, array_like or Graph, optional
+        Indexed by station id, with columns latitude and longitude, or x and y. Without it the
+        graph is learnt from the readings.
     robust : bool
         Keep spikes and stuck or drifting sensors from spreading into the gaps. They stay.
     covariates, period, max_gap, missing
         Elevation and the like; 360 for directions; the longest gap to fill; codes for a gap.
+    cycles, kind
+        The lengths after which readings repeat, such as ``["1D", "7D"]``; and whether they are a
+        "level", an "amount" such as rain, or a "category".
     times, metric, strength, huber, balance, tol, callback, progress, rng
         As in `fit`, which also says what was chosen.
 

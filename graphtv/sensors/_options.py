@@ -2,9 +2,15 @@
 
 from typing import Any, NamedTuple
 
+KINDS = ("level", "amount", "category")
+
 
 class Options(NamedTuple):
-    """As in `fit`. A setting of None is to be chosen, and the last three may be by variable."""
+    """As in `fit`. A setting of None is to be chosen.
+
+    The last five may be by variable. `Inputs.each_variable` gives each variable its own, with
+    `max_gap` in steps, `cycles` as a sorted tuple of steps, and None in place of "auto".
+    """
 
     fill_only: bool
     robust: bool
@@ -16,3 +22,5 @@ class Options(NamedTuple):
     period: Any
     max_gap: Any
     missing: Any
+    cycles: Any = "auto"
+    kind: Any = "auto"

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from graphtv._base import checks, reporting
 from graphtv.graph import Graph
 from graphtv.sensors._cleaning import Task
+from graphtv.sensors._inputs._later import clean_later
 from graphtv.sensors._inputs._record import NO_NUMBERS, Inputs
+from graphtv.sensors._inputs._timeline import Timeline
 from graphtv.sensors._models._total_variation import Solving
 from graphtv.sensors._options import Options
-from graphtv.sensors._selection._choose import Fixed
 from graphtv.sensors._variable import Variable
 
 
@@ -22,7 +24,7 @@ from graphtv.sensors._variable import Variable
 class Fit:
     """The cleaned readings, and how they were found. `fit` returns one.
 
-    With several variables, `strength` to `held_out_error`, `model` and `scale` are dictionaries
+    With several variables, `strength` to `held_out_error`, and `model` to `kind`, are dictionaries
     with an entry for each that has readings.
 
     Attributes
@@ -54,6 +56,13 @@ class Fit:
         "tv", or for a snapshot perhaps "kriging" or "tgv".
     scale : str
         What was smoothed: "linear", "sqrt" or "log", perhaps with ", by station"; or "circle".
+    weights : dict
+        Each candidate model's share of the blend, by its name. None in a `Fit` that an earlier
+        release stored.
+    cycles : tuple of float
+        The lengths of the cycles that were given or found, in usual steps.
+    kind : str
+        What the readings were treated as: "level", "amount" or "category".
     """
 
     values: Any
@@ -70,6 +79,9 @@ class Fit:
     noise: Any = None
     model: str = "tv"
     scale: str = "linear"
+    weights: dict[str, float] | None = None
+    cycles: tuple[float, ...] = ()
+    kind: str = "level"
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """Bounds on what each station would have read.
@@ -98,8 +110,7 @@ class Fit:
         >>> round(lower[50, 2]), round(upper[50, 2])
         (18, 22)
         """
-        if not checks.check_positive(level, "level") < 1:
-            raise ValueError(f"level is {level}; pass a share between 0 and 1, such as 0.9")
+        _check_level(level)
         inputs, variables = self._work()
         bounds = {name: variable.interval(level) for name, variable in variables.items()}
         lower, upper = ({name: pair[side] for name, pair in bounds.items()} for side in (0, 1))
@@ -136,6 +147,96 @@ class Fit:
             places,
             covariates,
         )
+
+    def apply(self, new_readings: Any, *, times: Any = None) -> Any:
+        """Clean rows that come after the fitted ones, with what was fitted.
+
+        The options are those of the fit: with ``fill_only=True``, only gaps change. The `Fit`
+        stays as it is, so it does not remember the rows of an earlier call.
+
+        Parameters
+        ----------
+        new_readings : pandas, polars or xarray object, or array_like
+            Of any kind that `fit` takes. Stations are matched by their labels, and one that is
+            left out counts as a gap. An array is matched by position. A Series labelled by
+            station, or an array of one dimension, is one row.
+        times : array_like, optional
+            A time for each row, later than the fitted ones and of their kind. By default the
+            table's own times, or the name of a Series if that is a time. Rows without times
+            follow the last fitted row at even steps.
+
+        Returns
+        -------
+        like `new_readings`
+            With the same labels in the same order.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import graphtv as gt
+        >>> readings = np.random.default_rng(0).normal(20, 0.1, (100, 3))
+        >>> fit = gt.sensors.fit(readings, fill_only=True)
+        >>> fit.apply([20.1, np.nan, 19.9]).round().tolist()
+        [20.0, 20.0, 20.0]
+        """
+        inputs, variables = self._series("apply")
+
+        def clean(name: Hashable, values: NDArray, timeline: Timeline) -> NDArray:
+            return variables[name].apply(values, timeline) if name in variables else values
+
+        return clean_later(inputs, clean, new_readings, times)
+
+    def forecast(self, steps: Any, level: float | None = None) -> Any:
+        """The rows that follow the fitted ones.
+
+        Their times continue those of the record. Months stay months, and hours or days of the
+        week that the record always skips are skipped. Times that were given as text, or in
+        several columns, come back as one column of dates.
+
+        Parameters
+        ----------
+        steps : int, str or timedelta
+            A number of rows, or a duration such as "1D".
+        level : float, optional
+            Also return bounds, between which this share of the readings should fall.
+
+        Returns
+        -------
+        values : like the readings
+            With the later times in place of the fitted ones.
+        lower, upper : each like `values`
+            Only with `level`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import graphtv as gt
+        >>> hours = pd.date_range("2024-01-01", periods=96, freq="h")
+        >>> readings = pd.DataFrame(np.random.default_rng(0).normal(20, 1, (96, 3)), hours)
+        >>> values, lower, upper = gt.sensors.fit(readings).forecast("1D", level=0.9)
+        >>> values.shape, str(values.index[0])
+        ((24, 3), '2024-01-05 00:00:00')
+        """
+        if level is not None:
+            _check_level(level)
+        inputs, variables = self._series("forecast")
+        times, timeline = inputs.axis.following(steps)
+        stacks = {name: v.forecast(timeline, level) for name, v in variables.items()}
+        answers = tuple(
+            inputs.container.later(inputs.with_empty({n: s[k] for n, s in stacks.items()}), times)
+            for k in range(1 if level is None else 3)
+        )
+        return answers[0] if level is None else answers
+
+    def _series(self, method: str) -> tuple[Inputs, dict[Hashable, Variable]]:
+        inputs, variables = self._work()
+        if len(inputs.times) == 1:
+            raise ValueError(
+                f"this Fit is of a snapshot, and {method} needs a record over time; call "
+                "gt.sensors.fit on readings with one row a time"
+            )
+        return inputs, variables
 
     def _work(self) -> tuple[Inputs, dict[Hashable, Variable]]:
         state = vars(self)
@@ -196,13 +297,14 @@ def _run(call: dict[str, Any], callback: Callable | None = None) -> tuple[Inputs
     inputs = Inputs(
         *(call[name] for name in ("readings", "stations", "times", "metric", "covariates"))
     )
-    options = Options(**{name: call[name] for name in Options._fields})
-    is_free = inputs.stations.graph is None and Fixed.of(options) == (None, None, None)
+    # A call that an earlier release stored lacks the newer options.
+    options = Options(**{name: call[name] for name in Options._fields if name in call})
+    is_free = (options.strength, options.huber, options.balance) == (None, None, None)
     variables = {}
     for name, values, own in list(inputs.each_variable(options)):  # which checks them all first
         task = Task(own, Solving(values.dtype, options.tol, callback), is_free)
         with reporting.part(str(name)) if len(inputs.matrices) > 1 else nullcontext():
-            variables[name] = Variable(values, inputs.times, inputs.stations, task)
+            variables[name] = Variable(values, inputs.timeline, inputs.stations, task)
     if not variables:
         raise ValueError(NO_NUMBERS)
     return inputs, variables
@@ -218,7 +320,15 @@ def _facts(variable: Variable) -> dict[str, Any]:
         "held_out_error": cleaning.held_out_error,
         "model": model,
         "scale": cleaning.scale.name,
+        "weights": cleaning.weights,
+        "cycles": cleaning.cycles,
+        "kind": cleaning.kind,
     }
+
+
+def _check_level(level: float) -> None:
+    if not checks.check_positive(level, "level") < 1:
+        raise ValueError(f"level is {level}; pass a share between 0 and 1, such as 0.9")
 
 
 def _own(value: Any) -> Any:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._data import to_seconds
+from graphtv._data import utc_offsets, zone_of
 from graphtv.io.table._sheet import Number
 from graphtv.io.table._table import Table
 
 _MOST_ADDED = 10  # times as many as there are
-_ZONE = re.compile(r"(?<=\d)(?:Z|(?<=:\d\d)\s*[-+]\d\d(?::?\d\d)?| [A-Z]{3,4}(?:[-+][\d:]+)?)$")
 _DATES = [
     "%Y%m%d",
     "%Y%m",
@@ -76,16 +75,11 @@ def time_speller(
 
     def clock_at(row: int) -> np.datetime64:
         """What the clock showed, whatever its zone."""
-        zones = "".join(zone(table.body[row][column]) for column in columns)
-        east = -(to_seconds(f"00:00 {zones}", "ymd") or 0) if zones else 0
-        return local[row] + np.timedelta64(round(east), "s")
-
-    def zone(text: str) -> str:
-        return found[0] if (found := _ZONE.search(text)) else ""
+        return local[row] + utc_offsets(table.body[row][column] for column in columns).sum()
 
     def spelled(form: tuple[str, str], when: np.datetime64, model: str) -> str:
         text = when.astype("M8[us]").item().strftime(form[0])
-        return re.sub(form[1], "", text) + zone(model)
+        return re.sub(form[1], "", text) + zone_of(model)
 
     forms = {}
     sample = np.unique(np.r_[np.linspace(0, len(local) - 1, 40).astype(int), : min(len(local), 40)])

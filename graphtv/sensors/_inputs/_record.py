@@ -8,17 +8,27 @@ from numpy.typing import NDArray
 
 from graphtv._base import checks, warn
 from graphtv._data import find_codes
-from graphtv.sensors._inputs._containers import Matrices, open_readings
-from graphtv.sensors._inputs._stations import Listing, Metric, covariate_names
-from graphtv.sensors._inputs._times import instants_of, steps_in
-from graphtv.sensors._options import Options
+from graphtv.sensors._inputs._containers import (
+    Container,
+    Known,
+    Matrices,
+    from_polars,
+    is_polars,
+    open_readings,
+)
+from graphtv.sensors._inputs._stations import Listing, Metric, covariate_names, unplaced
+from graphtv.sensors._inputs._timeline import TimeAxis
+from graphtv.sensors._options import KINDS, Options
 from graphtv.sensors._places import Sites
 
 NO_NUMBERS = "readings holds no numbers; pass at least one reading"
 
 
 class Inputs:
-    """The readings as `matrices` with their rows in order of `times`, which counts usual steps."""
+    """The readings as `matrices`, with their rows in the order of `timeline`.
+
+    `ids` names their columns, if the readings or the stations have labels.
+    """
 
     def __init__(
         self,
@@ -28,38 +38,78 @@ class Inputs:
         metric: Metric | None = None,
         covariates: Any = None,
     ) -> None:
-        listing = Listing(stations, covariates)
-        self.container = container = open_readings(readings, listing.known)
-        for name, values in container.variables.items():
-            checks.check_finite(
-                values.squeeze(0) if len(values) == 1 else values, _title(name), allow_nan=True
+        listing = None if stations is None else Listing(stations, covariates)
+        known = Known(None, None, ()) if listing is None else listing.known
+        self.container = container = open_readings(readings, known)
+        n_times, n_stations = checked_shape(container, "readings")
+        if listing is None and n_times == 1:
+            raise ValueError(
+                "readings has one time, from which no graph can be learnt; pass stations, or a "
+                "table with one row a time and one column a station"
             )
-        n_times, n_stations = values.shape
-        if not values.size:
-            raise ValueError(NO_NUMBERS)
-        self._clock = container.find_times() if times is None else times
-        instants = instants_of(self._clock, n_times)
-        self._order = np.argsort(instants, kind="stable")
-        step = np.median(np.diff(instants[self._order])) if n_times > 1 else 1.0
-        self.times = instants[self._order] / step
-        self.matrices = {name: values[self._order] for name, values in container.variables.items()}
-        self.stations = listing.stations(container.ids, n_stations, metric)
-        self._covariate_names = covariate_names(covariates)
+        if times is None and n_times > 1:
+            times = container.find_times()
+        self.axis = TimeAxis(self.as_times(times), n_times)
+        self.timeline, self.times = self.axis.timeline, self.axis.timeline.times
+        self.matrices = {name: v[self.axis.order] for name, v in container.variables.items()}
+        ids = container.ids
+        if listing is None:
+            self.stations = unplaced(ids, n_stations, covariates, metric)
+        else:
+            self.stations = listing.stations(ids, n_stations, metric)
+            ids = listing.names if ids is None and listing.labels is not None else ids
+        self.ids = None if ids is None else list(ids)
+        self.covariate_names = tuple(covariate_names(covariates))
+        self._codes: dict[Hashable, Any] = {}
+        self._ranges: dict[Hashable, NDArray] = {}
+
+    @staticmethod
+    def as_times(times: Any) -> Any:
+        return from_polars(times) if is_polars(times) else times
 
     def each_variable(self, options: Options) -> Iterator[tuple[Hashable, NDArray, Options]]:
-        """Each name, its readings without codes, and its own options, with `max_gap` in steps."""
-        periods, max_gaps, codes = (
+        """Each name, its readings without codes, and its own options."""
+        periods, max_gaps, self._codes = (
             self._each(getattr(options, name), name) for name in ("period", "max_gap", "missing")
+        )
+        cycles, kinds = (
+            self._each(getattr(options, name), name, "auto") for name in ("cycles", "kind")
         )
         for name, values in self.matrices.items():
             period, max_gap = periods[name], max_gaps[name]
-            period = None if period is None else checks.check_positive(period, "period")
-            max_gap = None if max_gap is None else steps_in(max_gap, self._clock, len(self.times))
-            values = _without_codes(values, codes[name], name)
+            own = options._replace(
+                period=None if period is None else checks.check_positive(period, "period"),
+                max_gap=None if max_gap is None else self.axis.steps_in(max_gap, "max_gap"),
+                cycles=self._cycles(cycles[name]),
+                kind=_kind(kinds[name], period),
+            )
+            values = self.without_codes(values, name)
             if not np.isnan(values).all():
-                yield name, values, options._replace(period=period, max_gap=max_gap)
+                self._ranges[name] = np.array([np.nanmin(values), np.nanmax(values)])
+                yield name, values, own
             elif len(self.matrices) > 1:
                 warn(f"{name!r} has no readings, and stays empty")
+
+    def without_codes(self, values: NDArray, name: Hashable) -> NDArray:
+        """In later rows, a code must be far from the fitted readings too."""
+        if (missing := self._codes[name]) is not None:
+            listed = list(missing) if isinstance(missing, set | frozenset) else missing
+            codes = checks.as_real_array(listed, "missing").astype(values.dtype)
+            if not codes.size:  # no number is a code
+                return values
+            values = np.where(np.isin(values, codes), np.nan, values)
+        ends = self._ranges.get(name, np.empty(0)).astype(values.dtype)
+        for code in find_codes(np.append(values, ends)):
+            if ends.size and ends[0] <= code <= ends[1]:
+                continue
+            found = values == code
+            warn(
+                f"{title(name)} holds {code:g} far from all other readings, so it counts as a gap "
+                f"({found.sum():,} in all); pass missing={code:g} to say so, or "
+                "missing=[] to use it"
+            )
+            values = np.where(found, np.nan, values)
+        return values
 
     def like_readings(self, matrices: Matrices) -> Any:
         return self.container.like(self._as_given(matrices))
@@ -72,8 +122,13 @@ class Inputs:
                 "stations was a Graph, which has no other places; add them as nodes with no "
                 "readings, or pass coordinates as stations"
             )
+        if not own.coordinates.size:
+            raise ValueError(
+                "the fit has no coordinates, so it cannot map other places; call fit again with "
+                "stations"
+            )
         if covariates is None and own.covariates.size:
-            covariates = self._covariate_names or None
+            covariates = self.covariate_names or None
         listing = Listing(places, covariates, "places")
         sites = listing.sites("haversine" if own.on_globe else "euclidean")
         for kind in "coordinates", "covariates":
@@ -95,10 +150,18 @@ class Inputs:
         }
 
     def _as_given(self, matrices: Matrices) -> Matrices:
-        rows = np.argsort(self._order)
+        rows = np.argsort(self.axis.order)
         return {name: matrix[rows] for name, matrix in self.with_empty(matrices).items()}
 
-    def _each(self, setting: Any, argument: str) -> dict[Hashable, Any]:
+    def _cycles(self, cycles: Any) -> tuple[float, ...] | None:
+        if isinstance(cycles, str) and cycles == "auto":
+            return None
+        if cycles is None:
+            return ()
+        is_list = isinstance(cycles, set | frozenset | list | tuple) or np.ndim(cycles)
+        return tuple(sorted(set(map(self.axis.cycle_of, cycles if is_list else [cycles]))))
+
+    def _each(self, setting: Any, argument: str, default: Any = None) -> dict[Hashable, Any]:
         """One setting for all variables, or a mapping with those of some."""
         if not isinstance(setting, Mapping):
             return dict.fromkeys(self.matrices, setting)
@@ -107,27 +170,29 @@ class Inputs:
                 raise ValueError(
                     f"{argument} names {name!r}, but the variables are {list(self.matrices)}"
                 )
-        return {name: setting.get(name) for name in self.matrices}
+        return {name: setting.get(name, default) for name in self.matrices}
 
 
-def _without_codes(values: NDArray, missing: Any, name: Hashable) -> NDArray:
-    """An empty list says that no number is a code."""
-    if missing is not None:
-        listed = list(missing) if isinstance(missing, set | frozenset) else missing
-        codes = checks.as_real_array(listed, "missing").astype(values.dtype)
-        if not codes.size:
-            return values
-        values = np.where(np.isin(values, codes), np.nan, values)
-    for code in find_codes(values):
-        found = values == code
-        warn(
-            f"{_title(name)} holds {code:g} far from all other readings, so it counts as a gap "
-            f"({found.sum():,} in all); pass missing={code:g} to say so, or "
-            "missing=[] to use it"
+def checked_shape(container: Container, argument: str) -> tuple[int, int]:
+    """The numbers of times and of stations."""
+    for name, values in container.variables.items():
+        shown = values.squeeze(0) if len(values) == 1 else values
+        checks.check_finite(shown, title(name, argument), allow_nan=True)
+    if not values.size:
+        raise ValueError(NO_NUMBERS.replace("readings", argument, 1))
+    return values.shape
+
+
+def title(name: Hashable, argument: str = "readings") -> str:
+    return argument if name is None else f"{argument}[{name!r}]"
+
+
+def _kind(kind: Any, period: Any) -> str | None:
+    if checks.check_choice(kind, "kind", ["auto", *KINDS]) == "auto":
+        return None
+    if period is not None and kind != "level":
+        raise ValueError(
+            f"kind is {kind!r}, but period says that the readings are directions; leave out one "
+            "of the two"
         )
-        values = np.where(found, np.nan, values)
-    return values
-
-
-def _title(name: Hashable) -> str:
-    return "readings" if name is None else f"readings[{name!r}]"
+    return kind

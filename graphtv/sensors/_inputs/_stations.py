@@ -189,6 +189,21 @@ class Listing:
         return Stations(sites, Graph(np.argsort(nodes)[graph.edges], graph.weights, n_nodes=count))
 
 
+def unplaced(ids: Any, count: int, covariates: Any, metric: Metric | None) -> Stations:
+    """Stations of which only the readings are known, and perhaps covariates."""
+    import pandas as pd
+
+    if metric is not None:
+        raise ValueError(f"metric is {metric!r}, but there are no coordinates; pass stations too")
+    if covariate_names(covariates) and _are_names(covariates):
+        raise ValueError(
+            f"covariates names {covariates!r}, but there is no table of stations; pass stations, "
+            "or covariates with one row a station"
+        )
+    listing = Listing(np.zeros(count) if ids is None else pd.Series(0.0, ids), covariates)
+    return Stations(listing.sites(None)._replace(coordinates=np.empty((count, 0))))
+
+
 def covariate_names(covariates: Any) -> list[str]:
     """Those given, or those that the columns of a table of covariates have."""
     if _are_names(covariates):

@@ -5,13 +5,70 @@ import re
 import warnings
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import checks, warn
-from graphtv._data import UnreadDate, is_date, join_time, read_dates, summer_time
+from graphtv._data import (
+    UnreadDate,
+    is_date,
+    join_time,
+    read_dates,
+    summer_time,
+    utc_offsets,
+    zone_of,
+)
+
+
+class Stamps(NamedTuple):
+    """Times that have been read: as dates, durations or numbers."""
+
+    instants: NDArray  # which run on evenly when the clocks change; periods are counted
+    local: NDArray  # as the clock showed them; periods by their start
+    zone: Any = None
+    frequency: str | None = None  # of periods
+
+    @classmethod
+    def in_zone(cls, utc: NDArray, zone: Any) -> "Stamps":
+        return cls(utc, cls(utc, utc, zone).labels().tz_localize(None).to_numpy(), zone)
+
+    @classmethod
+    def on_clock(cls, local: NDArray, zone: Any) -> "Stamps":
+        """Of an hour that repeats, the first. A time that the clocks skip moves forward."""
+        import pandas as pd
+
+        dates = pd.DatetimeIndex(local).tz_localize(
+            zone, np.ones(len(local), bool), "shift_forward"
+        )
+        return cls.in_zone(dates.unique().tz_convert(None).to_numpy(), zone)
+
+    @classmethod
+    def of_periods(cls, ordinals: NDArray, frequency: str) -> "Stamps":
+        stamps = cls(ordinals, ordinals, frequency=frequency)
+        return stamps._replace(local=stamps.labels().start_time.to_numpy())
+
+    @property
+    def kind(self) -> str:
+        """In words. Only times of one kind can be compared."""
+        if self.frequency is not None:
+            return f"periods of frequency {self.frequency}"
+        dates = f"dates with{'out' * (self.zone is None)} a time zone"
+        return {"M": dates, "m": "durations"}.get(self.local.dtype.kind, "numbers")
+
+    def at(self, rows: Any) -> "Stamps":
+        return self._replace(instants=self.instants[rows], local=self.local[rows])
+
+    def labels(self) -> Any:
+        """As an index of pandas."""
+        import pandas as pd
+
+        if self.frequency is not None:
+            return pd.PeriodIndex.from_ordinals(self.instants, freq=self.frequency)
+        if self.zone is not None:
+            return pd.DatetimeIndex(self.instants, tz="UTC").tz_convert(self.zone)
+        return pd.Index(self.local)
 
 
 def times_in(index: Any) -> Any:
@@ -28,7 +85,7 @@ def times_in(index: Any) -> Any:
 
 def _is_partial(labels: NDArray) -> bool:
     """Text such as "13:00" or "31/01/24" may name only a part of each row's time."""
-    instants = _as_numbers(labels)
+    instants = as_numbers(labels)
     if not isinstance(labels[0], str) or labels[0][:4].isdecimal():
         return False
     is_clock = re.match(r"\d\d?[:h]", labels[0])
@@ -41,70 +98,89 @@ def joined_times(table: Any, columns: list[Hashable]) -> NDArray[np.datetime64]:
     return _typed(np.array([join_time(row) for row in parts], object))
 
 
-def unfolded(times: Any, series: NDArray) -> NDArray | None:
+def unfolded(times: Any, series: NDArray) -> Stamps | None:
     """Times that run on evenly, if those of each of the `series` repeat as the clocks go back."""
     local = _typed(np.asarray(times))
     if (shifts := summer_time(local, series)) is None:
         return None
     warn("an hour repeats in the times, and is taken for the end of summer time")
-    return local + shifts
+    return Stamps(local + shifts, local)
 
 
-def instants_of(times: Any, count: int) -> NDArray[np.float64]:
-    """Distinct numbers, in any unit."""
-    if times is None or count == 1:
-        return np.arange(count, dtype=np.float64)
-    labels = np.asarray(times)
-    if labels.shape != (count,):
-        raise ValueError(f"times has shape {labels.shape}; pass one for each of {count} rows")
-    instants = _as_numbers(labels)
-    checks.refuse_entries(labels, ~np.isfinite(instants), "times", "give every row a time")
+def read_times(times: Any, count: int) -> Stamps:
+    """One distinct time for each of `count` rows. None numbers the rows."""
+    if isinstance(times, Stamps):
+        return times
+    if times is None:
+        return Stamps(np.arange(count), np.arange(count))
+    if np.shape(times) != (count,):
+        raise ValueError(f"times has shape {np.shape(times)}; pass one for each of {count} rows")
+    stamps = _stamps(times)
+    numbers = as_numbers(stamps.instants)
+    absent = np.isnat(stamps.local) if stamps.frequency else ~np.isfinite(numbers)
+    if absent.any():
+        checks.refuse_entries(np.asarray(times), absent, "times", "give every row a time")
     repeated = np.ones(count, bool)
-    repeated[np.unique(instants, return_index=True)[1]] = False
-    if repeated.any() and (even := unfolded(labels, np.zeros(count))) is not None:
-        return _as_numbers(even)
-    checks.refuse_entries(labels, repeated, "times", "it repeats, so merge or drop those rows")
-    return instants
+    repeated[np.unique(numbers, return_index=True)[1]] = False
+    if repeated.any():
+        if (even := unfolded(times, np.zeros(count))) is not None:
+            return even
+        remedy = "it repeats, so merge or drop those rows"
+        checks.refuse_entries(np.asarray(times), repeated, "times", remedy)
+    return stamps
 
 
-def steps_in(span: Any, times: Any, count: int) -> float:
-    """`max_gap` in usual steps. A number counts them already; a duration needs times with units."""
+def duration_of(span: Any, name: str) -> np.timedelta64 | None:
+    """None if it is neither text nor a duration, and so should be a number of steps."""
+    if not isinstance(span, str | datetime.timedelta | np.timedelta64):
+        return None
     import pandas as pd
 
-    if not isinstance(span, str | datetime.timedelta | np.timedelta64):
-        return checks.check_positive(span, "max_gap", allow_zero=True)
-    try:
-        # pandas would read a bare number as nanoseconds.
-        is_bare = isinstance(span, str) and not any(map(str.isalpha, span)) and ":" not in span
-        with warnings.catch_warnings(action="ignore"):  # of spellings that it plans to drop
-            duration = None if is_bare else pd.Timedelta(span).to_timedelta64()
-    except ValueError:
-        duration = None
-    if duration is None or not duration >= np.timedelta64(0):
-        raise ValueError(f"max_gap is {span!r}; pass a number of steps, or a duration such as '6h'")
-    if count == 1:
-        return np.inf
-    labels = np.asarray(times)
-    if labels.ndim and isinstance(labels[0], pd.Period):
-        labels = np.array([period.start_time for period in labels])
-    labels = _typed(labels) if labels.ndim else labels
-    if labels.dtype.kind not in "mM":
-        raise ValueError(
-            f"max_gap is {span!r}, but the times are not dates; pass a number of steps"
-        )
-    if np.datetime_data(labels.dtype)[0] in ("Y", "M"):
-        labels = labels.astype(labels.dtype.kind + "8[D]")
-    return float(1 / np.median(np.diff(np.sort(labels)) / duration)) if duration else 0.0
+    # pandas would read a bare number as nanoseconds.
+    is_bare = isinstance(span, str) and not any(map(str.isalpha, span)) and ":" not in span
+    # The warnings are of spellings that pandas plans to drop.
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        if not is_bare and (duration := pd.Timedelta(span).to_timedelta64()) >= np.timedelta64(0):
+            return duration
+    raise ValueError(f"{name} is {span!r}; pass a number of steps, or a duration such as '6h'")
 
 
-def _as_numbers(labels: NDArray) -> NDArray[np.float64]:
-    """NaN where a time is missing."""
-    labels = _typed(labels)
+def as_numbers(labels: NDArray) -> NDArray[np.float64]:
+    """In any unit, with NaN where a time is missing."""
+    labels = _typed(labels) if labels.dtype.kind in "OUST" else labels
     if labels.dtype.kind in "mM":
         return np.where(np.isnat(labels), np.nan, _since_first(labels.astype(np.int64)))
     if labels.dtype.kind in "iu":
         return _since_first(labels)
     return checks.as_real_array(labels, "times").astype(np.float64)
+
+
+def _stamps(times: Any) -> Stamps:
+    if (zone := getattr(getattr(times, "dtype", None), "tz", None)) is not None:
+        import pandas as pd
+
+        return Stamps.in_zone(pd.DatetimeIndex(times).tz_convert(None).to_numpy(), zone)
+    labels = np.asarray(times)
+    instants, last = _typed(labels), labels[-1]
+    if instants.dtype.kind not in "mM":
+        numbers = instants if instants.dtype.kind in "iu" else as_numbers(instants)
+        return Stamps(numbers, numbers)
+    if hasattr(last, "ordinal"):
+        return Stamps.of_periods(instants.astype(np.int64), last.freqstr)
+    if (unit := np.datetime_data(instants.dtype)[0]) in ("Y", "M"):
+        if instants.dtype.kind == "m":
+            return _stamps(instants.astype("m8[s]"))
+        return Stamps(instants.astype(np.int64), instants.astype("M8[D]"), frequency=unit)
+    if np.isnat(instants).any():
+        return Stamps(instants, instants)
+    if isinstance(last, str) and zone_of(last):
+        offsets = utc_offsets(labels.tolist())
+        zone = datetime.timezone(offsets[instants.argmax()].item())
+        return Stamps(instants, instants + offsets, zone)
+    if getattr(last, "tzinfo", None) is not None:
+        offsets = np.array([label.utcoffset() or 0 for label in labels], "m8[s]")
+        return Stamps(instants, instants + offsets, labels[instants.argmax()].tzinfo)
+    return Stamps(instants, instants)
 
 
 def _typed(labels: NDArray) -> NDArray:

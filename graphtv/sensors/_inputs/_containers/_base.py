@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from graphtv._base import checks
 from graphtv._data import Directory
+from graphtv.sensors._inputs._times import Stamps
 
 Matrices = dict[Hashable, NDArray]  # by variable; None if there is just one, with no name
 
@@ -17,8 +18,9 @@ class Known(NamedTuple):
     """What the stations tell of how the readings are laid out."""
 
     ids: Directory | None
-    n_stations: int
+    n_stations: int | None  # None if no stations were given
     covariates: tuple[str, ...]
+    is_series: bool = False  # even if the readings have just one time
 
     def has(self, labels: Iterable[Hashable]) -> bool:
         return self.ids is not None and self.ids.has(labels)
@@ -42,6 +44,10 @@ class Container(ABC):
     def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Any:
         """The same kind of object for other places, which have these labels."""
 
+    @abstractmethod
+    def later(self, matrices: Matrices, times: Any) -> Any:
+        """The same kind of object for other times, which are an index of pandas."""
+
     def by_station(self, vectors: Matrices) -> Any:
         import pandas as pd
 
@@ -64,21 +70,37 @@ class Array(Container):
     def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> NDArray:
         return self.like(matrices)
 
+    def later(self, matrices: Matrices, times: Any) -> NDArray:
+        return matrices[None]
+
     def by_station(self, vectors: Matrices) -> NDArray:
         return vectors[None]
 
 
 class SideBySide(Container):
-    """A matrix that holds the variables one after another, as the command reads them."""
+    """A matrix that holds the variables one after another, as the command reads them.
 
-    def __init__(self, matrix: NDArray, names: list[str]) -> None:
+    `times` run on evenly, and `local` has them as the clock showed them.
+    """
+
+    def __init__(
+        self,
+        matrix: NDArray,
+        names: list[str],
+        times: NDArray | None = None,
+        local: NDArray | None = None,
+    ) -> None:
         self.variables = dict(zip(names, np.hsplit(matrix, len(names)), strict=True))
+        self.times = times if times is None or local is None else Stamps(times, local)
 
     def like(self, matrices: Matrices) -> NDArray:
         return np.hstack(list(matrices.values()))
 
     def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Matrices:
         return matrices
+
+    def later(self, matrices: Matrices, times: Any) -> tuple[NDArray, NDArray]:
+        return self.like(matrices), np.asarray(times)
 
     def by_station(self, vectors: Matrices) -> Matrices:
         return vectors

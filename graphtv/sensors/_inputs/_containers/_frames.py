@@ -56,7 +56,9 @@ def from_polars(frame: Any) -> Any:
         raise TypeError("a LazyFrame has no values yet; pass frame.collect()")
     if hasattr(frame, "columns"):
         return pd.DataFrame({name: from_polars(frame[name]) for name in frame.columns})
-    return pd.Series(frame.to_numpy(), name=frame.name)
+    series = pd.Series(frame.to_numpy(), name=frame.name)
+    zone = getattr(frame.dtype, "time_zone", None)
+    return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
 
 
 def named(labels: Iterable[Hashable], *usual: Collection[str]) -> list[Hashable]:

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from graphtv._data import is_date, roles
 from graphtv.sensors._inputs._containers._base import Container, Known, Matrices
 from graphtv.sensors._inputs._containers._frames import named, numbers_in, time_columns
-from graphtv.sensors._inputs._containers._wide import station_level
+from graphtv.sensors._inputs._containers._wide import station_level, unlisted_time_columns
 from graphtv.sensors._inputs._times import joined_times, unfolded
 
 
 def as_long(readings: Any, known: Known) -> "Long | None":
     """If a column, or one of the levels of the index, holds the ids of stations."""
     index = readings.index
-    if known.ids is None or known.has(readings.axes[-1]):
+    if known.n_stations is not None and (known.ids is None or known.has(readings.axes[-1])):
         return None
     if readings.ndim == 2 and (readings.columns.nlevels > 1 or readings.columns.has_duplicates):
         return None
@@ -31,6 +31,9 @@ def as_long(readings: Any, known: Known) -> "Long | None":
         keys = [name for name in names if name not in table]
     for key in keys:
         table[key] = index.get_level_values(names.index(key))
+    if known.n_stations is None:
+        station = _unlisted_station(table, keys)
+        return None if station is None else Long(readings, table, station, keys, known)
     holders = named(table, roles.STATIONS, roles.ANY_ID)
     holders += [name for name in table if table[name].dtype.kind not in "biufmM"]
     if index.nlevels == 2 and (readings.ndim == 1 or not any(known.has([c]) for c in readings)):
@@ -39,6 +42,49 @@ def as_long(readings: Any, known: Known) -> "Long | None":
     if station is None:  # so that the error names the station that is not listed
         station = next(iter(named(table, roles.STATIONS)), None)
     return None if station is None else Long(readings, table, station, keys, known)
+
+
+def _unlisted_station(table: Any, keys: list) -> Hashable | None:
+    """The column of ids, with no stations to match it. None if the table is wide.
+
+    A long table repeats its times, and a wide one does not.
+    """
+    dated = [name for name, dtype in table.dtypes.items() if dtype.kind in "mM"]
+    timed = list(dict.fromkeys(unlisted_time_columns(table) + dated + named(keys, roles.TIMES)))
+    timed = timed or [name for name in named(table, roles.STEPS) if _are_labels(table[name])][:1]
+    others = [name for name in table if name not in timed]
+    has_repeats = bool(timed) and table.duplicated(timed).mean() > 0.25
+    has_values = len(others) > 1 and bool(named(others, roles.VALUES))
+    holders = [n for n in named(others, roles.STATIONS, roles.ANY_ID) if _are_labels(table[n])]
+    levels = [key for key in keys if key not in timed]
+    if len(levels) == 1 and len(keys) == len(others) == 2:  # as stack leaves them
+        holders += levels
+    for name in holders:
+        is_text = table[name].dtype.kind not in "iuf"
+        if has_repeats and table[name].is_unique and len(holders) > 1:
+            continue  # it numbers the rows
+        if table[name].nunique() == 1 and len(others) > 2 and not has_values:
+            raise ValueError(
+                f"readings has one id under {name!r}, so its other columns could be stations or "
+                f"variables; drop {name!r} if they are stations, or pass stations"
+            )
+        if is_text or has_repeats or has_values or name in keys:
+            return name
+        raise ValueError(
+            f"the column {name!r} of readings could hold the ids of stations or the readings of "
+            "one, as no times repeat; convert it to text if it holds ids, or else rename or drop it"
+        )
+    if has_repeats or has_values or len(keys) > max(len(timed), 1):
+        raise ValueError(
+            "readings looks like a long table, with several rows a time or a column of values, but "
+            f"none of {others[:8]} has a usual name for ids; call that one 'station', "
+            "or pass stations"
+        )
+    return None
+
+
+def _are_labels(cells: Any) -> bool:
+    return cells.dtype.kind != "f" or not (cells.dropna() % 1).any()
 
 
 def _holds_ids(cells: Any, known: Known) -> bool:
@@ -59,7 +105,7 @@ class Long(Container):
         self._kind = next(iter(named(table, roles.VARIABLES)), None)
         own = [station] if self._kind is None else [station, self._kind]
         others = [key for key in keys if key not in own]
-        self._time = _time_column(table, others, table.duplicated(own).any())
+        self._time = _time_column(table, others, known.is_series or table.duplicated(own).any())
         self._slots, self.ids = _numbered(_in_one_spelling(table[station], known))
         self._kinds, kinds = _numbered(table.get(self._kind), len(table))
         self._names = [None] if kinds is None else list(kinds)
@@ -95,8 +141,8 @@ class Long(Container):
         if stamps is not None and repeats().size:
             with suppress(ValueError):  # labels that are no times
                 if (even := unfolded(stamps, series)) is not None:
-                    self.times, first, self._steps = np.unique(even, True, True)
-                    self._stamps = stamps.iloc[first]
+                    _, first, self._steps = np.unique(even.instants, True, True)
+                    self.times, self._stamps = even.at(first), stamps.iloc[first]
         for row in repeats()[:1]:
             when = "" if stamps is None else f" at {stamps.iloc[row]}"
             remedy = "name a column 'time'" if stamps is None else "merge or drop those rows"
@@ -120,9 +166,20 @@ class Long(Container):
         return frame
 
     def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Any:
+        return self._product(matrices, self._stamps, labels)
+
+    def later(self, matrices: Matrices, times: Any) -> Any:
+        answer = self._product(matrices, times, self.ids)
+        if answer.ndim == 1:
+            return answer
+        shared = [name for name in self._readings if name in answer]
+        return answer[[name for name in answer if name not in shared] + shared]
+
+    def _product(self, matrices: Matrices, times: Any, labels: Any) -> Any:
+        """A table with a row for each of these times and stations."""
         import pandas as pd
 
-        axes = {self._kind: self._names, self._time: self._stamps, self._station: labels}
+        axes = {self._kind: self._names, self._time: times, self._station: labels}
         axes.pop(None, None)
         index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         columns = {column: self._stack(matrices, column).ravel() for column in self.columns}
@@ -161,7 +218,8 @@ def _value_columns(table: Any, taken: set) -> list:
 
 def _in_one_spelling(ids: Any, known: Known) -> Any:
     """Ids that match the same listed station are one station, under its first spelling."""
-    assert known.ids is not None
+    if known.ids is None:
+        return ids
     first: dict[Hashable, Hashable] = {}
     spellings = {id: first.setdefault(tuple(known.ids.rows(id)) or id, id) for id in ids.unique()}
     return ids if len(first) == len(spellings) else ids.map(spellings)

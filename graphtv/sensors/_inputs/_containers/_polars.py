@@ -36,6 +36,17 @@ class Polars(Container):
         answer = self._inner.elsewhere(matrices, labels, places)
         if answer.ndim == 1:
             return _column(self._readings.name, answer)
+        return self._typed(answer)
+
+    def later(self, matrices: Matrices, times: Any) -> Any:
+        frame = self._typed(self._inner.later(matrices, times))
+        schema = self._readings.schema
+        labels = set(frame.columns) & set(schema) - set(self._inner.columns)
+        texts = [name for name in labels if frame[name].dtype.to_python() is str]
+        return frame.cast({name: schema[name] for name in texts})
+
+    def _typed(self, answer: Any) -> Any:
+        """With times of the types that the readings have."""
         frame, schema = _frame(answer), self._readings.schema
         times = [name for name in frame.columns if name in schema and schema[name].is_temporal()]
         return frame.cast({name: schema[name] for name in times})
@@ -61,9 +72,10 @@ def _frame(columns: Any) -> Any:
 def _column(name: Any, values: Any) -> Any:
     import polars as pl
 
-    array = np.asarray(values)
-    if array.dtype.kind == "M":  # polars has no seconds
-        array = array.astype(np.promote_types(array.dtype, "M8[ms]"))
+    is_zoned = getattr(values.dtype, "tz", None) is not None
+    array = np.asarray(values.dt.tz_convert(None) if is_zoned else values)
+    if array.dtype.kind in "mM":  # polars has no seconds
+        array = array.astype(np.promote_types(array.dtype, f"{array.dtype.kind}8[ms]"))
     return pl.Series(
         str(name), array.tolist() if array.dtype == object else array, nan_to_null=True
     )

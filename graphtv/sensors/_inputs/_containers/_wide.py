@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from graphtv._data.roles import STATIONS, STEPS
+from graphtv._data.roles import ROW_NUMBERS, STATIONS, STEPS, VARIABLES
 from graphtv.sensors._inputs._containers._base import Container, Known, Matrices
 from graphtv.sensors._inputs._containers._frames import named, numbers_in, time_columns
 from graphtv.sensors._inputs._times import joined_times, times_in
@@ -36,14 +36,28 @@ class Wide(Container):
         self.variables = dict(zip(names, stack.mT, strict=True))
 
     def find_times(self) -> Any:
-        if self.times is None and self._readings.ndim == 2 and len(self._readings) > 1:
+        if self.times is None and self._readings.ndim == 2:
             return times_in(self._readings.index)
         return self.times
 
     def like(self, matrices: Matrices) -> Any:
+        return self._frame(self._cells(matrices), self.columns)
+
+    def later(self, matrices: Matrices, times: Any) -> Any:
+        import pandas as pd
+
+        given = self._readings
+        if not self._time:
+            return pd.DataFrame(self._cells(matrices), times.rename(given.index.name), self.columns)
+        rows = pd.RangeIndex(len(given), len(given) + len(times))
+        frame = pd.DataFrame(self._cells(matrices), rows, self.columns)
+        place = min(map(given.columns.get_loc, self._time))
+        frame.insert(place, self._time[0] if len(self._time) == 1 else "time", times)
+        return frame
+
+    def _cells(self, matrices: Matrices) -> Any:
         stack = np.array(list(matrices.values()))
-        values = stack[0] if self._level is None else stack.mT[self._kinds, self._slots].T
-        return self._frame(values, self.columns)
+        return stack[0] if self._level is None else stack.mT[self._kinds, self._slots].T
 
     def elsewhere(self, matrices: Matrices, labels: Any, places: Any) -> Any:
         import pandas as pd
@@ -69,6 +83,8 @@ def station_level(labels: Any, known: Known) -> int | None:
     """Which of two levels names the stations. None if whole labels do, or match by position."""
     if labels.nlevels != 2 or known.has(labels):
         return None
+    if known.n_stations is None:
+        return _named_level(list(labels.names))
     levels = [labels.get_level_values(level).unique() for level in (0, 1)]
     if known.ids is None and len(labels) == known.n_stations:
         return None
@@ -83,10 +99,33 @@ def station_level(labels: Any, known: Known) -> int | None:
     return max(fits)[2]
 
 
+def _named_level(names: list) -> int:
+    """With no stations to match, only the names of the two levels can tell them apart."""
+    for name in named(names, STATIONS):
+        return names.index(name)
+    for name in named(names, VARIABLES):
+        return 1 - names.index(name)
+    if names.count(None) == 1:  # as pivot leaves the level of its values
+        return 1 - names.index(None)
+    raise ValueError(
+        f"the columns of readings have the levels {names}, and either could hold the stations; "
+        "name that level 'station', or pass stations"
+    )
+
+
+def unlisted_time_columns(frame: Any) -> list:
+    """With no stations to match, a column called "t" or "step" is the time only if it rises."""
+    steps = named(frame, STEPS, ROW_NUMBERS)
+    return time_columns(frame) or [n for n in steps if frame[n].is_monotonic_increasing][:1]
+
+
 def _time_columns(frame: Any, known: Known) -> list:
     if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
         return []
     dated = [name for name, dtype in frame.dtypes.items() if dtype.kind in "mM"]
+    if known.n_stations is None:
+        usual = [] if frame.index.dtype.kind in "mM" else unlisted_time_columns(frame)
+        return usual if set(dated) <= set(usual) else dated[:1]
     if known.ids is None and frame.shape[1] <= known.n_stations:
         return dated[:1]
     others = frame[[name for name in frame if not known.has([name])]]

@@ -26,6 +26,9 @@ class Labelled(Container):
         self._axes = [station] if self._time is None else [self._time, station]
         if self._time in readings.coords:
             self.times = _times(readings[self._time])
+        elif self._time is None:  # one row, as .sel(time=...) leaves it
+            alone = [n for n, c in readings.coords.items() if not c.dims and _is_time(readings, n)]
+            self.times = _times(readings.expand_dims(alone[0])[alone[0]]) if alone else None
         self._extra = None
         if _is_array(readings):
             parts = self._split(readings, [dim for dim in others if dim != self._time])
@@ -61,6 +64,9 @@ class Labelled(Container):
         return {label: array.isel({self._extra: k}) for k, label in enumerate(labels)}
 
     def like(self, matrices: Matrices) -> Any:
+        return self._holding(self._readings, matrices)
+
+    def _holding(self, given: Any, matrices: Matrices) -> Any:
         def holding(old: Any, new: Any) -> Any:
             copy = old.copy(data=new.transpose(*old.dims).values)
             # How the readings were packed for a file may not suit what replaces them.
@@ -70,7 +76,7 @@ class Labelled(Container):
                 copy.encoding = {}
             return copy
 
-        given, fresh = self._readings, self._build(matrices, self._axes, None)
+        fresh = self._build(matrices, self._axes, None)
         if _is_array(given):
             return holding(given, fresh)
         return given.assign({name: holding(given[name], fresh[name]) for name in matrices})
@@ -93,6 +99,20 @@ class Labelled(Container):
         for name in () if _is_array(given) else matrices:
             answer[name].attrs = dict(given[name].attrs)
         return answer.assign_attrs(given.attrs)
+
+    def later(self, matrices: Matrices, times: Any) -> Any:
+        given = self._readings
+        rows = given.isel({self._time: np.zeros(len(times), int)})
+        # Flags and the like say nothing of later times.
+        names = given.coords if _is_array(given) else given.variables
+        stale = [n for n in names if self._time in given[n].dims and n not in matrices]
+        rows = rows.drop_vars(stale)
+        if self._time in given.coords:
+            index = given[self._time].to_index()
+            if _is_calendar(index):
+                times = index[0] + (times - self.times[0]).to_pytimedelta()
+            rows = rows.assign_coords({self._time: (self._time, times, given[self._time].attrs)})
+        return self._holding(rows, matrices)
 
     def by_station(self, vectors: Matrices) -> Any:
         answer = self._build(vectors, [self._station], None)
@@ -189,8 +209,11 @@ def _is_time(readings: Any, dim: Hashable) -> bool:
 
 def _times(coordinate: Any) -> Any:
     index = coordinate.to_index()
-    is_calendar = type(index).__name__ == "CFTimeIndex"  # such as one of 360 days
-    return np.asarray(index - index[0]) if is_calendar else index
+    return index.asi8.astype("m8[us]") if _is_calendar(index) else index
+
+
+def _is_calendar(index: Any) -> bool:
+    return type(index).__name__ == "CFTimeIndex"  # such as one of 360 days
 
 
 def _ids(value: Any, dim: Hashable) -> Any:
@@ -201,6 +224,8 @@ def _ids(value: Any, dim: Hashable) -> Any:
     along = [name for name in names if value[name].dims == (dim,)]
     marked = [name for name in along if value[name].attrs.get("cf_role") == "timeseries_id"]
     for name in [dim] * (dim in along) + marked + named(along, roles.STATIONS, roles.ANY_ID):
+        if getattr(value[name].dtype, "tz", None) is not None:
+            return value[name].to_index()
         labels = value[name].values
         labels = labels.astype(str) if labels.dtype.kind == "S" else labels
         return pd.Index(labels, name=name, tupleize_cols=False)

@@ -1,0 +1,220 @@
+"""The rows' times in usual steps: those of a record, of later rows, and of a forecast."""
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._base import checks
+from graphtv.sensors._inputs._times import Stamps, as_numbers, duration_of, read_times
+
+_SECOND, _HOUR, _DAY = (np.timedelta64(1, unit) for unit in ("s", "h", "D"))
+_DAYS_A_MONTH = 365.25 / 12
+_SAMPLE = 20  # of a record's labels, which show how to read later ones
+
+
+class Timeline(NamedTuple):
+    """When each row was read. All three are in usual steps."""
+
+    times: NDArray[np.float64]  # increasing
+    clock: NDArray[np.float64]  # local time since a midnight; `times`, if there are no dates
+    day: float | None  # None if the times are neither dates nor durations
+
+
+class TimeAxis:
+    """The unit and the origin of a record's times.
+
+    Attributes:
+        order: the user's rows, from the earliest to the latest.
+        timeline: of the rows in that order.
+    """
+
+    def __init__(self, times: Any, count: int) -> None:
+        self._given = times = None if count == 1 else times
+        stamps = read_times(times, count)
+        numbers = as_numbers(stamps.instants)
+        self.order = np.argsort(numbers, kind="stable")
+        self._stamps = stamps = stamps.at(self.order)
+        step = float(np.median(np.diff(numbers[self.order]))) if count > 1 else 1.0
+        steps = numbers[self.order] / step
+        self._is_undated = times is None or _only_counts(stamps)
+        self._seconds, self._months, day = None, 0, None
+        if stamps.local.dtype.kind in "mM":
+            spaced = stamps.instants if stamps.frequency is None else stamps.local
+            self._seconds = float(np.median(np.diff(spaced) / _SECOND))
+            self._months = _months_a_step(stamps.local)
+            day = 1 / (self._months * _DAYS_A_MONTH) if self._months else 86400 / self._seconds
+        # The usual step, in the type of the instants' differences.
+        self._step: Any = step
+        if stamps.instants.dtype.kind in "mM":
+            # In milliseconds or finer, so that a median is not rounded to whole days.
+            self._step = np.median(np.diff(stamps.instants) + np.timedelta64(0, "ms"))
+        self.timeline = Timeline(steps, self._clock(stamps, steps), day)
+
+    def steps_in(self, span: Any, name: str) -> float:
+        """A number counts steps already. A duration needs times that have units."""
+        if (duration := duration_of(span, name)) is None:
+            return checks.check_positive(span, name, allow_zero=True)
+        if len(self.order) == 1:
+            return math.inf
+        if self._seconds is None:
+            raise ValueError(
+                f"{name} is {span!r}, but the times are not dates; pass a number of steps"
+            )
+        return float(duration / _SECOND / self._seconds)
+
+    def cycle_of(self, span: Any) -> float:
+        """In the steps of the clock, on which 365 days are 12 months."""
+        steps = self.steps_in(span, "cycles")
+        if self._months and (duration := duration_of(span, "cycles")) is not None:
+            steps = round(duration / _DAY / _DAYS_A_MONTH) / self._months
+        if len(self.order) == 1:
+            raise ValueError("readings has one time, so it has no cycles; leave out cycles")
+        if steps < 2:
+            raise ValueError(
+                f"cycles has {span!r}, which is {steps:.3g} of the usual step; pass cycles of at "
+                "least 2 steps"
+            )
+        return float(steps)
+
+    def later(self, times: Any, count: int, *, are_labels: bool) -> tuple[NDArray, Timeline]:
+        """The order and the timeline of rows after the record.
+
+        `are_labels` says that the times are a table's own, which may only number its rows.
+        """
+        own, (steps, clock, day) = self._stamps, self.timeline
+        stamps = None if times is None else self._read_like_own(times, count)
+        if stamps is None or (are_labels and self._is_undated and _only_counts(stamps)):
+            ahead = np.arange(1.0, count + 1)
+            return np.arange(count), Timeline(steps[-1] + ahead, clock[-1] + ahead, day)
+        if stamps.kind != own.kind:
+            raise ValueError(
+                f"the times of the new rows are {stamps.kind}, but the fitted ones are {own.kind}; "
+                "give them alike, in the table or as times, or pass an array to follow on at even "
+                "steps"
+            )
+        if own.zone is None and own.frequency is None and own.local.dtype.kind == "M":
+            stamps = stamps._replace(instants=stamps.instants + self._shift)
+        order = np.argsort(stamps.instants, kind="stable")
+        stamps = stamps.at(order)
+        if own.zone is not None and own.zone.utcoffset(None) is None:  # it has clock changes
+            stamps = Stamps.in_zone(stamps.instants, own.zone)
+        if stamps.instants[0] <= own.instants[-1]:
+            first, last = stamps.at([0]).labels()[0], own.at([-1]).labels()[0]
+            raise ValueError(
+                f"the new rows begin at {first}, but the fitted record runs to {last}; pass only "
+                "later rows, or call fit again with all of them"
+            )
+        return order, self._timeline(stamps)
+
+    def can_read(self, label: Any) -> bool:
+        """Whether it is a time of the record's kind."""
+        with suppress(ValueError, TypeError):
+            return label is not None and self._read_like_own([label], 1).kind == self._stamps.kind
+        return False
+
+    def following(self, span: Any) -> tuple[Any, Timeline]:
+        """The labels and the timeline of the next rows: so many, or those within a duration."""
+        steps, is_count = self.steps_in(span, "steps"), duration_of(span, "steps") is None
+        slack = 0 if is_count else 0.1  # of a step, as days and months differ in length
+        if steps + slack < 1 or (is_count and steps % 1):
+            raise ValueError(
+                f"steps is {span!r}; pass a whole number of rows from 1 up, or a duration of at "
+                "least one step"
+            )
+        stamps = self._next(int(steps) if is_count else math.ceil(1.1 * steps))
+        if not is_count:
+            ahead = self._timeline(stamps).times - self.timeline.times[-1]
+            stamps = stamps.at(slice(max(np.count_nonzero(ahead <= steps + slack), 1)))
+        return stamps.labels(), self._timeline(stamps)
+
+    @property
+    def _shift(self) -> Any:
+        """From the local time to the instant, at the end of the record."""
+        return self._stamps.instants[-1] - self._stamps.local[-1]
+
+    def _timeline(self, stamps: Stamps) -> Timeline:
+        times = self.timeline.times[-1] + (stamps.instants - self._stamps.instants[-1]) / self._step
+        return Timeline(times, self._clock(stamps, times), self.timeline.day)
+
+    def _clock(self, stamps: Stamps, times: NDArray) -> NDArray[np.float64]:
+        if self._seconds is None:
+            return times
+        first = self._stamps.local[0]
+        if self._months:
+            return (stamps.local.astype("M8[M]") - first.astype("M8[Y]")).astype(int) / self._months
+        return (stamps.local - first.astype(f"{first.dtype.kind}8[D]")) / _SECOND / self._seconds
+
+    def _read_like_own(self, times: Any, count: int) -> Stamps:
+        """By itself, "01/02/2024" may have the day or the month first, and 202401 be a number."""
+        if not _is_plain(self._given) or not _is_plain(times) or np.shape(times) != (count,):
+            return read_times(times, count)
+        rows = self.order[np.linspace(0, len(self.order) - 1, _SAMPLE).astype(int)]
+        old, new = np.asarray(self._given)[rows].tolist(), np.asarray(times).tolist()
+        old = [one for one in dict.fromkeys(old) if type(one) is type(new[0]) and one not in new]
+        return read_times(old + new, len(old) + count).at(slice(len(old), None))
+
+    def _next(self, count: int) -> Stamps:
+        own, ahead = self._stamps, np.arange(1, count + 1)
+        is_dated = own.local.dtype.kind == "M" and own.frequency is None
+        # The spare time stands in for one that the clocks skip.
+        if is_dated and (local := self._next_by_calendar(count + 1)) is not None:
+            if own.zone is None:
+                return Stamps(local + self._shift, local).at(slice(count))
+            return Stamps.on_clock(local, own.zone).at(slice(count))
+        step = self._step
+        if own.instants.dtype.kind in "iu" and (step % 1 == 0 or own.frequency is not None):
+            step = int(step)
+        instants = own.instants[-1] + step * ahead
+        if own.frequency is not None:
+            return Stamps.of_periods(instants, own.frequency)
+        if own.zone is not None:
+            return Stamps.in_zone(instants, own.zone)
+        return Stamps(instants, instants - self._shift)
+
+    def _next_by_calendar(self, count: int) -> NDArray | None:
+        """The local times that continue the record. None if even steps do."""
+        local, ahead = self._stamps.local, np.arange(1, count + 1)
+        dates = local.astype("M8[D]")
+        if self._months:
+            months = local.astype("M8[M]")
+            later = months[-1] + self._months * ahead
+            ends = (later + 1).astype("M8[D]") - 1
+            if not ((dates + 1).astype("M8[M]") > months).all():
+                ends = np.minimum(ends, later + (dates[-1] - months[-1]))
+            return ends + (local[-1] - dates[-1])
+        days, hours = np.unique(dates), np.unique(local - dates)
+        if self._step > _DAY:
+            return local[-1] + self._step * ahead if len(hours) == 1 else None
+        # Three days show which hours a record skips, and two weeks show which days.
+        if len(days) < 3 or len(days) * len(hours) > 1.5 * len(local):
+            return None
+        weekdays = np.unique(days.astype(int) % 7) if np.ptp(days) >= 13 * _DAY else np.arange(7)
+        if len(weekdays) == 7 and self._step <= _HOUR and len(hours) * self._step >= _DAY:
+            return None
+        days = dates[-1] + np.arange(7 * (count // (len(hours) * len(weekdays)) + 2))
+        grid = (days[np.isin(days.astype(int) % 7, weekdays), None] + hours).ravel()
+        return grid[grid > local[-1]][:count]
+
+
+def _only_counts(stamps: Stamps) -> bool:
+    return stamps.kind == "numbers" and np.array_equal(stamps.local, np.arange(len(stamps.local)))
+
+
+def _is_plain(times: Any) -> bool:
+    """Whether they are text or whole numbers."""
+    if times is None or isinstance(times, Stamps) or not np.ndim(times):
+        return False
+    first = next(iter(times))
+    return isinstance(first, str | int | np.integer) and not isinstance(first, np.timedelta64)
+
+
+def _months_a_step(local: NDArray) -> int:
+    """0, unless the rows fall on about the same day of different months."""
+    if local.dtype.kind != "M":
+        return 0
+    months = local.astype("M8[M]")
+    steps = np.diff(months).astype(int)
+    return int(np.median(steps)) if steps.all() and np.ptp(local - months) < 4 * _DAY else 0
