@@ -1,27 +1,78 @@
 """What `graphtv sensors` does between reading its table and writing it."""
 
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._base import checks
 from graphtv.io.table import Columns, Dialect, Field, SensorTable, read_map_places, write_field
-from graphtv.sensors import Fit
+from graphtv.sensors import KINDS, Fit, check_steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _GRID = 50
+_SHARES_SHOWN = 3
 _MOST_MAPPED = 20_000_000  # values
 
 
-def parse_max_gap(text: str | None) -> float | str | None:
+def parse_span(text: str | None) -> float | str | None:
+    """A number of steps, or else what should be a duration."""
     try:
         return None if text is None else float(text)
     except ValueError:
         return text
+
+
+def parse_cycles(texts: list[str]) -> list[float | str | None] | str:
+    words = [word.strip() for text in texts for word in text.split(",")]
+    if [word.lower() for word in words] in ([], ["auto"]):
+        return "auto"
+    return [parse_span(word) for word in words if word.lower() != "none"]
+
+
+def parse_kinds(texts: list[str], variables: list[str]) -> dict[str, str]:
+    """A kind without a name is that of every variable that has none of its own."""
+    kinds = {name: kind for name, _, kind in (text.rpartition("=") for text in texts)}
+    for name, kind in kinds.items():
+        if name and name not in variables:
+            names = ", ".join(map(repr, variables))
+            raise ValueError(f"--kind names {name!r}; pass NAME={kind}, with one of {names}")
+        checks.check_choice(kind, "--kind", ["auto", *KINDS])
+    return {name: kinds.get(name, kinds.get("", "auto")) for name in variables}
+
+
+def parse_forecast(text: str, table: SensorTable) -> float | str | None:
+    """Refuse what would otherwise fail only after the fit."""
+    if len(table.values) == 1:
+        raise ValueError("--forecast needs a record over time; pass readings with several times")
+    check_steps(span := parse_span(text), table.times, len(table.values), "--forecast")
+    return span
+
+
+def choices_of(found: Fit) -> list[str]:
+    """For the last line: the kind, the cycles and the largest shares of the blend."""
+
+    def words(kind: str, cycles: tuple[float, ...], weights: dict[str, float]) -> list[str]:
+        largest = sorted(weights.items(), key=lambda pair: -pair[1])[:_SHARES_SHOWN]
+        blend = " + ".join(f"{share:.0%} {name}" for name, share in largest if share >= 0.05)
+        lengths = " and ".join(f"{cycle:.5g}" for cycle in cycles)
+        said = (
+            f"kind {kind}",
+            f"cycle{'s' * (len(cycles) > 1)} of {lengths} steps",
+            f"blend {blend}",
+        )
+        return list(compress(said, (kind != "level", cycles, blend)))
+
+    facts: Any = found.kind, found.cycles, found.weights
+    if not isinstance(found.kind, dict):
+        return words(*facts)
+    each = {name: words(*(fact[name] for fact in facts)) for name in facts[0]}
+    return [f"{name} ({'; '.join(said)})" for name, said in each.items() if said]
 
 
 def parse_periods(texts: list[str], variables: list[str]) -> dict[str, float]:
@@ -67,6 +118,8 @@ class MapPlan:
         columns: Columns,
         dialect: Dialect,
     ) -> "MapPlan":
+        if not table.points.size:
+            raise ValueError("--map needs the stations' coordinates; pass --stations FILE")
         if places is not None:
             plan = cls(*read_map_places(places, columns, dialect, table.on_globe))
         elif columns.covariates:

@@ -26,7 +26,8 @@ def sensors_before_after(
 ) -> "Figure":
     """Show a moment, and the stations around it, where there was something to do.
 
-    `band` has the lower and upper bounds of `after`, and their level.
+    `band` has the lower and upper bounds of `after`, and their level. If `points` has no columns,
+    the whole record is drawn in place of the maps.
     """
     from matplotlib.dates import ConciseDateFormatter
 
@@ -39,16 +40,24 @@ def sensors_before_after(
     times = np.arange(len(before)) if times is None else times
     when = times[moment].astype("datetime64[m]") if times.dtype.kind == "M" else times[moment]
 
-    points, aspect = _flatten(points) if on_globe else (points, 1.0)
-    pair = np.array([before[moment], after[moment]])
-    style = {"vmin": np.nanmin(pair), "vmax": np.nanmax(pair)}
+    drawn: Any
+    style = {"vmin": np.nanmin([before, after]), "vmax": np.nanmax([before, after])}
+    if points.size:
+        points, aspect = _flatten(points) if on_globe else (points, 1.0)
+        pair = np.array([before[moment], after[moment]])
+        style = {"vmin": np.nanmin(pair), "vmax": np.nanmax(pair)}
     labels: Any = ("Longitude", "Latitude") if on_globe else ("x", "y")
-    for side, title in enumerate(("Before", "After")):
+    for side, (title, values) in enumerate((("Before", before), ("After", after))):
         ax = figure.add_subplot(grid[0, side])
-        dots = draw_nodes(ax, points, pair[side], style)
-        ax.set(title=title + f", at {when}" * bool(n_series), xlabel=labels[0], ylabel=labels[1])
-        ax.set_aspect(aspect, "datalim")
-    figure.colorbar(dots, ax=figure.axes, shrink=0.8).set_label(name, parse_math=False)
+        if points.size:
+            drawn = draw_nodes(ax, points, values[moment], style)
+            title += f", at {when}" * bool(n_series)
+            ax.set(title=title, xlabel=labels[0], ylabel=labels[1])
+            ax.set_aspect(aspect, "datalim")
+        else:
+            drawn = ax.imshow(values.T, aspect="auto", interpolation="nearest", **style)
+            ax.set(title=title, xlabel="Step", ylabel="Station")
+    figure.colorbar(drawn, ax=figure.axes, shrink=0.8).set_label(name, parse_math=False)
 
     start = max(min(moment - _STEPS // 2, len(before) - _STEPS), 0)
     shown = slice(start, start + _STEPS)

@@ -171,7 +171,7 @@ def test_a_forecast_is_of_the_kind_of_the_readings(fit, kind):
     assert type(answer) is type(given)
     assert as_wide(answer).index.tolist() == NEW.index.tolist()
     assert_allclose(as_wide(answer), fit.forecast(12))
-    assert getattr(answer, "dims", None) is None or list(answer.dims) == list(given.dims)
+    assert kind != "array" or answer.dims == given.dims
     assert getattr(answer, "schema", None) == getattr(given, "schema", None)
 
 

@@ -29,7 +29,10 @@ def sensors(
     output: Output,
     stations: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Ids and coordinates, unless READINGS has its own."),
+        typer.Option(
+            metavar="FILE",
+            help="Ids and coordinates, unless READINGS has its own. With none, a graph is learnt.",
+        ),
     ] = None,
     fill_only: Annotated[
         bool, typer.Option("--fill-only", help="Fill the gaps, and keep every reading.")
@@ -95,11 +98,36 @@ def sensors(
     grid: Annotated[
         int | None, _further("COUNT", "Points along the longer side of --map; else 50.")
     ] = None,
+    cycles: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="STEPS|DURATION",
+            help="Readings repeat after this: 24, 7D, or none. Repeatable; else they are found.",
+        ),
+    ] = None,
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]KIND", help="level, amount (as rain) or category; else it is found."
+        ),
+    ] = None,
+    forecast: Annotated[
+        str | None, _further("STEPS|DURATION", "Add this many later rows: 24, or 1D.")
+    ] = None,
 ) -> None:
     """Denoise the readings of a sensor network, and fill their gaps."""
     import numpy as np
 
-    from graphtv.cli._network import MapPlan, figure_of, parse_max_gap, parse_periods
+    from graphtv.cli._network import (
+        MapPlan,
+        choices_of,
+        figure_of,
+        parse_cycles,
+        parse_forecast,
+        parse_kinds,
+        parse_periods,
+        parse_span,
+    )
     from graphtv.io.table import Columns, Dialect, SensorTable, check_table_suffix, write_spikes
     from graphtv.sensors import SideBySide, fit
 
@@ -125,18 +153,22 @@ def sensors(
         )
         plan = map_file and MapPlan.of(table, places, grid, columns, dialect)
         periods = parse_periods(period or [], table.variables)
+        steps = None if forecast is None else parse_forecast(forecast, table)
+        metric: Any = "haversine" if table.on_globe else "euclidean"
+        is_placed = bool(table.points.size)
         found = fit(
-            SideBySide(table.values, table.variables),
-            table.points,
+            SideBySide(table.values, table.variables, table.times, table.clock),
+            table.points if is_placed else None,
             fill_only=fill_only,
             robust=robust,
-            times=table.times,
-            metric="haversine" if table.on_globe else "euclidean",
+            metric=metric if is_placed else None,
             strength=chosen,
             covariates=table.covariates if table.covariates.size else None,
             period=periods,
-            max_gap=parse_max_gap(max_gap),
+            max_gap=parse_span(max_gap),
             missing=[],  # the table has seen to that
+            cycles=parse_cycles(cycles or []),
+            kind=parse_kinds(kind or [], table.variables),
         )
         gaps, is_empty = np.isnan(table.values), np.isnan(found.values)
         extras = {}
@@ -144,7 +176,15 @@ def sensors(
             extras["lower"], extras["upper"] = found.interval(interval)
         if mark_filled:
             extras["filled"] = (gaps | found.distrusted & (not fill_only)) & ~is_empty
-        notes = table.write(output, found.values, extras)
+        values, later = found.values, None
+        if steps is not None:
+            parts = found.forecast(steps, interval) if interval else [found.forecast(steps)]
+            rows, later = parts[0]
+            added = {"filled": ~np.isnan(rows)}
+            added |= zip(("lower", "upper"), (bound for bound, _ in parts[1:]), strict=False)
+            values = np.vstack([values, rows])
+            extras = {name: np.vstack([matrix, added[name]]) for name, matrix in extras.items()}
+        notes = table.write(output, values, extras, later)
         spikes = table.where(found.distrusted)
         if distrusted:
             write_spikes(distrusted, spikes)
@@ -160,7 +200,11 @@ def sensors(
     facts = [f"{filled:,} gap{'s' * (filled != 1)} filled"] + [f"{left:,} left empty"] * (left > 0)
     if robust:
         facts.append(f"{len(spikes):,} distrusted")
-    run.finish([*facts, *_facts(found)], notes)
+    if later is not None:
+        facts.append(f"{len(later):,} step{'s' * (len(later) != 1)} forecast")
+    if not is_placed:
+        facts.append("graph learnt from the readings")
+    run.finish([*facts, *choices_of(found), *_facts(found)], notes)
 
 
 def _check_outputs(

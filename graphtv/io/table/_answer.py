@@ -31,17 +31,16 @@ class Cells(NamedTuple):
 
 
 def write_answer(
-    path: Path, cells: Cells, values: NDArray, extras: Mapping[str, NDArray], add_missing: bool
+    path: Path, cells: Cells, values: NDArray, extras: Mapping[str, NDArray], first_added: int
 ) -> list[str]:
+    """What the table has no cell for is added, from the step `first_added` on."""
     answer, notes = _Answer(cells, values, extras), []
     absent = np.ones(values.shape, bool)
     absent[cells.places] = False
-    order = None
-    if add_missing:
-        order = answer.add_rows(absent)
-    elif absent.any():
-        count = absent.sum() // len(cells.layout.columns)
+    if count := absent[:first_added].sum() // len(cells.layout.columns):
         notes.append(f"{count:,} pairs of time and station have no row; --add-missing adds them")
+    absent[:first_added] = False
+    order = answer.add_rows(absent)
     return notes + cells.layout.table.write(path, answer.edits, order)
 
 
@@ -92,7 +91,7 @@ class _Answer:
         latest = at_step[np.searchsorted(known, steps, "right") - 1]
         at_slot = dict(zip((cells.slots[:, 0] % self._count).tolist(), table.body, strict=True))
         at_kind = dict(zip(cells.kinds.tolist(), table.body, strict=True))
-        has_new_times = len(known) < len(cells.times)
+        has_new_times = layout.time_columns and not np.isin(steps, known).all()
         speller = time_speller(table, layout.time_columns, cells.local) if has_new_times else None
         for line, step, slot, row in zip(
             lines, *map(np.ndarray.tolist, (steps, slots, latest)), strict=True

@@ -91,8 +91,8 @@ def time_speller(
             if not fitting:
                 raise table.error(
                     row,
-                    f"--add-missing cannot write more times like {text!r}; write them like "
-                    "2024-01-31 13:00",
+                    f"--add-missing and --forecast cannot write more times like {text!r}; write "
+                    "them like 2024-01-31 13:00",
                 )
         # Of fields that happen to agree so far, the one that the column is named after.
         initial = {"y": "Yy", "m": "mM", "d": "d", "h": "H"}.get(

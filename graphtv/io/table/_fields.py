@@ -42,7 +42,7 @@ def read_map_places(
 
 def write_field(path: Path, field: Field) -> list[str]:
     """As a long table; or as NetCDF, in which places that make a whole grid are its two axes."""
-    axes = ["latitude", "longitude"] if field.on_globe else ["x", "y"]
+    axes = ["latitude", "longitude"] if field.on_globe else ["x", "y"][: field.points.shape[1]]
     n_times, times = len(next(iter(field.variables.values()))), field.times
     if times is None and n_times > 1:
         times = np.arange(n_times)

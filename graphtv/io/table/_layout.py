@@ -1,6 +1,7 @@
 """Which columns of a table of readings hold what, and which station each cell belongs to."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -29,7 +30,8 @@ class Layout:
     Attributes:
         columns: those of readings.
         slots: the station of each of their cells, as a row or a column that broadcasts.
-        ids, points, on_globe, covariates: of the stations.
+        ids, points, on_globe, covariates: of the stations. `points` has no columns if they have no
+            coordinates.
         own_columns: those of a long table that say which station a row is of, and where it is.
         kind_column: the one that says what a row measures, if any.
     """
@@ -46,10 +48,13 @@ class Layout:
         self._taken = {*self.time_columns, self.id_column, *table.find_all(chosen.keep)}
         self._stations: Stations | None = None
         self.is_wide, self.own_columns = False, list[int]()
-        if listing is None:
+        named = chosen.latitude, chosen.longitude, chosen.x, chosen.y
+        if listing is not None:
+            self.columns, self.slots = self._place_by(listing, chosen)
+        elif has_coordinates(table.names) or any(named):
             self.columns, self.slots = self._place_by_own_columns(chosen)
         else:
-            self.columns, self.slots = self._place_by(listing, chosen)
+            self.columns, self.slots = self._place_nowhere(chosen)
         if self.is_wide:
             self.kind_column = None
         elif self.id_column is not None:
@@ -142,11 +147,6 @@ class Layout:
 
     def _place_by_own_columns(self, chosen: Columns) -> tuple[list[int], NDArray]:
         table = self.table
-        if not (has_coordinates(table.names) or chosen.latitude or chosen.longitude or chosen.x):
-            raise FileFormatError(
-                f"{table.path} has no coordinates among {table.listed()}; pass --stations FILE, or "
-                "name the columns with --latitude and --longitude"
-            )
         points, self.on_globe, columns = read_places(table, chosen)
         if self.id_column is not None and self._holds_stations(self.id_column, chosen):
             names = table.ids(self.id_column)
@@ -169,6 +169,104 @@ class Layout:
         self.own_columns += [*columns, *table.find_all(chosen.covariates)]
         self._taken |= {*self.own_columns, *find_named(table.names, USUAL)}
         return self._value_columns(chosen), slots[:, None]
+
+    def _place_nowhere(self, chosen: Columns) -> tuple[list[int], NDArray]:
+        """With no stations to match, the table alone must show whether it is wide or long."""
+        table, self.on_globe = self.table, False
+        if self._count_times() == 1:
+            raise self._lacks_coordinates()
+        self.id_column = self._unlisted_id_column(chosen)
+        if self.id_column is None:
+            columns = self._unlisted_stations(chosen)
+            self.is_wide, self.ids = True, [table.names[column] for column in columns]
+            slots, self.covariates = np.arange(len(columns))[None], np.empty((len(columns), 0))
+            is_series = len(table.body) > 1
+        else:
+            names = table.ids(self.id_column)
+            self.ids = in_sorted_order(names)
+            slots = _positions(names, self.ids)[:, None]
+            first = np.unique(slots, return_index=True)[1]
+            self.covariates = read_covariates(table, chosen, first.tolist())
+            self.own_columns += table.find_all(chosen.covariates)
+            self._taken |= {self.id_column, *self.own_columns, *find_named(table.names, USUAL)}
+            is_series = bool(self.time_columns)
+        if not is_series:
+            raise self._lacks_coordinates()
+        self.points = np.empty((len(self.ids), 0))
+        return columns if self.is_wide else self._value_columns(chosen), slots
+
+    def _unlisted_id_column(self, chosen: Columns) -> int | None:
+        """None if the table is wide. A long table repeats its times, and a wide one does not."""
+        table, kept = self.table, self.table.find_all(chosen.keep)
+        if chosen.station is not None:
+            return self.id_column
+        others = [c for c in range(len(table.names)) if c not in (*self.time_columns, *kept)]
+        has_values = chosen.value or set(find_named(table.names, roles.VALUES)) & set(others)
+        has_repeats = 0 < self._count_times() < 0.75 * len(table.body)
+        is_long = has_repeats or (has_values and len(others) > 1)
+        for column in find_named(table.names, STATIONS) + find_named(table.names, ANY_ID):
+            name, ids = table.names[column], set(table.texts(column))
+            is_text = not table.is_numeric(column)
+            if not is_text and any(re.search(r"[.,]\d*[1-9]", id) for id in ids):
+                continue  # the readings of a station that has such a name
+            if column in kept or (has_repeats and len(ids) == len(table.body)):
+                continue
+            if is_long or (is_text and len(ids) > 1):
+                return column
+            raise FileFormatError(
+                f"{table.path} could be long or wide, as no times repeat; pass --station {name!r} "
+                f"if that column holds the stations' ids, or --keep {name!r} if the other columns "
+                "are the stations"
+            )
+        if is_long:
+            raise FileFormatError(
+                f"{table.path} looks like a long table, but none of {table.listed(others)} has a "
+                "usual name for the stations' ids; pass that column to --station"
+            )
+        return None
+
+    def _unlisted_stations(self, chosen: Columns) -> list[int]:
+        """The columns of a wide table that hold readings."""
+        table = self.table
+        if chosen.covariates:
+            raise FileFormatError(
+                f"{table.path} has one column a station, and so no covariates; pass --stations FILE"
+            )
+        for step in () if chosen.time else find_named(table.names, {"t", "ts"}):
+            is_number = self.time_columns == [step] and table.is_numeric(step)
+            if is_number and not (np.diff(table.numbers([step])[:, 0]) > 0).all():
+                self.time_columns = []  # it does not rise, so it is a station
+        taken = {*self.time_columns, *table.find_all(chosen.keep)}
+        taken |= set(find_named(table.names, roles.ROW_NUMBERS))
+        free = [column for column in range(len(table.names)) if column not in taken]
+        columns = list(filter(table.is_numeric, free))
+        others = [column for column in free if column not in columns]
+        # Without times, a column of names or half a pair of coordinates marks a snapshot.
+        has_names = any(not all(map(table.is_missing, table.texts(column))) for column in others)
+        is_placed = find_named(table.names, roles.COORDINATES)
+        if not columns or (not self.time_columns and (has_names or is_placed)):
+            raise self._lacks_coordinates()
+        names = [table.names[column] for column in columns]
+        for name in (name for name, count in Counter(names).items() if count > 1):
+            raise FileFormatError(f"{table.path}: station {name!r} repeats; keep one")
+        if others:
+            table.notes.append(f"columns without numbers were kept: {table.listed(others)}")
+        if not self.time_columns:
+            table.notes.append(
+                "no column of times was found, so the rows count as even steps, and the stations "
+                f"are {table.listed(columns)}"
+            )
+        return columns
+
+    def _count_times(self) -> int:
+        return len(set(zip(*map(self.table.texts, self.time_columns), strict=True)))
+
+    def _lacks_coordinates(self) -> FileFormatError:
+        return FileFormatError(
+            f"{self.table.path} has no coordinates among {self.table.listed()}, and no readings "
+            "over time to learn a graph from; pass --stations FILE, or name the columns with "
+            "--latitude and --longitude, or with --time"
+        )
 
     def _holds_stations(self, column: int, chosen: Columns) -> bool:
         """Over several times, an "id" that never repeats numbers the rows."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import FileFormatError, atomic_write
-from graphtv._data import find_codes, summer_time
+from graphtv._data import find_codes, summer_time, utc_offsets
 from graphtv._data.roles import TIMES, VALUES
 from graphtv.io.table._answer import Cells, write_answer
 from graphtv.io.table._clock import absent_times
@@ -29,6 +29,7 @@ class SensorTable:
         values: one row for each distinct time, in order, and one column a station. Several
             `variables` lie side by side.
         times: None for a snapshot, or for even steps.
+        clock: the same times as the local clock showed them.
         ids, points, on_globe, covariates: of the stations.
     """
 
@@ -50,6 +51,8 @@ class SensorTable:
             layout.add_silent_stations()
             times = self._with_absent(times) if layout.time_columns else times
         self.times = times if layout.time_columns else None
+        self._clock = self._on_clock(times, instants, local)
+        self.clock = self._clock if layout.time_columns else None
         self.ids, self.points, self.on_globe = layout.ids, layout.points, layout.on_globe
         self.covariates = layout.covariates
 
@@ -115,20 +118,40 @@ class SensorTable:
         ]
 
     def write(
-        self, path: Path, values: NDArray, extras: Mapping[str, NDArray] | None = None
+        self,
+        path: Path,
+        values: NDArray,
+        extras: Mapping[str, NDArray] | None = None,
+        later: NDArray | None = None,
     ) -> list[str]:
         """Write the table with these values in place of its own, and return notes.
 
-        Each of `extras` is like `values`, and adds columns whose names end in its own.
+        Each of `extras` is like `values`, and adds columns whose names end in its own. Rows beyond
+        the table's own are added at the `later` times, which continue `clock`.
         """
-        extras = extras or {}
+        extras, cells = extras or {}, self._cells
+        if later is not None:
+            times = np.concatenate([cells.times, cells.times[-1] + (later - self._clock[-1])])
+            cells = cells._replace(times=times)
         if path.suffix.lower() == ".nc" and not isinstance(self.table.sheet, NetCDF):
             variables = self.split(values)
             for ending, matrix in extras.items():
                 variables |= {f"{name}_{ending}": m for name, m in self.split(matrix).items()}
-            write_field(path, Field(variables, self.times, self.points, self.on_globe, self.ids))
+            stamps = None if self.times is None else cells.times
+            write_field(path, Field(variables, stamps, self.points, self.on_globe, self.ids))
             return [*self.table.notes, f"{path} holds the times, places and readings alone"]
-        return self.table.notes + write_answer(path, self._cells, values, extras, self._add_missing)
+        first_added = 0 if self._add_missing else len(self.values)
+        return self.table.notes + write_answer(path, cells, values, extras, first_added)
+
+    def _on_clock(self, times: NDArray, instants: NDArray, written: NDArray) -> NDArray:
+        """`instants` and `written` are of the rows. An added time keeps the offset before it."""
+        if times.dtype.kind != "M":
+            return times
+        known, rows = np.unique(instants, return_index=True)
+        shifts = written[rows] - known
+        for column in self._layout.time_columns:
+            shifts += utc_offsets(self.table.body[row][column] for row in rows.tolist())
+        return times + shifts[np.searchsorted(known, times, "right") - 1]
 
     def _distinct(self, local: NDArray, by_monitor: bool) -> NDArray:
         """The time of each row, once no two rows claim the same cell."""

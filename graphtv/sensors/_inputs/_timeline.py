@@ -115,13 +115,13 @@ class TimeAxis:
             return label is not None and self._read_like_own([label], 1).kind == self._stamps.kind
         return False
 
-    def following(self, span: Any) -> tuple[Any, Timeline]:
+    def following(self, span: Any, name: str = "steps") -> tuple[Any, Timeline]:
         """The labels and the timeline of the next rows: so many, or those within a duration."""
-        steps, is_count = self.steps_in(span, "steps"), duration_of(span, "steps") is None
+        steps, is_count = self.steps_in(span, name), duration_of(span, name) is None
         slack = 0 if is_count else 0.1  # of a step, as days and months differ in length
         if steps + slack < 1 or (is_count and steps % 1):
             raise ValueError(
-                f"steps is {span!r}; pass a whole number of rows from 1 up, or a duration of at "
+                f"{name} is {span!r}; pass a whole number of rows from 1 up, or a duration of at "
                 "least one step"
             )
         stamps = self._next(int(steps) if is_count else math.ceil(1.1 * steps))
@@ -197,6 +197,11 @@ class TimeAxis:
         days = dates[-1] + np.arange(7 * (count // (len(hours) * len(weekdays)) + 2))
         grid = (days[np.isin(days.astype(int) % 7, weekdays), None] + hours).ravel()
         return grid[grid > local[-1]][:count]
+
+
+def check_steps(span: Any, times: Any, count: int, name: str) -> None:
+    """Refuse the length of a forecast as `Fit.forecast` would, with no need of a fit."""
+    TimeAxis(times, count).following(span, name)
 
 
 def _only_counts(stamps: Stamps) -> bool:

@@ -264,7 +264,7 @@ def test_text_never_becomes_a_formula(tmp_path):
         ("name,x,y,value\na,0,1,5\nb,1,2,6\nTotal,1,3,11\n", None, "row 4: .* row of totals"),
         ("month,day,001\n1,31,1\n2,1,2\n", STATIONS, "splits its times over 'month', 'day'"),
         ("time,station\n1,001\n", STATIONS, "no column of readings"),
-        (WIDE, None, "--stations"),
+        ("station,value\na,1\nb,2\n", None, "--stations"),
         ("", STATIONS, "no rows"),
         (b"PK\3\4 cut short", STATIONS, "not a readable .xlsx"),
     ],

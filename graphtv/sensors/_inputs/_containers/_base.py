@@ -100,7 +100,7 @@ class SideBySide(Container):
         return matrices
 
     def later(self, matrices: Matrices, times: Any) -> tuple[NDArray, NDArray]:
-        return self.like(matrices), np.asarray(times)
+        return self.like(matrices), np.asarray(times)  # the command writes the times itself
 
     def by_station(self, vectors: Matrices) -> Matrices:
         return vectors
