@@ -44,4 +44,6 @@ def _as_keyword(name: str, value: Any) -> str:
 
 def _as_flag(name: str, value: Any) -> str:
     flag = f"--{name.replace('_', '-')}"
+    if isinstance(value, dict):  # by variable
+        return " ".join(f"{flag} {key}={entry}" for key, entry in value.items())
     return flag if value is None or value is True else f"{flag} {value}"

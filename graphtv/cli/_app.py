@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from graphtv import __version__
-from graphtv._base import SetupError
+from graphtv._base import Advice, SetupError
 from graphtv.cli import _commands
 from graphtv.cli._common import complain, concerns_user, describe
 from graphtv.cli._process import collect_rarely, guard_against_slow_exit, head_start
@@ -55,7 +55,8 @@ def _show_warning(
     message: Warning | str, category: type[Warning], *_: object, **__: object
 ) -> None:
     if concerns_user(category):
-        complain("warning", message)
+        said = message.args[0] if isinstance(message, Warning) and message.args else None
+        complain("warning", said.with_flags() if isinstance(said, Advice) else message)
 
 
 @app.callback()

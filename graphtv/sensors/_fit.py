@@ -106,6 +106,12 @@ def fit(
         The answer is its `values`. It also gives intervals, maps and forecasts, and cleans
         later rows.
 
+    Warns
+    -----
+    UserWarning
+        If the readings look like directions and `period` is not given, or if a column of
+        `stations` plainly explains their levels and is not among the `covariates`.
+
     See Also
     --------
     denoise : The readings alone, cleaned and filled.

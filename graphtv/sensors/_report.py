@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._base import checks, reporting
+from graphtv._base import checks, reporting, warn
 from graphtv.graph import Graph
 from graphtv.sensors._cleaning import Task
+from graphtv.sensors._inputs._advice import advise
 from graphtv.sensors._inputs._later import clean_later
 from graphtv.sensors._inputs._record import NO_NUMBERS, Inputs
 from graphtv.sensors._inputs._timeline import Timeline
@@ -271,7 +272,7 @@ class Fit:
 def report(call: dict[str, Any], callback: Callable | None) -> Fit:
     """`call` has the arguments of `fit` that decide the answer, and a seed."""
     call = {name: _own(value) for name, value in call.items()}
-    inputs, variables = done = _run(call, callback)
+    inputs, variables = done = _run(call, callback, advises=True)
     facts = {name: _facts(variable) for name, variable in variables.items()}
     first, is_several = next(iter(facts.values())), len(inputs.matrices) > 1
     results = [c.result for v in variables.values() for c in v.cleaning.channels if c.result]
@@ -293,7 +294,9 @@ def report(call: dict[str, Any], callback: Callable | None) -> Fit:
     return found
 
 
-def _run(call: dict[str, Any], callback: Callable | None = None) -> tuple[Inputs, dict]:
+def _run(
+    call: dict[str, Any], callback: Callable | None = None, *, advises: bool = False
+) -> tuple[Inputs, dict]:
     inputs = Inputs(
         *(call[name] for name in ("readings", "stations", "times", "metric", "covariates"))
     )
@@ -302,6 +305,10 @@ def _run(call: dict[str, Any], callback: Callable | None = None) -> tuple[Inputs
     is_free = (options.strength, options.huber, options.balance) == (None, None, None)
     variables = {}
     for name, values, own in list(inputs.each_variable(options)):  # which checks them all first
+        if advises and own.period is None and own.kind != "category":
+            label = name if len(inputs.matrices) > 1 else None
+            for advice in advise(values, label, inputs.stations.sites, inputs.spare):
+                warn(advice)
         task = Task(own, Solving(values.dtype, options.tol, callback), is_free)
         with reporting.part(str(name)) if len(inputs.matrices) > 1 else nullcontext():
             variables[name] = Variable(values, inputs.timeline, inputs.stations, task)

@@ -157,7 +157,7 @@ def sensors(
         metric: Any = "haversine" if table.on_globe else "euclidean"
         is_placed = bool(table.points.size)
         found = fit(
-            SideBySide(table.values, table.variables, table.times, table.clock),
+            SideBySide(table.values, table.variables, table.times, table.clock, table.spare),
             table.points if is_placed else None,
             fill_only=fill_only,
             robust=robust,
@@ -204,7 +204,7 @@ def sensors(
         facts.append(f"{len(later):,} step{'s' * (len(later) != 1)} forecast")
     if not is_placed:
         facts.append("graph learnt from the readings")
-    run.finish([*facts, *choices_of(found), *_facts(found)], notes)
+    run.finish([*facts, *_facts(found, choices_of(found))], notes)
 
 
 def _check_outputs(
@@ -219,11 +219,11 @@ def _check_outputs(
             taken.append(path.resolve())
 
 
-def _facts(found: "Fit") -> list[str]:
+def _facts(found: "Fit", choices: list[str]) -> list[str]:
     gap = f"gap {found.gap:.1e}"
     if isinstance(found.held_out_error, dict):
         errors = [f"{name} {error:.3g}" for name, error in found.held_out_error.items()]
-        return [f"held-out error {' and '.join(errors)}", gap]
+        return [*choices, f"held-out error {' and '.join(errors)}", gap]
     facts = [found.model]
     if found.model == "tv":
         facts = [f"strength {found.strength:.3g}", f"Huber width {found.huber:.3g}"]
@@ -231,6 +231,7 @@ def _facts(found: "Fit") -> list[str]:
         facts.append(f"balance {found.balance:.2g}")
     if found.scale != "linear":
         facts.append(f"scale {found.scale.replace(',', '')}")
+    facts += choices
     if math.isfinite(found.held_out_error):
         facts.append(f"held-out error {found.held_out_error:.3g}")
     return facts + [gap] * (found.model != "kriging")

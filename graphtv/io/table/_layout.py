@@ -47,6 +47,7 @@ class Layout:
         self.kind_column = table.find(chosen.variable, VARIABLES)
         self._taken = {*self.time_columns, self.id_column, *table.find_all(chosen.keep)}
         self._stations: Stations | None = None
+        self._rows: list[int] = []  # of the stations, in their own table
         self.is_wide, self.own_columns = False, list[int]()
         named = chosen.latitude, chosen.longitude, chosen.x, chosen.y
         if listing is not None:
@@ -67,6 +68,21 @@ class Layout:
         usual = find_named(self.table.names, INSTRUMENTS) if chosen is None else [chosen]
         return [] if self.is_wide else [column for column in usual if column != self.id_column]
 
+    def spare(self) -> dict[str, NDArray]:
+        """The columns of numbers that describe the stations and are not in use."""
+        if (stations := self._stations) is not None:
+            table, rows = stations.table, self._rows
+            used = {stations.id_column, *stations.places.columns}
+            used |= set(table.find_all(self._chosen.covariates))
+            return table.any_numbers(sorted(set(range(len(table.names))) - used), rows)
+        if not self.points.size:
+            return {}
+        table, slots = self.table, self.slots[:, 0].tolist()
+        free = sorted(set(range(len(table.names))) - self._taken - set(self.columns))
+        pairs = {column: set(zip(slots, table.texts(column), strict=True)) for column in free}
+        steady = [column for column in free if len(pairs[column]) == len(self.ids)]
+        return table.any_numbers(steady, np.unique(slots, return_index=True)[1].tolist())
+
     def split_by(self, column: int) -> None:
         """Make each instrument a station of its own, in the same place."""
         pairs = list(zip(self.slots[:, 0].tolist(), self.table.texts(column), strict=True))
@@ -75,11 +91,13 @@ class Layout:
         self.slots = np.array([numbers[pair] for pair in pairs])[:, None]
         self.ids = [f"{self.ids[site]}/{monitor}" for site, monitor in numbers]
         self.points, self.covariates = self.points[sites], self.covariates[sites]
+        self._rows = [self._rows[site] for site in sites] if self._stations else []
         self.own_columns.append(column)
 
     def add_silent_stations(self) -> None:
         if (stations := self._stations) is not None:
             rows = stations.unused(self._rows)
+            self._rows = self._rows + rows
             self.ids = self.ids + [stations.ids[row] for row in rows]
             self.points = np.vstack([self.points, stations.places.points[rows]])
             more = read_covariates(stations.table, self._chosen, rows)
@@ -173,6 +191,7 @@ class Layout:
     def _place_nowhere(self, chosen: Columns) -> tuple[list[int], NDArray]:
         """With no stations to match, the table alone must show whether it is wide or long."""
         table, self.on_globe = self.table, False
+        slots: NDArray[np.integer]
         if self._count_times() == 1:
             raise self._lacks_coordinates()
         self.id_column = self._unlisted_id_column(chosen)

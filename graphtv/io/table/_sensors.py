@@ -31,6 +31,7 @@ class SensorTable:
         times: None for a snapshot, or for even steps.
         clock: the same times as the local clock showed them.
         ids, points, on_globe, covariates: of the stations.
+        spare: the stations' other columns of numbers, by name.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class SensorTable:
         self._clock = self._on_clock(times, instants, local)
         self.clock = self._clock if layout.time_columns else None
         self.ids, self.points, self.on_globe = layout.ids, layout.points, layout.on_globe
-        self.covariates = layout.covariates
+        self.covariates, self.spare = layout.covariates, layout.spare()
 
         heads = ["value"] if layout.is_wide else [table.names[c] for c in layout.columns]
         self.variables = [

@@ -86,6 +86,7 @@ class Stations:
         directories = {column: Directory(table.texts(column)) for column in candidates}
         wanted = list(filter(None, wanted))
         column = max(candidates, key=lambda c: sum(bool(directories[c].rows(id)) for id in wanted))
+        self.id_column = column
         self.ids, self._directory = table.texts(column), directories[column]
 
     def find(self, name: str) -> int | None:

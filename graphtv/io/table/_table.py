@@ -1,7 +1,9 @@
 """A sheet's header and body, read as columns of numbers, angles, times or names."""
 
+import copy
 import math
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -128,6 +130,15 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """Shape (rows, columns), with NaN where a value is missing."""
         return self._parse([row[column] for row in self.body for column in columns], columns)
+
+    def any_numbers(self, columns: Iterable[int], rows: Sequence[int]) -> dict[str, NDArray]:
+        """Of these rows, by name: the columns that can be read as numbers."""
+        part, found = copy.copy(self), {}  # so that they do not settle the decimal mark
+        part.body = [self.body[row] for row in rows]
+        for column in filter(part.is_numeric, columns):
+            with suppress(FileFormatError):
+                found[self.names[column]] = part.numbers([column])[:, 0]
+        return found
 
     def _parse(self, cells: list[str], columns: Sequence[int]) -> NDArray[np.float64]:
         typed = dict.fromkeys(text for text in cells if not isinstance(text, Number))

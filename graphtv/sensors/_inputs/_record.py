@@ -1,6 +1,7 @@
 """The user's readings, checked, as one matrix for each thing measured."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,7 @@ class Inputs:
             ids = listing.names if ids is None and listing.labels is not None else ids
         self.ids = None if ids is None else list(ids)
         self.covariate_names = tuple(covariate_names(covariates))
+        self._listing = listing
         self._codes: dict[Hashable, Any] = {}
         self._ranges: dict[Hashable, NDArray] = {}
 
@@ -89,6 +91,12 @@ class Inputs:
                 yield name, values, own
             elif len(self.matrices) > 1:
                 warn(f"{name!r} has no readings, and stays empty")
+
+    @cached_property
+    def spare(self) -> Mapping[str, NDArray]:
+        """The columns of numbers that the table of stations has, and the fit does not use."""
+        listed = {} if self._listing is None else self._listing.spare(self.container.ids)
+        return {n: c for n, c in listed.items() if n not in self.matrices} or self.container.spare
 
     def without_codes(self, values: NDArray, name: Hashable) -> NDArray:
         """In later rows, a code must be far from the fitted readings too."""

@@ -79,6 +79,25 @@ class Listing:
             )
         return Stations(self.sites(metric, rows))
 
+    def spare(self, ids: Any) -> dict[str, NDArray]:
+        """The columns of numbers that describe the stations and are not in use."""
+        if not self._is_table or self._places.columns.has_duplicates:
+            return {}
+        table = self._places
+        used = list(table.columns[find_coordinates(list(map(str, table)), self._name)[0]])
+        used += covariate_names(self._covariates)
+        names = [n for n in table if isinstance(n, str) and n not in used]
+        names = [name for name in names if table[name].dtype.kind in "iuf"]
+        if not names:
+            return {}
+        rows = self._rows(ids)
+        if self.labels is not None:  # in a long table, other readings vary within a station
+            counts = (
+                table[names].groupby(np.fromiter(map(str, self.labels), object)).nunique().max()
+            )
+            names = [n for n in names if counts[n] == 1 and not table[n].equals(self.labels)]
+        return {name: numbers_in(table[name], self._name)[rows] for name in names}
+
     def sites(self, metric: Metric | None, rows: Any = slice(None)) -> Sites:
         """A Series holds places along a line."""
         if not is_pandas(self._places):

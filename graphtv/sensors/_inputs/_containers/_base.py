@@ -1,7 +1,7 @@
 """What every kind of readings can do, and the plainest kind: an array."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ class Container(ABC):
     ids: Any = None  # of the columns, if they have any
     times: Any = None
     columns: Any = ()  # of a table: those that hold readings
+    spare: Mapping[str, NDArray] = {}  # unused numbers of each station, if it brings any
 
     def find_times(self) -> Any:
         """Asked only if the user gave none."""
@@ -89,7 +90,9 @@ class SideBySide(Container):
         names: list[str],
         times: NDArray | None = None,
         local: NDArray | None = None,
+        spare: Mapping[str, NDArray] | None = None,
     ) -> None:
+        self.spare = spare or {}
         self.variables = dict(zip(names, np.hsplit(matrix, len(names)), strict=True))
         self.times = times if times is None or local is None else Stamps(times, local)
 
