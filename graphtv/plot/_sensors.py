@@ -57,6 +57,7 @@ def sensors_before_after(
         else:
             drawn = ax.imshow(values.T, aspect="auto", interpolation="nearest", **style)
             ax.set(title=title, xlabel="Step", ylabel="Station")
+            ax.locator_params(integer=True)
     figure.colorbar(drawn, ax=figure.axes, shrink=0.8).set_label(name, parse_math=False)
 
     start = max(min(moment - _STEPS // 2, len(before) - _STEPS), 0)
