@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from graphtv.graph import foveated_graph as foveated_graph
     from graphtv.graph import grid_graph as grid_graph
     from graphtv.graph import knn_graph as knn_graph
+    from graphtv.graph import learn_graph as learn_graph
     from graphtv.graph import mesh_graph as mesh_graph
     from graphtv.graph import product_graph as product_graph
     from graphtv.graph.patches import patch_graph as patch_graph
@@ -88,6 +89,7 @@ _HOMES = {
     "foveated_graph": "graph",
     "grid_graph": "graph",
     "knn_graph": "graph",
+    "learn_graph": "graph",
     "mesh_graph": "graph",
     "partition": "_labeling",
     "patch_graph": "graph.patches",

@@ -13,6 +13,7 @@ from graphtv.graph._graph import Graph
 from graphtv.graph._grid import Grid
 from graphtv.graph._knn import in_unit_cube, knn_graph, on_unit_sphere
 from graphtv.graph._laplacians import LaplacianKind, check_laplacian, masses_of
+from graphtv.graph._learn import learn_graph
 from graphtv.graph._structure import (
     as_columns,
     cached,
@@ -38,4 +39,4 @@ else:
         __name__, neighbor_lists="_coloring", FoveatedGraph="_foveated", foveated_graph="_foveated"
     )
 
-__all__ = ["Graph", "grid_graph", "knn_graph", "mesh_graph", "product_graph"]
+__all__ = ["Graph", "grid_graph", "knn_graph", "learn_graph", "mesh_graph", "product_graph"]
