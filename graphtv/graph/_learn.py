@@ -145,7 +145,7 @@ def _mean_squares(x: NDArray, observed: NDArray, spreads: NDArray, enough: float
     unrelated nodes, the sum of their `spreads`, so that a chance agreement cannot make it near.
     """
     if observed.all():
-        shared, squares = np.float64(x.shape[1]), np.einsum("ij,ij->i", x, x)[:, None]
+        shared, squares = np.array(x.shape[1]), np.einsum("ij,ij->i", x, x)[:, None]
     else:
         mask = observed.astype(np.float64)
         shared, squares = mask @ mask.T, x**2 @ mask.T
