@@ -1,8 +1,9 @@
-"""Finding the readings not to trust: stuck sensors, spikes and drift."""
+"""Finding the readings not to trust: stuck sensors, changed gain or noise, spikes and drift."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv.sensors._faults._changes import find_changes
 from graphtv.sensors._faults._drift import find_drift
 from graphtv.sensors._faults._spikes import find_spikes
 from graphtv.sensors._faults._stuck import find_stuck
@@ -16,6 +17,8 @@ _UNLIKE = 5.0  # the ratio of the stations' usual highs
 def find_faults(network: Network, period: float | None) -> NDArray[np.bool_]:
     """Each kind is sought among the readings that the earlier ones left."""
     faults = find_stuck(network)
+    if period is None:  # a direction has no gain
+        faults |= find_changes(network.without(faults))
     scale = _even_scale(network.values) if period is None else Scale("circle", period)
     for channel in Coding.of(network, scale).encode(network.values, network.places.covariates):
         for find in find_spikes, find_drift:
