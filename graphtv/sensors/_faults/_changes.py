@@ -34,7 +34,7 @@ def find_changes(network: Network) -> NDArray[np.bool_]:
     marked, and the prediction is made again without it.
     """
     found = np.zeros(network.values.shape, bool)
-    n_times, n_stations = found.shape
+    n_times, n_stations = network.values.shape
     if n_times < _LEVELS * _SHORTEST or n_stations < _FEWEST:
         return found
     span = np.ptp(network.times) + 1
@@ -86,7 +86,9 @@ def _log_ratios(values: NDArray, predicted: NDArray) -> Iterator[NDArray]:
         yield (_log_density((values / gain - predicted) / scales) - np.log(gain) - sound) / memory
 
     # Noise shows best in the steps from one error to the next, where slow errors cancel.
-    steps = np.diff(values - predicted, axis=0, prepend=np.nan)
+    latest = np.maximum.accumulate(np.isfinite(values) * np.arange(len(values))[:, None])
+    steps = np.diff(np.take_along_axis(values - predicted, latest, axis=0), axis=0, prepend=np.nan)
+    steps[np.isnan(values)] = np.nan
     steps /= _scales(steps, predicted)
     steps /= _unrest(steps)
     sound, memory = _log_density(steps), _memory(np.abs(steps))
