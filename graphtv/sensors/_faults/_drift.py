@@ -43,7 +43,7 @@ def find_drift(network: Network) -> NDArray[np.bool_]:
         for number in np.unique(stretches[scores[:, station] > _FAR]):
             inside = stretches == number
             drift[inside, station] = _is_gradual(np.abs(lasting[inside, station]))
-    return drift & np.isfinite(values)
+    return drift & np.isfinite(departures)
 
 
 def _is_gradual(sizes: NDArray) -> bool:
