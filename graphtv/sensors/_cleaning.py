@@ -103,7 +103,7 @@ class Cleaning:
         read[:count] = np.where(np.isnan(read[:count]), self.values[-count:], read[:count])
         network = network.holding(read)
         if self._task.options.fill_only and not np.isnan(read).any():
-            return read
+            return read.astype(np.float64)
         fills = self._smoothed(network, self._task.how.tol)
         if self._blends and np.isnan(read).any():
             each = map(Panel.fill, self._panels, self._encoded(network), fills[0])

@@ -156,7 +156,7 @@ class Filling:
 
     @cached_property
     def _dryness(self) -> tuple[Dryness, Dryness]:
-        """While some gauge reports; and while none does, when there is no telling where rain fell."""
+        """While some gauge reports; and while none does, and nothing says where rain fell."""
         truth = self._of_hidden(lambda each: each.truth)
         guesses = self._of_hidden(lambda r: self._blended(r.network, r.fills, r.kinds)[r.hidden])
         out = _is_out(self._kinds)

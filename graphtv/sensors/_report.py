@@ -302,14 +302,15 @@ def _run(
     )
     # A call that an earlier release stored lacks the newer options.
     options = Options(**{name: call[name] for name in Options._fields if name in call})
-    is_free = (options.strength, options.huber, options.balance) == (None, None, None)
+    given = inputs.stations.graph, options.strength, options.huber, options.balance
+    has_free_hand = all(each is None for each in given)
     variables = {}
     for name, values, own in list(inputs.each_variable(options)):  # which checks them all first
         if advises and own.period is None and own.kind != "category":
             label = name if len(inputs.matrices) > 1 else None
             for advice in advise(values, label, inputs.stations.sites, inputs.spare):
                 warn(advice)
-        task = Task(own, Solving(values.dtype, options.tol, callback), is_free)
+        task = Task(own, Solving(values.dtype, options.tol, callback), has_free_hand)
         with reporting.part(str(name)) if len(inputs.matrices) > 1 else nullcontext():
             variables[name] = Variable(values, inputs.timeline, inputs.stations, task)
     if not variables:
@@ -324,7 +325,7 @@ def _facts(variable: Variable) -> dict[str, Any]:
         "patterns": choice.patterns,
         "fronts": model == "tv" and choice.fronts is not None,
         "dynamics": choice.dynamics,
-        "held_out_error": cleaning.held_out_error,
+        "held_out_error": variable.held_out_error,
         "model": model,
         "scale": cleaning.scale.name,
         "weights": cleaning.weights,

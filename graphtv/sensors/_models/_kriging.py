@@ -2,8 +2,8 @@
 
 The stations' departures from their profiles are taken for a stationary Gaussian process. Its
 covariance is a cross-spectrum: for each band of frequencies, a matrix that says which stations move
-together at that pace, and with what lag. So it needs no coordinates. The spectrum is measured on the
-fill that it starts from.
+together at that pace, and with what lag. So it needs no coordinates. The spectrum is measured on
+the fill that it starts from.
 """
 
 from functools import partial

@@ -32,7 +32,7 @@ class _Shape(NamedTuple):
 class Profile:
     def __init__(self, network: Network, start: NDArray | None = None) -> None:
         values, clock = network.values.astype(np.float64), network.clock
-        self._levels = np.nan_to_num(mean_of(values, axis=0), nan=np.nanmean(values))
+        self._levels = np.nan_to_num(mean_of(values, axis=0), nan=float(np.nanmean(values)))
         rest, self._shapes = values - self._levels, []
         for cycle in network.cycles:
             days = cycle / network.cycles[0]

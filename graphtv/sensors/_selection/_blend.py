@@ -18,7 +18,7 @@ _RIDGE = 0.01  # spreads the shares over candidates that err alike
 
 
 class Panel:
-    """Every candidate's fill of one channel, as `fills`. The first is total variation's, `smoothed`.
+    """Every candidate's fill of one channel, as `fills`. The first is total variation's own.
 
     A long record is taken a stretch at a time, since its patterns change with the seasons.
     """

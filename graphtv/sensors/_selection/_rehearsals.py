@@ -44,7 +44,7 @@ class Outages:
     """The gaps as runs in time, each of one station or of the whole network."""
 
     def __init__(self, gaps: NDArray[np.bool_]) -> None:
-        is_blackout = gaps.all(axis=1)
+        is_blackout = np.asarray(gaps.all(axis=1))
         own = (gaps & ~is_blackout[:, None]).T
         self._runs = np.where(own, np.cumsum(_starts(own)).reshape(own.shape), 0).T
         self._runs[is_blackout] = (
