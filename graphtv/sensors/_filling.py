@@ -18,7 +18,7 @@ from graphtv.sensors._models._kinds import Dryness
 from graphtv.sensors._models._scale import Coding, mean_of
 from graphtv.sensors._network import Network
 from graphtv.sensors._selection._blend import best_shares
-from graphtv.sensors._selection._rehearsals import Gap, kinds_of_gap, rehearsals
+from graphtv.sensors._selection._rehearsals import Gap, depths_of_gap, kinds_of_gap, rehearsals
 from graphtv.sensors._uncertainty._error_features import Signs
 from graphtv.sensors._uncertainty._error_model import ErrorModel
 
@@ -83,21 +83,27 @@ class Filling:
         """The RMS error to expect in the wanted gaps, from that in the rehearsed ones.
 
         Those may have fallen on larger or smaller stations, so errors count against their spreads.
+        They also join real gaps into longer ones, so like is compared with like in depth too.
         """
-        values = self._network.values
-        spreads = mean_of(np.abs(self._difference(values, mean_of(values, 0))), 0)
+        network, known = self._network, np.isfinite(self._errors)
+        if not known.any():
+            return math.nan
+        spreads = mean_of(np.abs(self._difference(network.values, mean_of(network.values, 0))), 0)
         unit = float(np.nanmax(spreads)) or 1.0
         variances = np.nan_to_num(spreads / unit, nan=np.nanmean(spreads) / unit) ** 2 + 1e-12
-        kinds, total, count = kinds_of_gap(self._network), 0.0, 0
-        stations = self._of_hidden(lambda each: np.nonzero(each.hidden)[1]).astype(int)
-        for kind in np.flatnonzero(self._counts):
-            like = np.isfinite(self._errors) & (self._kinds == kind)
-            if (like := like if like.any() else np.isfinite(self._errors)).any():
-                ratio = np.sum((self._errors[like] / unit) ** 2) / variances[stations[like]].sum()
-                real = variances[np.nonzero(self._wanted & (kinds == kind))[1]]
-                total += self._counts[kind] * ratio * (real if real.size else variances).mean()
-                count += self._counts[kind]
-        return unit * math.sqrt(total / count) if count else math.nan
+        squares, kinds = (self._errors[known] / unit) ** 2, self._kinds[known]
+        sizes = self._of_hidden(lambda each: variances[np.nonzero(each.hidden)[1]])[known]
+        depths = self._of_hidden(lambda each: depths_of_gap(each.network)[each.hidden])[known]
+        wanted = self._wanted if self._wanted.any() else np.isfinite(network.values)
+        real = variances[np.nonzero(wanted)[1]]
+        real_kinds, real_depths = kinds_of_gap(network)[wanted], depths_of_gap(network)[wanted]
+        total = 0.0
+        for kind in np.unique(real_kinds):
+            like, asked = (kinds == kind) | (kind not in kinds), real_kinds == kind
+            found, classes = np.unique(depths[like], return_inverse=True)
+            ratios = np.bincount(classes, squares[like]) / np.bincount(classes, sizes[like])
+            total += real[asked] @ np.interp(real_depths[asked], found, ratios)
+        return unit * math.sqrt(total / len(real))
 
     def margins(self, values: NDArray, wanted: NDArray[np.bool_], level: float) -> NDArray:
         """What to add to each wanted value for its lower bound, and for its upper."""

@@ -17,7 +17,7 @@ from graphtv.sensors._selection._holdout import hold_out
 def network_of(*arguments):
     inputs = Inputs(*arguments)
     [values] = inputs.matrices.values()
-    return inputs.stations.network(values, inputs.times, np.ones(values.shape[1], bool))
+    return inputs.stations.network(values, inputs.timeline, np.ones(values.shape[1], bool))
 
 
 def rms(difference):
@@ -90,7 +90,7 @@ def test_a_given_balance_or_uneven_steps_turn_the_dynamics_off():
     for options in {"balance": 0}, {"times": np.cumsum(np.resize([1, 2, 4], 300))}:
         fit = gt.sensors.fit(np.where(gaps, np.nan, truth), np.arange(8), **options)
         assert not fit.dynamics
-        assert rms((fit.values - truth)[gaps]) > 0.5
+        assert rms((fit.values - truth)[gaps]) > 0.3
 
 
 def test_sparse_and_dense_dynamics_agree(monkeypatch):

@@ -6,14 +6,14 @@ import networks
 import numpy as np
 import pandas as pd
 import pytest
-from graphtv.sensors._models._rain import is_rain
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import graphtv as gt
 from graphtv._data._codes import find_codes
-from graphtv.sensors._models import _cycle, _dynamics
+from graphtv.sensors._models import _dynamics
+from graphtv.sensors._models._kinds import is_amount
 from tests.sensors.test_fit import network_of
 
 SETTLED = {"strength": 0.1, "huber": 1, "balance": 0.1}
@@ -95,7 +95,7 @@ def test_dry_stays_dry_and_totals_stay():
 
 def test_flags_and_rare_counts_are_not_rain():
     rng = np.random.default_rng(0)
-    assert not any(map(is_rain, (rng.random(999).round(), 1.0 * rng.poisson(0.2, 999))))
+    assert not any(map(is_amount, (rng.random(999).round(), 1.0 * rng.poisson(0.2, 999))))
 
 
 @pytest.mark.parametrize("start", [0, -180])
@@ -111,7 +111,7 @@ def test_directions_average_across_north_and_keep_their_range(start):
     assert np.ptp(fit.interval(), axis=0).max() < 60
 
 
-def test_a_blackout_keeps_the_daily_cycle(monkeypatch):
+def test_a_blackout_keeps_the_daily_cycle():
     weather, places, rng = network(networks.anomalies, 6, 720)
     truth = (
         0.5 * weather
@@ -121,8 +121,7 @@ def test_a_blackout_keeps_the_daily_cycle(monkeypatch):
     hidden = np.broadcast_to(networks.outages((720, 1), 20, 0.15, rng), truth.shape)
     readings = np.where(hidden, np.nan, truth)
     error = rms(gt.sensors.fill(readings, places) - truth)
-    monkeypatch.setattr(_cycle, "cycle_of", lambda *_: 0)
-    assert error < 0.6 * rms(gt.sensors.fill(readings, places) - truth)
+    assert error < 0.6 * rms(gt.sensors.fill(readings, places, cycles=None) - truth)
 
 
 def test_the_dynamics_may_turn_with_the_seasons():

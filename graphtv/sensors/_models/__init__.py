@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from graphtv.sensors._models._dynamics import Dynamics
 from graphtv.sensors._models._kriging import Kriging
+from graphtv.sensors._models._last_cycle import LastCycle
 from graphtv.sensors._models._low_rank import LowRank
 from graphtv.sensors._models._profile import Profile
 from graphtv.sensors._network import Network
@@ -28,6 +29,7 @@ class Candidate(NamedTuple):
 
 CANDIDATES = {
     "profile": Candidate(Profile, ("tv",)),
+    "last_cycle": Candidate(LastCycle, ("profile",)),
     "low_rank": Candidate(LowRank, ("profile",)),
     "kriging": Candidate(Kriging, ("low_rank",)),
     "dynamics": Candidate(Dynamics, ("tv", "kriging")),

@@ -36,6 +36,12 @@ def kinds_of_gap(network: Network) -> NDArray[np.int8]:
     return kinds
 
 
+def depths_of_gap(network: Network) -> NDArray[np.float64]:
+    """How far each entry is from its station's readings, in whole doublings."""
+    since, until = distances_to_readings(np.isnan(network.values), network.times)
+    return np.log2(2 / (1 / since.clip(1, _STRETCH) + 1 / until.clip(1, _STRETCH))).round()
+
+
 def stretch_length(network: Network) -> int:
     return max(_STRETCH, math.ceil(_TURNS * max(network.cycles, default=0)))
 
