@@ -16,7 +16,7 @@ from graphtv.image._denoise._settings import Settings, arranged
 from graphtv.image._noise import Local, mix, unclip, without_rician_floor
 from graphtv.tv import Dual, denoise
 
-_MORE_IF_FLAT, _FLAT_POWER, _BASE = 1.5, 8, 1.0  # fitted on simulated instruments
+_MORE_IF_FLAT, _FLAT_POWER = 1.5, 8  # fitted on simulated instruments
 
 
 class Block:
@@ -134,7 +134,7 @@ def variances_to_remove(local: Local | None, method: str) -> NDArray | None:
     if local is None or method == "local":  # whose strength is found by its estimated error
         return local and local.at_pixels(local.variances)
     return local.at_pixels(
-        local.variances * (_BASE + _MORE_IF_FLAT * (1 - local.detail) ** _FLAT_POWER)
+        local.variances * (1 + _MORE_IF_FLAT * (1 - local.detail) ** _FLAT_POWER)
     )
 
 

@@ -12,7 +12,7 @@ from graphtv.image._noise import SIDE, enlarged
 _SCALES = 2, 4
 # Fitted on simulated instruments. The estimate keeps only a part of the noise's power, and is mixed
 # with a share of the noisy image, so that the filter can also give back what was wrongly removed.
-_POWER, _NOISY_SHARE, _FINE = 0.2, 0.12, 1.0
+_POWER, _NOISY_SHARE = 0.2, 0.12
 
 
 def without_blotches(
@@ -30,8 +30,6 @@ def without_blotches(
         variances = None if variances is None else _halved(variances, plane, offset)
         places = np.arange(SIDE) // scale
         powers = _POWER * spectra[:, places[:, None], places] / scale**2
-        if scale == 2:
-            powers = powers * np.where(np.hypot(*np.indices((SIDE, SIDE))) > 8, _FINE, 1)
         seen = x_small + np.float32(_NOISY_SHARE) * (noisy - x_small)
         filtered = wiener(seen, x_small, powers, plane, 0, offset // 2, variances)
         changes.append((x, shape, offset, x_small))

@@ -26,7 +26,7 @@ from graphtv.image._noise import (
 from graphtv.image._options import Options
 from graphtv.tv import DCTV, Schedule, best_strength
 
-_TOL, _PILOT_TOL, _COLOUR_PILOT_TOL = 1e-3, 2e-2, 0.1  # finishing gains nothing from closer pilots
+_TOL, _PILOT_TOL, _COLOUR_PILOT_TOL = 1e-3, 2e-2, 0.2  # finishing gains nothing from closer pilots
 _LEAST_SHARE = 0.01  # of the overall noise, in any one mix of channels
 _MANY_IMPULSES = 3e-4  # of the pixels
 _LOCAL_STRENGTH = 1.0  # under correlated noise, for which risk cannot be estimated

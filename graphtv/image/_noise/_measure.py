@@ -25,7 +25,6 @@ _ENTRIES, _PATCHES = 64, 6000
 # Fitted on simulated instruments. Correlated noise hides as much as white noise with this mean of
 # its bands' powers, and no mix counts as less noisy than this share of the first.
 _HIDING, _LEAST_MIX = np.array([0, 0, 0.16, 0.42, 0.42, 0, 0, 0]), 0.9
-_GAIN, _LEVEL = 1.0, 1.0
 
 
 class Measurement(NamedTuple):
@@ -162,15 +161,10 @@ def _white(
         split = noise_levels(crops / scales, mixes.basis)
         noise = split * math.hypot(*noise) / math.hypot(*split) if split.all() else noise
     elif sigma is None and modelled is not None:  # patches count fine texture as noise
-        noise = np.minimum(
-            noise, _CAP * np.quantile(modelled.levels, 0.8, axis=1) + modelled.resolution
-        )
+        noise = np.minimum(noise, np.quantile(modelled.levels, 0.8, axis=1) + modelled.resolution)
     described = Noise(kind="white", size=math.hypot(*noise) * math.hypot(*scales) / channels)
     even = modelled and modelled.map._replace(is_even=True)
     return Measurement(described, scales, center, spread, mixes._replace(noise=noise), noise, even)
-
-
-_CAP = 1.0
 
 
 def _modelled(crops: NDArray, found: Estimate, is_shared: bool) -> Measurement:
@@ -181,9 +175,9 @@ def _modelled(crops: NDArray, found: Estimate, is_shared: bool) -> Measurement:
         described = Noise(kind="correlated", size=size, width=found.width())
         noise = found.unit * np.sqrt(np.square(found.bands / found.unit) @ _HIDING)
         noise = np.maximum(noise, _LEAST_MIX * noise[0])
-        spectra = _GAIN * np.square(found.table() / noise[:, None, None])
+        spectra = np.square(found.table() / noise[:, None, None])
     center, spread = center_and_spread(crops / scales)
-    mixes = find_mixes(crops / scales, spread, 0.0)._replace(noise=noise * _LEVEL)
+    mixes = find_mixes(crops / scales, spread, 0.0)._replace(noise=noise)
     return Measurement(described, scales, center, spread, mixes, found.sizes, found.map, spectra)
 
 
