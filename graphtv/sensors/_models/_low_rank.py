@@ -17,8 +17,10 @@ from graphtv.sensors._network import Network
 
 _FEWEST_DAYS = 4
 _LONGEST_AXIS = 400  # a longer one takes no part, and more stations are split into groups
-_ROUNDS, _STEPS = 10, 4
+_ROUNDS, _STEPS = 14, 4
 _RIDGE = 0.1  # times the median eigenvalue of a Gram matrix
+_POWER = 1.15  # above 1, it spares the strong patterns more than the logarithm does
+_AXIS_WEIGHTS = 2, 1, 1
 
 
 class LowRank:
@@ -27,7 +29,8 @@ class LowRank:
 
     def __call__(self, network: Network, start: NDArray) -> NDArray[np.float64]:
         days, phases = _folded(network)
-        levels = start.mean(axis=0)
+        # Counted from each station's least value, a busy day is a multiple of a quiet one.
+        levels = start.min(axis=0)
         unit = np.abs(start - levels).max() or 1.0
         tensor = np.zeros((days.max() + 1, phases.max() + 1, len(levels)), np.float32)
         gaps = np.ones(tensor.shape, bool)
@@ -62,8 +65,9 @@ def _complete(tensor: NDArray, gaps: NDArray[np.bool_]) -> NDArray:
 def _inverse_gram(tensor: NDArray, axis: int) -> NDArray[np.float32]:
     unfolded = np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
     powers, vectors = np.linalg.eigh((unfolded @ unfolded.T / unfolded.shape[1]).astype(np.float64))
-    ridge = _RIDGE * np.median(powers) + 1e-4 * powers.mean() + 1e-12
-    return (vectors / (powers.clip(0) + ridge) @ vectors.T).astype(np.float32)
+    ridge = _RIDGE * np.median(powers) + 1e-5 * powers.mean() + 1e-12
+    weights = _AXIS_WEIGHTS[axis] / ridge / (powers.clip(0) / ridge + 1) ** _POWER
+    return (vectors * weights @ vectors.T).astype(np.float32)
 
 
 def _weighted(weights: dict[int, NDArray], tensor: NDArray) -> NDArray:

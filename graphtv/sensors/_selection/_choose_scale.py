@@ -10,43 +10,44 @@ from graphtv.sensors._maps import FEWEST_STATIONS, Smooth
 from graphtv.sensors._models._baseline import baseline, has_patterns, interpolate
 from graphtv.sensors._models._low_rank import LowRank
 from graphtv.sensors._models._profile import Profile
-from graphtv.sensors._models._scale import Coding, Scale, scale_of, station_spreads
+from graphtv.sensors._models._scale import Coding, Curve, Scale, scale_of, station_spreads
 from graphtv.sensors._network import Network
 from graphtv.sensors._selection._holdout import Holdout
 
-_CLEAR_GAIN = 0.99
+_CLEAR_GAIN = 0.96  # a quick fill of a sample ranks scales only to within a few percent
 _SKEWED = 0.5  # less skewness than this, and no curve is worth a trial
 _UNLIKE = 2.0  # the ratio of stations' spreads, likewise
 _FEWEST_READINGS, _MOST_STATIONS = 30, 300
 
 
 def choose_scale(network: Network, holdout: Holdout) -> Scale:
-    """Move on from the readings' own scale for as long as each step clearly pays."""
+    """Square roots of skewed readings, and others as they are, unless a rival clearly pays."""
     values = network.values
     best = scale_of(values, "linear")
     if np.isfinite(values).sum() < _FEWEST_READINGS or not holdout.weights.any():
         return best
     spreads = station_spreads(values)
     error: Callable[[Scale], float] = partial(_error_in_gaps, holdout, spreads)
+    margin = _CLEAR_GAIN
     if network.is_snapshot:
         if not network.places.points.size or values.size < FEWEST_STATIONS:
             return best
-        error = partial(_error_at_stations, network)
+        error, margin = partial(_error_at_stations, network), 1.0
     low, high = np.quantile(spreads, [0.1, 0.9])
     by_station = bool(high > _UNLIKE * low)
     is_skewed = np.nanmin(values) >= 0 and _skewness(values / spreads) > _SKEWED
     if not (by_station or is_skewed):
         return best
-    least = error(best)
+    curves: list[Curve] = ["sqrt", "linear", "log"] if is_skewed else ["linear"]
+    best = scale_of(values, curves[0])
+    least = margin * error(best)
     if by_station:
-        loss = error(rival := scale_of(values, "linear", True))
-        if by_station := loss < _CLEAR_GAIN * least:
+        loss = error(rival := scale_of(values, curves[0], True))
+        if by_station := loss < least:
             best, least = rival, loss
-    for curve in ("sqrt", "log") if is_skewed else ():
-        loss = error(rival := scale_of(values, curve, by_station))
-        if not loss < _CLEAR_GAIN * least:
-            break
-        best, least = rival, loss
+    for curve in curves[1:]:
+        if (loss := error(rival := scale_of(values, curve, by_station))) < least:
+            best, least = rival, loss
     return best
 
 
