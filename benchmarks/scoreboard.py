@@ -38,6 +38,8 @@ REAL = [
     Line("Gaps in air quality, AQI-36: mean error", "sensors", "AQI-36", "graphtv",
          ("{mean absolute error} µg/m³", "linear in time {linear; mean absolute error}",
           "GRIN 12.08, CSDI 9.51, CoFILL 8.70")),
+    Line("Metro counts with blackouts: MAPE / RMSE", "sensors", "Hangzhou", "all stations",
+         ("{graphtv}", "profile and residual {profile and residual}", "LRTC-TNN 21.4 / 29.3")),
     Line("Stereo, Motorcycle: wrong pixels", "stereo", "Pixels wrong", "Motorcycle",
          ("{lifted}", "OpenCV {OpenCV}, and far faster", "")),
 ]

@@ -133,15 +133,19 @@ def fault_rows():
             settled = {"strength": 1, "huber": 1, "balance": 0.1, "callback": lambda _: True}
             return fit(readings, stations, fill_only=True, robust=True, **settled).distrusted
 
-        found = {"stuck": [], "drift": []}
+        found = {"stuck": [], "drift": [], "gain": [], "noise": []}
         for kind, shares in found.items():
             for station in rng.choice(truth.shape[1], 3, replace=False):
                 readings, start = truth.to_numpy(float, copy=True), rng.integers(len(truth) - 200)
                 stretch = readings[start : start + 200, station]
                 if kind == "stuck":
                     stretch[:] = 0 * stretch + stretch[np.isfinite(stretch)][0]
-                else:
+                elif kind == "drift":
                     stretch += np.linspace(0, 3 * np.nanstd(readings), 200)
+                elif kind == "gain":
+                    stretch *= 2
+                else:
+                    stretch += rng.normal(0, np.nanstd(readings), 200)
                 marks = distrusted(0 * truth + readings).to_numpy()[start : start + 200, station]
                 shares.append(marks[np.isfinite(stretch)].mean())
         alarms = distrusted(truth).sum().sum() / truth.count().sum()
@@ -156,8 +160,8 @@ def main():
     table("Colorado rain", header, rain_rows())
     header = ["simulation and error", "workaround", "its error", "graphtv", "ratio"]
     table("Against workarounds", header, workaround_rows())
-    header = ["record", "stuck, found", "drifting, found", "distrusted as it is"]
-    table("Faults of 200 steps", header, fault_rows())
+    header = ["record", "stuck", "drifting", "doubled", "noisy", "distrusted as it is"]
+    table("Share found of faults that last 200 steps", header, fault_rows())
 
 
 if __name__ == "__main__":

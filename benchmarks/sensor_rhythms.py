@@ -29,6 +29,11 @@ def profile_and_residual(readings, cycle):
     return (profile + (frame - profile).interpolate(limit_direction="both")).to_numpy()
 
 
+def best_profile(readings, day, truth, scored):
+    answers = (profile_and_residual(readings, cycle) for cycle in (day, 7 * day))
+    return min(answers, key=lambda values: rms((values - truth)[scored]))
+
+
 def gaps_of(shape, day, rng):
     blackouts = networks.outages((shape[0], 1), 6, 0.2, rng)
     return {
@@ -52,7 +57,7 @@ def hangzhou_rows():
         found = fit(readings, fill_only=True)
         plain, ours = (
             f"{100 * np.mean(np.abs(x / truth - 1)[scored]):.1f} / {rms((x - truth)[scored]):.1f}"
-            for x in (profile_and_residual(readings, 108), found.values)
+            for x in (best_profile(readings, 108, truth, scored), found.values)
         )
         yield name, plain, published, ours, *honesty(found, truth, scored)
 
@@ -62,8 +67,7 @@ def simulated_rows():
         for gaps, hidden in gaps_of(truth.shape, day, np.random.default_rng(1)).items():
             readings = np.where(hidden, np.nan, truth)
             found = fit(readings, fill_only=True)
-            answers = (profile_and_residual(readings, cycle) for cycle in (day, 7 * day))
-            plain = min(rms((values - truth)[hidden]) for values in answers)
+            plain = rms((best_profile(readings, day, truth, hidden) - truth)[hidden])
             ours = rms((found.values - truth)[hidden])
             figures = f"{plain:.3g}", f"{ours:.3g}", f"{1 - ours / plain:.0%}"
             yield name, gaps, *figures, *honesty(found, truth, hidden)
@@ -75,7 +79,11 @@ def weather_rows():
         truth = frame.to_numpy()[:3000]
         silent = np.broadcast_to(rng.permutation(truth.shape[1]) < truth.shape[1] / 4, truth.shape)
         for gaps, hidden in (gaps_of(truth.shape, 24, rng) | {"silent stations": silent}).items():
-            found = fit(frame[:3000].mask(hidden), stations, fill_only=True)
+            found = fit(
+                frame[:3000].mask(hidden),
+                stations.drop(columns="altitude", errors="ignore"),
+                fill_only=True,
+            )
             gaps = gaps.replace("whole day", "24 steps")
             yield (
                 name,

@@ -1,7 +1,7 @@
 """Denoising and filling the readings of sensor networks.
 
-Unless they say otherwise, the fitted constants here were fitted on the Molene and Beijing records
-of benchmarks/sensors.py, and those for faults, noise and maps on simulations.
+Unless they say otherwise, the fitted constants here were fitted on the Molene, Beijing, Irish and
+Hangzhou records of the benchmarks, and those for faults, noise and maps on simulations.
 """
 
 from graphtv._base import open_door

@@ -37,9 +37,9 @@ def fit(
     r"""Denoise or fill a network's readings, and say what was chosen and how well it predicts.
 
     Several models each estimate the readings: total variation (`DCTV`) on the product of time and
-    a graph of neighbouring stations, daily and weekly profiles, patterns that the stations share,
-    and kriging. They are blended by how well each predicts readings that were hidden from it.
-    Stations with coordinates and no readings are mapped from the others, as by `Fit.predict`.
+    a graph of neighbouring stations, daily and weekly profiles, low-rank completion and kriging
+    among them. In the gaps they are blended, by how well each predicts readings that were hidden
+    from it. Stations with coordinates and no readings are mapped, as by `Fit.predict`.
 
     Settings left at "auto" are those that best predict readings hidden like the real gaps. To
     denoise, they are then refined by Stein's estimate of the error in the readings themselves.
@@ -59,7 +59,7 @@ def fit(
         Keep every reading as it is, and choose the settings for the gaps alone.
     robust : bool
         Treat as missing the spikes that neither nearby times nor nearby stations support, and the
-        stretches in which a sensor is stuck or drifts.
+        stretches in which a sensor is stuck, drifts, has another gain or is unusually noisy.
     times : array_like, optional
         A number, a date or a duration for each row. By default the DataFrame's index, or even
         steps. Cycles follow the local time of dates that have a time zone.
@@ -203,7 +203,7 @@ def denoise(
         Indexed by station id, with columns latitude and longitude, or x and y. Without it the
         graph is learnt from the readings.
     robust : bool
-        Replace spikes, and the stretches in which a sensor is stuck or drifts.
+        Replace spikes, and the stretches in which a sensor is stuck, drifts or is otherwise off.
     covariates, period, max_gap, missing
         Elevation and the like; 360 for directions; the longest gap to fill; codes for a gap.
     cycles, kind

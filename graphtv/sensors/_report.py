@@ -44,8 +44,8 @@ class Fit:
         Whether the gaps were then corrected by a regression of each station on its neighbours,
         earlier and later. They never are if `balance` is given.
     held_out_error : float
-        The RMS error of these settings on readings hidden from them, whose own noise it includes.
-        NaN if there were too few to hide any.
+        The RMS error to expect in the gaps, from readings that were hidden like them, whose own
+        noise it includes. NaN if there were too few to hide any.
     gap : float
         The relative duality gap of the final solve; of several, the largest. 0 for kriging.
     converged : bool
@@ -56,9 +56,10 @@ class Fit:
     model : str
         "tv", or for a snapshot perhaps "kriging" or "tgv".
     scale : str
-        What was smoothed: "linear", "sqrt" or "log", perhaps with ", by station"; or "circle".
+        What was smoothed: "linear", "sqrt" or "log", perhaps with ", by station"; "circle" for
+        directions; or "category".
     weights : dict
-        Each candidate model's share of the blend, by its name. None in a `Fit` that an earlier
+        Each candidate model's mean share in the gaps, by its name. None in a `Fit` that an earlier
         release stored.
     cycles : tuple of float
         The lengths of the cycles that were given or found, in usual steps.
@@ -87,8 +88,8 @@ class Fit:
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """Bounds on what each station would have read.
 
-        The first call hides more readings, fills them as the gaps were filled, and learns how the
-        errors grow with the depth of a gap, the distance to neighbours, the level and the unrest.
+        Readings that were hidden like the gaps show how the errors grow with the depth of a gap,
+        the distance to neighbours, the level and the unrest.
 
         Parameters
         ----------

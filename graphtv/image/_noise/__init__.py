@@ -1,8 +1,9 @@
 """Measuring the noise in a sample of an image: a stack of channel-last crops.
 
 Noise has a level, which may follow the brightness; a spectrum; and a share in each mix of channels.
-Without evidence it is taken as even and white. Unless they say otherwise, the constants here were
-fitted on the simulations of benchmarks/instruments.py and on clean photographs.
+A small network, fitted by training/images, estimates the level at each place and the spectrum.
+Patches measure even, white noise more closely, and find the laws of photon counts and of speckle.
+Unless they say otherwise, the constants here were fitted on simulations and on clean photographs.
 """
 
 from graphtv.image._noise._channels import Mixes, find_mixes, mix
