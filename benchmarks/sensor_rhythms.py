@@ -44,10 +44,14 @@ def gaps_of(shape, day, rng):
 
 
 def honesty(found, truth, scored):
-    """The held-out error over the real one, and the share inside 90% intervals."""
+    """The held-out error, the real one, and the share inside 90% intervals."""
     lower, upper = np.array(found.interval(0.9))
-    ratio = found.held_out_error / rms((np.array(found.values) - truth)[scored])
-    return f"{ratio:.2f}", f"{np.mean(((lower <= truth) & (truth <= upper))[scored]):.0%}"
+    inside = np.mean(((lower <= truth) & (truth <= upper))[scored])
+    return found.held_out_error, rms((np.array(found.values) - truth)[scored]), inside
+
+
+def in_words(held_out, real, inside):
+    return f"{held_out / real:.2f}", f"{inside:.0%}"
 
 
 def hangzhou_rows():
@@ -59,7 +63,7 @@ def hangzhou_rows():
             f"{100 * np.mean(np.abs(x / truth - 1)[scored]):.1f} / {rms((x - truth)[scored]):.1f}"
             for x in (best_profile(readings, 108, truth, scored), found.values)
         )
-        yield name, plain, published, ours, *honesty(found, truth, scored)
+        yield name, plain, published, ours, *in_words(*honesty(found, truth, scored))
 
 
 def simulated_rows():
@@ -70,27 +74,24 @@ def simulated_rows():
             plain = rms((best_profile(readings, day, truth, hidden) - truth)[hidden])
             ours = rms((found.values - truth)[hidden])
             figures = f"{plain:.3g}", f"{ours:.3g}", f"{1 - ours / plain:.0%}"
-            yield name, gaps, *figures, *honesty(found, truth, hidden)
+            yield name, gaps, *figures, *in_words(*honesty(found, truth, hidden))
 
 
-def weather_rows():
+def weather_rows(draws=5):
     for name, load in ("Molene", networks.molene), ("Irish wind", networks.irish_wind):
-        (frame, stations), rng = load(), np.random.default_rng(1)
-        truth = frame.to_numpy()[:3000]
-        silent = np.broadcast_to(rng.permutation(truth.shape[1]) < truth.shape[1] / 4, truth.shape)
-        for gaps, hidden in (gaps_of(truth.shape, 24, rng) | {"silent stations": silent}).items():
-            found = fit(
-                frame[:3000].mask(hidden),
-                stations.drop(columns="altitude", errors="ignore"),
-                fill_only=True,
-            )
-            gaps = gaps.replace("whole day", "24 steps")
-            yield (
-                name,
-                gaps,
-                f"{rms((found.values.to_numpy() - truth)[hidden]):.3g}",
-                *honesty(found, truth, hidden),
-            )
+        (frame, stations), figures = load(), {}
+        frame, stations = frame[:1000], stations.drop(columns="altitude", errors="ignore")
+        truth, count = frame.to_numpy(), frame.shape[1]
+        for rng in map(np.random.default_rng, range(draws)):
+            silent = np.broadcast_to(rng.permutation(count) < count / 4, truth.shape)
+            for gaps, hidden in (
+                gaps_of(truth.shape, 24, rng) | {"silent stations": silent}
+            ).items():
+                found = fit(frame.mask(hidden), stations, fill_only=True)
+                figures.setdefault(gaps, []).append(honesty(found, truth, hidden))
+        for gaps, each in figures.items():
+            means = np.mean(each, axis=0)
+            yield name, gaps.replace("whole day", "24 steps"), f"{means[1]:.3g}", *in_words(*means)
 
 
 def forecast_rows():
@@ -125,7 +126,11 @@ def main():
     table("Hangzhou: MAPE in percent / RMS error", header, hangzhou_rows())
     header = ["simulation", "hidden", "profile and residual", "graphtv", "below it", *honest]
     table("RMS error on simulated rhythms", header, simulated_rows())
-    table("Honesty on weather records", ["record", "hidden", "RMS error", *honest], weather_rows())
+    table(
+        "Weather records, over five draws of the gaps",
+        ["record", "hidden", "RMS error", *honest],
+        weather_rows(),
+    )
     header = ["record", "same day last week", "graphtv", "below it", honest[1]]
     table("RMS error of a day's forecast, on each of the last seven days", header, forecast_rows())
     header = ["stations", "rows", "seconds to fit", "seconds for `apply`", "of a fit"]
