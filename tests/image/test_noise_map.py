@@ -32,6 +32,14 @@ def test_the_map_follows_the_noise_and_each_part_is_cleaned_at_its_own_level(wid
         assert decibels(report.values[part], clean[part]) > alone - 0.6
 
 
+def test_copied_and_constant_channels_do_not_hide_the_grain():
+    noisy = PHOTOGRAPH + 10 * grain(PHOTOGRAPH.shape, 0.7)
+    alone = decibels(gt.image.denoise(noisy), PHOTOGRAPH)
+    for channels in [noisy] * 3, [noisy, 0 * noisy + 255]:
+        result = gt.image.denoise(np.dstack(channels), channel_axis=-1)
+        assert decibels(result[..., 0], PHOTOGRAPH) > alone - 0.2
+
+
 def test_the_map_of_photon_noise_is_the_root_of_the_light():
     light = scene(128, 128) / 4
     found = gt.image.fit(np.random.default_rng(0).poisson(light)).local_noise

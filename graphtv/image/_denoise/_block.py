@@ -82,7 +82,9 @@ class Block:
             variances = np.moveaxis(local.at_pixels(cells), 0, -1)[self._trimmed] * variances.max()
         if settings.curves is not None:
             variances = variances * settings.curves.variances(arranged(x, settings.axes))
-        return np.sqrt(self._as_given(np.broadcast_to(variances, self.pixels.shape)))
+        return settings.unit * np.sqrt(
+            self._as_given(np.broadcast_to(variances, self.pixels.shape))
+        )
 
     def _as_given(self, values: NDArray) -> NDArray[np.float64]:
         """With the axes of the block that was given. An angle's two parts are added."""

@@ -94,6 +94,7 @@ def calibrate_on(
     is_noiseless = unit <= LEAST_NOISE * spread
     unit, given = options.amount * unit, given and options.amount * given
     is_clean = unit <= LEAST_NOISE * spread or given == 0
+    unit = (spread or 1.0) if is_clean else unit
     settings = Settings(
         shape=shape,
         method=method,
@@ -109,12 +110,12 @@ def calibrate_on(
         curves=None if is_clean else found.curves,
         scales=found.scales,
         center=found.center,
-        unit=(spread or 1.0) if is_clean else unit,
+        unit=unit,
         balance=None if is_clean else balance,
         mixes=mixes,
         spectra=found.spectra,
         plane=plane_of(crops.shape[1:-1]),
-        channel_shares=np.square(found.mixes.basis.T * found.sizes * found.scales[:, None]),
+        channel_shares=np.square(found.mixes.basis.T * found.sizes * found.scales[:, None] / unit),
         no_data=no_data,
         circle=circle,
         limits=found.limits if finish and not is_clean and not circle else None,

@@ -59,7 +59,9 @@ class Settings:
     spectra: NDArray[np.float64] | None = None  # of correlated noise, in the same
     plane: list[int]  # the two of `axes` in which the noise was measured
     map: NoiseMap | None = None  # for pixels in standard units
-    channel_shares: NDArray[np.float64]  # of each mix's noise, the variance in each channel
+    channel_shares: NDArray[
+        np.float64
+    ]  # of each mix's noise, the variance in each channel, in `unit`s
     no_data: NoData  # beyond any that a file declares
     circle: Circle | None  # if the pixels are angles
     limits: NDArray[np.float64] | None = None  # where each channel was clipped

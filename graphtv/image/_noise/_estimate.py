@@ -14,6 +14,7 @@ from graphtv.image._noise._patches import enlarged, plane_of
 
 SIDE = 16  # of the blocks of cosines for which the spectrum is tabulated
 _LEAST_SIDE, _FEWEST_CELLS = 3 * CELL, 30  # about the smallest samples that the model was fitted on
+_CONSTANT = 1e-5  # of the span: a plane that varies less, as an opaque alpha does, is not shown
 _MOST_MISSING = 0.3  # of a cell that still counts
 _RANGE = 0.02, 20.0  # of the variance at a place, over the mean
 # Below these, noise is filtered as white and as even, which does as well: the ratio of the
@@ -41,6 +42,7 @@ class NoiseMap(NamedTuple):
     plane: list[int]
     summaries: list[tuple[NDArray, NDArray]]
     usual: NDArray
+    rows: NDArray  # for each mix, the plane whose levels it follows
     is_even: bool = False
 
     def at(self, values: NDArray, offset: NDArray) -> Local | None:
@@ -52,8 +54,9 @@ class NoiseMap(NamedTuple):
         cells = cells_of(planes.reshape(len(planes), -1, *planes.shape[-2:]), offset[self.plane])
         found = fitted()(features_of(cells)[None], self.summaries)
         ratios = np.square(found.levels[0] / self.usual[:, None, None, None]).clip(*_RANGE)
+        shape = planes.shape[:-2]
         ratios, detail = (
-            np.moveaxis(each.reshape(*planes.shape[:-2], *each.shape[-2:]), (-2, -1), axes)
+            np.moveaxis(each.reshape(*shape, *each.shape[-2:])[self.rows], (-2, -1), axes)
             for each in (np.ones_like(ratios) if self.is_even else ratios, found.detail[0])
         )
         return Local(ratios, detail, self.plane, values.shape[:-1], offset)
@@ -64,13 +67,10 @@ class Estimate(NamedTuple):
 
     means: NDArray  # of each cell that is not in a mask, nor at its edge
     levels: NDArray  # the noise's standard deviation there
+    sizes: NDArray  # their root mean square
     bands: NDArray  # the root of its power in each band of frequencies
     unit: float
     map: NoiseMap
-
-    @property
-    def sizes(self) -> NDArray:
-        return self.unit * self.map.usual.astype(np.float64)
 
     @property
     def resolution(self) -> float:
@@ -94,7 +94,8 @@ class Estimate(NamedTuple):
 
     def width(self) -> float:
         """That of the Gaussian blur which leaves as much of the power in the low bands."""
-        ratio = np.mean((self.bands[:, 1:3] / self.unit) ** 2) / np.mean(self.map.usual**2)
+        low, whole = (np.mean((each / self.unit) ** 2) for each in (self.bands[:, 1:3], self.sizes))
+        ratio = low / whole
         return round(math.sqrt(max(ratio, 1) / (4 * math.pi)), 2)
 
 
@@ -112,7 +113,11 @@ def estimate(crops: NDArray, basis: NDArray, unit: float) -> Estimate | None:
         return cells_of(planes.reshape(len(planes), -1, *planes.shape[-2:]))
 
     filled = np.array([_filled(crop) for crop in crops])
-    features = features_of(cells(mix(filled / unit, basis)))
+    planes = mix(filled / unit, basis)
+    varies = np.ptp(planes.reshape(len(planes), -1), axis=1) > _CONSTANT
+    if not varies.any():
+        return None
+    features = features_of(cells(planes[varies]))
     if not is_read.all():  # a cell that is mostly missing counts as constant
         features[:, cells(~is_read[None])[0].mean(axis=(-2, -1)) > _MOST_MISSING, 1] = 1
     live = is_live(features).any(axis=0)
@@ -123,8 +128,10 @@ def estimate(crops: NDArray, basis: NDArray, unit: float) -> Estimate | None:
     live = inside if 2 * np.count_nonzero(inside) > np.count_nonzero(live) else live
     means, levels = (values[:, live].astype(np.float64) for values in (features[..., 0], levels))
     usual = np.sqrt(np.mean(levels**2, axis=1))
-    found = NoiseMap(basis / unit, plane, summaries, usual.astype(np.float32))
-    return Estimate(unit * means, unit * levels, unit * usual[:, None] * bands, unit, found)
+    rows, shares = (varies.cumsum() - 1) * varies, unit * np.where(varies, 1, _CONSTANT)[:, None]
+    found = NoiseMap(basis[varies] / unit, plane, summaries, usual.astype(np.float32), rows)
+    levels, sizes = shares * levels[rows], shares * usual[rows, None]
+    return Estimate(unit * means[rows], levels, sizes[:, 0], sizes * bands[rows], unit, found)
 
 
 def _filled(values: NDArray) -> NDArray:
