@@ -34,9 +34,9 @@ def grain(shape, size, width=0.8):
     return size * noise / noise.std()
 
 
-def as_jpeg(image):
+def as_jpeg(image, quality=75):
     file = io.BytesIO()
-    Image.fromarray(np.uint8(image.round().clip(0, 255))).save(file, "JPEG", quality=75)
+    Image.fromarray(np.uint8(image.round().clip(0, 255))).save(file, "JPEG", quality=quality)
     return np.array(Image.open(file), float)
 
 
@@ -104,9 +104,10 @@ def test_speckle_is_level_with_its_logarithm(named):
         (SHAPES, lambda x: x + grain(x.shape, 6)),
         (PHOTOGRAPH, lambda x: x + grain(x.shape, 8)),
         (PHOTOGRAPH, lambda x: as_jpeg(with_noise(x, 10))),
+        (PHOTOGRAPH, lambda x: as_jpeg(with_noise(x, 20), 50)),
         (1.0 * data.astronaut()[:256, 100:356], lambda x: as_jpeg(with_noise(x, 12))),
     ],
-    ids=["grain", "grainy photograph", "jpeg", "colour jpeg"],
+    ids=["grain", "grainy photograph", "jpeg", "coarse jpeg", "colour jpeg"],
 )
 def test_correlated_noise_is_level_with_the_best_sigma(clean, spoil):
     noisy, axis = spoil(clean), -1 if clean.ndim == 3 else None

@@ -19,7 +19,7 @@ _MOST_MISSING = 0.3  # of a cell that still counts
 _RANGE = 0.02, 20.0  # of the variance at a place, over the mean
 # Below these, noise is filtered as white and as even, which does as well: the ratio of the
 # bands, and the standard deviation of the logarithm of the level.
-_COLOURED, _UNEVEN = 1.4, 0.12
+COLOURED, _UNEVEN = 1.4, 0.12
 
 
 class Local(NamedTuple):
@@ -80,7 +80,7 @@ class Estimate(NamedTuple):
     @property
     def is_correlated(self) -> bool:
         bands = np.hypot(self.bands[:, 2:], self.resolution / 2)
-        return bool((bands.max(axis=1) > _COLOURED * bands.min(axis=1)).any())
+        return bool((bands.max(axis=1) > COLOURED * bands.min(axis=1)).any())
 
     @property
     def is_uneven(self) -> bool:

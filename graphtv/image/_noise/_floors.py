@@ -60,9 +60,11 @@ def rician_sigma(bins: NDArray, means: NDArray) -> float:
     share = np.interp(bins[0] / np.sqrt(bins[1]), observed / np.sqrt(shares), shares)
     sigma = np.sqrt(np.median(np.repeat(bins[1] / share, bins[2].astype(int))))
     # Where there is no signal, the mean tells the noise far more closely than the variance does.
-    ground = means[np.abs(means / sigma - observed[0]) < _GROUND]
-    if len(ground) > max(_LEAST_PILED, 0.02 * len(means)):
-        sigma = min(np.median(ground) / observed[0], _AGREEMENT**0.5 * sigma)
+    # The second pass sees all of the ground, where the first guess cut off its brighter part.
+    for _ in range(2):
+        ground = means[np.abs(means / sigma - observed[0]) < _GROUND]
+        if len(ground) > max(_LEAST_PILED, 0.02 * len(means)):
+            sigma = min(np.median(ground) / observed[0], _AGREEMENT**0.5 * sigma)
     return float(sigma)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from graphtv._base import NO_ADVICE, Advice
 from graphtv.image._noise._channels import Mixes, channel_scales, find_mixes
 from graphtv.image._noise._curve import Curves
-from graphtv.image._noise._estimate import Estimate, NoiseMap, estimate
+from graphtv.image._noise._estimate import COLOURED, Estimate, NoiseMap, estimate
 from graphtv.image._noise._floors import clipped_ends, rician_sigma
 from graphtv.image._noise._laws import POWERS, brightness_law, counts_law, modelled_bins
 from graphtv.image._noise._levels import Law, Levels, fit_law
@@ -65,7 +65,7 @@ def measure(
     seen = None if is_told else estimate(standard, np.eye(len(levels)), 1.0)
     modelled = [modelled_bins(seen, channel) for channel in range(len(levels))]
     is_shared = mixed is not None and (
-        kind == "correlated" or (kind != "white" and mixed.is_correlated)
+        kind == "correlated" or (kind != "white" and not _is_white(crops, mixed))
     )
     laws: list[Law | None] = []
     if curved and kind in ("auto", *POWERS):
@@ -119,6 +119,19 @@ def _advice(kind: str, laws: list[Law | None], is_shared: bool) -> Advice:
         reason = f"too little is flat to measure {kind} noise, so it was taken to be white"
         return Advice("unmeasured", reason)
     return NO_ADVICE
+
+
+def _is_white(crops: NDArray, modelled: Estimate) -> bool:
+    """Whether the spectrum is flat, and patches find as much noise as the model's calmer cells.
+
+    Patches read the weakest frequency. JPEG can empty that one, and leave every band its power.
+    Faint noise is left to the patches, since the model may be seeing fine texture.
+    """
+    calm = float(np.quantile(modelled.levels[0], 0.2))
+    if modelled.is_correlated or calm < _FAINT * modelled.unit:
+        return not modelled.is_correlated
+    basis = modelled.map.basis[:1] * modelled.unit
+    return bool(COLOURED * noise_levels(crops / _in_one_unit(crops), basis)[0] > calm)
 
 
 def _in_one_unit(crops: NDArray) -> NDArray:
