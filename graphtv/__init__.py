@@ -25,8 +25,11 @@ if TYPE_CHECKING:
     from graphtv._inverse import restore_constrained as restore_constrained
     from graphtv._labeling import Classification as Classification
     from graphtv._labeling import Partition as Partition
+    from graphtv._labeling import Segmentation as Segmentation
+    from graphtv._labeling import change_points as change_points
     from graphtv._labeling import classify as classify
     from graphtv._labeling import partition as partition
+    from graphtv._labeling import segment as segment
     from graphtv.graph import Graph as Graph
     from graphtv.graph import foveated_graph as foveated_graph
     from graphtv.graph import grid_graph as grid_graph
@@ -78,11 +81,13 @@ _HOMES = {
     "PPXA": "tv",
     "Partition": "_labeling",
     "Result": "_base",
+    "Segmentation": "_labeling",
     "Squares": "tv",
     "SquaresTV": "tv",
     "TGV": "tv",
     "TotalVariation": "tv",
     "TrendFilter": "tv",
+    "change_points": "_labeling",
     "classify": "_labeling",
     "contrast_weights": "tv",
     "denoise": "tv",
@@ -96,6 +101,7 @@ _HOMES = {
     "product_graph": "graph",
     "restore": "_inverse",
     "restore_constrained": "_inverse",
+    "segment": "_labeling",
 }
 __all__ = [*_HOMES, *_SUBPACKAGES]
 

@@ -64,12 +64,12 @@ def check_positive(value: Any, name: str, *, allow_zero: bool = False) -> float:
     return float(value)
 
 
-def check_strength(value: Any) -> float | None:
+def check_strength(value: Any, name: str = "strength") -> float | None:
     """Return a strength that is 0 or more as a float, and "auto" as None."""
     if isinstance(value, str):
-        check_choice(value, "strength", ["auto"])
+        check_choice(value, name, ["auto"])
         return None
-    return check_positive(value, "strength", allow_zero=True)
+    return check_positive(value, name, allow_zero=True)
 
 
 def check_integer(value: Any, name: str, *, minimum: int = 0) -> int:

@@ -10,4 +10,4 @@ from graphtv._tuning._risk import Risk
 from graphtv._tuning._sample import Sample, box_within, samples_of
 from graphtv._tuning._search import Point, Search, search_near
 from graphtv._tuning._stein import Stein, random_signs
-from graphtv._tuning._thinning import Thinning
+from graphtv._tuning._thinning import Thinning, unit_of_events

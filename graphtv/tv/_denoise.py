@@ -15,7 +15,7 @@ from graphtv.tv._higher._penalties import is_higher
 from graphtv.tv._model._balls import Balls
 from graphtv.tv._model._penalties import DCTV, Penalty, balls_of
 from graphtv.tv._model._problem import Problem, pose
-from graphtv.tv._model._readings import Readings, read
+from graphtv.tv._model._readings import Readings, read, warn_of_unreachable
 from graphtv.tv._solvers._answer import Answer
 from graphtv.tv._solvers._base import Solver, method_of
 from graphtv.tv._solvers._choice import fastest, narrowed, solver_named
@@ -152,11 +152,7 @@ def denoise(
     readings = read(graph, signal, confidence, bounds, l1, loss_named(loss))
     warm_start = matched(warm_start, "warm_start")
     start = None if warm_start is None else _read_warm_start(graph, warm_start, readings)
-    if readings.unreachable is not None:
-        warn(
-            f"{readings.unreachable.any(axis=0).sum():,} of {graph.n_nodes:,} nodes have no path "
-            "to a reading, and stay NaN; connect them to the rest of the graph to fill them"
-        )
+    warn_of_unreachable(readings)
 
     with reporting.display(progress):
         if is_higher(penalty):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graphtv._base import checks
+from graphtv._base import checks, warn
 from graphtv._losses import SQUARED, Loss
 from graphtv.graph import Graph, as_columns, in_node_order, nearest_readings
 
@@ -101,6 +101,14 @@ def read(
     if limits is not None:
         loss.check_bounds(values, weights is None or weights > 0, limits)
     return fill_gaps(graph, values, weights, limits, sparsity, loss)
+
+
+def warn_of_unreachable(readings: Readings) -> None:
+    if (lost := readings.unreachable) is not None:
+        warn(
+            f"{lost.any(axis=0).sum():,} of {lost.shape[1]:,} nodes have no path to a reading, and "
+            "stay NaN; connect them to the rest of the graph to fill them"
+        )
 
 
 def fill_gaps(

@@ -14,12 +14,13 @@ from graphtv.tv._model._balls import Balls
 from graphtv.tv._model._flows import Flows
 from graphtv.tv._model._penalties import balls_of
 from graphtv.tv._model._problem import Problem, pose
-from graphtv.tv._model._readings import Readings, read_bounds
+from graphtv.tv._model._readings import Readings, read, read_bounds, warn_of_unreachable
 from graphtv.tv._solvers._alternating import Momentum
 from graphtv.tv._solvers._answer import remedy_for
 from graphtv.tv._solvers._base import Run, Solver, method_of
 from graphtv.tv._solvers._chain_descent import ChainDescent
 from graphtv.tv._solvers._chains import lattice_shape, line_costs
+from graphtv.tv._solvers._max_flow import MinimumCuts
 from graphtv.tv._solvers._penalty_prox import PenaltyProx
 from graphtv.tv._solvers._solve import Check, Solve
 from graphtv.tv._solvers._split import Split

@@ -1,0 +1,68 @@
+"""``cost="auto"``: the cost whose regions describe the signal most briefly.
+
+The length of a description, in nats, is the misfit in units of the noise, plus ``log(n) / 2`` for
+each value of a region and ``log(n)`` for its place, plus the length of the boundaries. On a line,
+where a place is all there is to a boundary, that is itself a Potts objective.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._labeling._regions._links import Links
+from graphtv._labeling._regions._pursuit import objective
+from graphtv._labeling._regions._samples import Samples
+from graphtv._tuning import estimate_noise, unit_of_events
+from graphtv.graph import Graph
+from graphtv.tv.engine import Readings
+
+# A contour on a grid goes on in one of about e ways, so the four edges around a node take 4 nats.
+_NATS_AROUND_NODE = 4
+# With Gaussian noise, a median gains this many standard deviations where a mean gains one variance.
+_MEDIAN_GAIN = math.sqrt(math.pi / 2)
+
+
+def misfit_of_nat(graph: Graph, readings: Readings, least_noise: float) -> float:
+    """The misfit that is worth one nat: for the squared loss, the noisiest channel's variance."""
+    loss, rng, noise = readings.loss, np.random.default_rng(0), least_noise
+    for row, weights in zip(readings.values, readings.weights, strict=True):
+        channel = Readings.of(row[None], None if readings.confidence is None else weights[None])
+        noise = max(noise, estimate_noise(graph, channel, rng))
+    if loss.kink:
+        return _MEDIAN_GAIN * noise * math.sqrt(readings.typical_confidence)
+    if not loss.has_origin:
+        return noise**2
+    level = np.average(readings.values, weights=readings.weights + 1e-300)
+    if not (variance := float(loss.variance(level))):
+        return 0.0
+    if np.isin(readings.values, loss.domain).all():  # each reading is a single trial
+        return readings.typical_confidence
+    # Counts may vary more than their rate explains.
+    return max(unit_of_events(readings) or 0.0, noise**2 / variance)
+
+
+def nats_of_region(channels: int, n_nodes: int) -> float:
+    return (channels / 2 + 1) * math.log(n_nodes)
+
+
+def choose_cost(
+    samples: Samples, links: Links, nat: float, labels_at: Callable[[float], NDArray]
+) -> float:
+    """Start where noise cannot cut off a typical node, and halve or double while that pays."""
+    region = nat * nats_of_region(len(samples.values), links.n_nodes)
+    degree = 2 * links.weights.sum() / links.n_nodes
+    least = nat * _NATS_AROUND_NODE / degree
+
+    def length(cost: float) -> float:
+        labels = labels_at(cost)
+        return objective(samples, links, labels, least) + region * labels.max()
+
+    costs = [max(region / degree, least)]
+    while costs[-1] / 2 > least:
+        costs.append(costs[-1] / 2)
+    best = min(costs, key=length)
+    while best >= costs[0] and labels_at(best).any() and length(2 * best) < length(best):
+        best *= 2
+    return best

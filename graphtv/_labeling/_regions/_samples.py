@@ -1,0 +1,55 @@
+"""The readings that regions are fitted to, and the best value for each region."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphtv._losses import SQUARED, Loss
+
+
+class Samples(NamedTuple):
+    """Arrays have one row a channel and one column a node, as do the values of regions."""
+
+    values: NDArray[np.float64]  # finite, also in the gaps
+    weights: NDArray[np.float64]  # 0 in the gaps; a single row if all channels share it
+    loss: Loss = SQUARED
+
+    def at(self, nodes: NDArray) -> "Samples":
+        return Samples(self.values.take(nodes, 1), self.weights.take(nodes, 1), self.loss)
+
+    def misfits(self, x: NDArray) -> NDArray:
+        """Each node's weighted loss at the values `x`, summed over the channels."""
+        if self.loss.has_origin:
+            return self.loss.costs(x, self.values, self.weights).sum(axis=0)
+        return np.sum(self.weights * self.loss.value(x, self.values), axis=0)
+
+    def best_values(self, labels: NDArray, count: int) -> NDArray:
+        """Each region's weighted mean, or its median if the loss has a kink.
+
+        A region without a reading in some channel gets the mean of the values in its gaps.
+        """
+        totals = sums(labels, self.weights, count)
+        weights = self.weights
+        if not totals.all():
+            weights = np.where(totals.take(labels, 1) > 0, weights, 1.0)
+            totals = sums(labels, weights, count)
+        if self.loss.kink:
+            rows = zip(self.values, np.broadcast_to(weights, self.values.shape), strict=True)
+            return np.array([_medians(labels, count, *row) for row in rows])
+        means = sums(labels, weights * self.values, count) / np.where(totals > 0, totals, 1)
+        return means.clip(*self.loss.domain)
+
+
+def sums(labels: NDArray, rows: NDArray, count: int) -> NDArray:
+    """The sum of each row over each region."""
+    return np.array([np.bincount(labels, row, count) for row in rows])
+
+
+def _medians(labels: NDArray, count: int, values: NDArray, weights: NDArray) -> NDArray:
+    order = np.lexsort((values, labels))
+    totals = np.bincount(labels, weights, count)
+    # Each region's shares add up to 1, so the k-th region's median is where they pass k + 1/2.
+    shares = np.cumsum((weights / totals[labels])[order])
+    middles = np.cumsum(totals > 0) - 0.5
+    return values[order[np.searchsorted(shares, middles).clip(max=len(order) - 1)]]
