@@ -30,7 +30,7 @@ Plot = Annotated[
 ]
 
 
-def parse_strength(text: str) -> float | Literal["auto"]:
+def parse_strength(text: str, flag: str = "--strength") -> float | Literal["auto"]:
     if text.lower() == "auto":
         return "auto"
     try:
@@ -38,7 +38,7 @@ def parse_strength(text: str) -> float | Literal["auto"]:
     except ValueError:
         strength = math.nan
     if not 0 <= strength < math.inf:
-        raise ValueError(f"--strength is {text!r}; pass auto, or a number that is 0 or more")
+        raise ValueError(f"{flag} is {text!r}; pass auto, or a number that is 0 or more")
     return strength
 
 

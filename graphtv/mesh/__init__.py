@@ -3,6 +3,7 @@
 from graphtv._base import open_door
 from graphtv.mesh._compare import Comparison, compare
 from graphtv.mesh._denoise import denoise, fit
+from graphtv.mesh._directions import directions_of
 from graphtv.mesh._file import denoise_file, rewrite
 from graphtv.mesh._noise import Noise
 from graphtv.mesh._options import Options, checked_options

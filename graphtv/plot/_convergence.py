@@ -1,4 +1,4 @@
-"""The curve of a solver's progress."""
+"""The curve of a solver's progress, and that of the risk along a path of strengths."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -49,5 +49,38 @@ def convergence(history: Iterable[Any], *, ax: "Axes | None" = None, **style: An
     style = {"label": getattr(results[0], "solver", "partition"), "marker": ".", **style}
     ax.semilogy([result.n_iter for result in results], errors, **style)
     ax.set(xlabel="Iterations", ylabel=_LABELS[measure])
+    ax.legend()
+    return figure
+
+
+def path(path: Any, *, ax: "Axes | None" = None, **style: Any) -> "Figure":
+    """Draw the estimated risk against the strength, and mark the least.
+
+    Parameters
+    ----------
+    path : DenoisingPath
+        What `graphtv.denoise_path` returned.
+    ax : matplotlib.axes.Axes, optional
+    **style
+        For Matplotlib's ``plot``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import graphtv as gt
+    >>> figure = gt.plot.path(gt.denoise_path(gt.grid_graph(6), [0, 1, 0, 5, 4, 6]))
+    """
+    if not hasattr(path, "risks"):
+        raise TypeError(f"path is a {type(path).__name__}; pass the result of graphtv.denoise_path")
+    figure, ax = axes_or_new(ax)
+    order = path.strengths.argsort()
+    ax.plot(path.strengths[order], path.risks[order], **{"marker": ".", **style})
+    best = path.strengths[path.best]
+    ax.axvline(best, color="0.2", linestyle="--", linewidth=1, label=f"least at {best:.3g}")
+    scale = "log" if path.strengths.min() > 0 else "linear"
+    ax.set(xscale=scale, xlabel="Strength", ylabel="Estimated risk")
     ax.legend()
     return figure

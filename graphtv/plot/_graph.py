@@ -56,12 +56,12 @@ def signal(
     >>> import graphtv as gt
     >>> figure = gt.plot.signal(gt.grid_graph((2, 2)), [1, 2, 3, 4], cmap="magma")
     """
-    points = _positions(graph, coords)
+    points = positions_of(graph, coords)
     columns = as_columns(graph, values, "values")
     if columns.shape[1] != 1:
         raise ValueError(f"values has {columns.shape[1]} channels; pass one of them")
     figure, ax = axes_or_new(ax)
-    ax.figure.colorbar(_draw(ax, graph, points, columns[:, 0], style), ax=ax, shrink=0.8)
+    ax.figure.colorbar(draw_graph(ax, graph, points, columns[:, 0], style), ax=ax, shrink=0.8)
     return figure
 
 
@@ -86,11 +86,11 @@ def coloring(
     >>> gt.plot.coloring(gt.grid_graph((3, 3))).axes[0].get_title()
     '2 colours'
     """
-    points, colors = _positions(graph, coords), graph.coloring()
+    points, colors = positions_of(graph, coords), graph.coloring()
     count = int(colors.max(initial=-1)) + 1
     figure, ax = axes_or_new(ax)
     palette, size = ("tab10", 10) if count <= 10 else ("turbo", count)
-    _draw(ax, graph, points, colors, {"cmap": palette, "vmin": -0.5, "vmax": size - 0.5, **style})
+    draw_graph(ax, graph, points, colors, {"cmap": palette, "vmin": -0.5, "vmax": size - 0.5, **style})
     ax.set_title(f"{count} colour{'s' * (count != 1)}")
     return figure
 
@@ -99,12 +99,12 @@ def graph_before_after(
     graph: Graph, before: NDArray, after: NDArray, coords: NDArray | None
 ) -> "Figure":
     """Show the first channel of two signals on one scale."""
-    figure, points = new_figure(12, 5.5), _positions(graph, coords)
+    figure, points = new_figure(12, 5.5), positions_of(graph, coords)
     pair = np.array([before[:, 0], after[:, 0]])
     known = pair[np.isfinite(pair)]
     style = {"vmin": known.min(), "vmax": known.max()} if known.size else {}
     for ax, values, title in zip(figure.subplots(1, 2), pair, ("Before", "After"), strict=True):
-        dots = _draw(ax, graph, points, values, style)
+        dots = draw_graph(ax, graph, points, values, style)
         ax.set_title(title)
     figure.colorbar(dots, ax=figure.axes, shrink=0.8)
     return figure
@@ -125,7 +125,7 @@ def draw_nodes(ax: "Axes", points: NDArray, values: NDArray, style: dict[str, An
     return dots
 
 
-def _draw(ax: "Axes", graph: Graph, points: NDArray, values: NDArray, style: dict) -> Any:
+def draw_graph(ax: "Axes", graph: Graph, points: NDArray, values: NDArray, style: dict) -> Any:
     from matplotlib.collections import LineCollection
 
     if graph.n_edges <= _MOST_EDGES:
@@ -136,7 +136,7 @@ def _draw(ax: "Axes", graph: Graph, points: NDArray, values: NDArray, style: dic
     return draw_nodes(ax, points, values, style)
 
 
-def _positions(graph: Graph, coords: ArrayLike | None) -> NDArray:
+def positions_of(graph: Graph, coords: ArrayLike | None) -> NDArray:
     check_graph(graph)
     if coords is not None:
         points = checks.as_real_array(in_node_order(graph, coords, "coords"), "coords")

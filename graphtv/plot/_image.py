@@ -57,6 +57,21 @@ def image_before_after(
     return side_by_side(list(colors), detail, titles, interpolation="nearest")
 
 
+def image_and_regions(
+    pixels: np.ndarray, flat: np.ndarray, labels: np.ndarray, orientation: int
+) -> "Figure":
+    """Show an image, and its regions in their mean colours with outlines. Channels come last."""
+    known = np.ma.filled(pixels.astype(float), np.nan)
+    figure = image_before_after(known, flat, -1, orientation=orientation)
+    plane = _upright(labels[_choose_plane(pixels.shape)[0][:-1]], orientation)
+    down, across = (np.diff(plane, axis=k, append=plane.take([-1], k)) != 0 for k in (0, 1))
+    left, right = figure.axes
+    right.imshow((down | across)[..., None] * [1, 0.85, 0, 0.7], interpolation="antialiased")
+    left.set_title("Image")
+    right.set_title(f"{labels.max() + 1:,} regions")
+    return figure
+
+
 def _choose_plane(shape: tuple[int, ...]) -> tuple[tuple[int | slice, ...], str]:
     """An index that leaves rows, columns and one or three channels, and the same in words."""
     *spatial, channels = shape

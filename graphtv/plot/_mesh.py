@@ -42,10 +42,7 @@ def mesh_before_after(
     old, new = _renderings(pair, faces)
     shown = moves[faces].mean(axis=1) if len(faces) else moves
     colors = scale.to_rgba(shown)[:, :3].astype(np.float32)[new.seen]
-    faint = np.where(
-        new.light > 0, 0.6 + 0.4 * np.minimum(new.light, 1), 0
-    )  # keeps colours legible
-    pictures = [_picture(old.light), _picture(new.light), _picture(faint, colors)]
+    pictures = [_picture(old.light), _picture(new.light), _picture(_faint(new.light), colors)]
     figure = side_by_side(pictures, interpolation="antialiased")
     figure.set_figwidth(figure.get_figwidth() + 1)
     figure.colorbar(
@@ -56,6 +53,19 @@ def mesh_before_after(
         shrink=0.8,
     )
     return figure
+
+
+def mesh_and_regions(vertices: np.ndarray, faces: np.ndarray, colors: np.ndarray) -> "Figure":
+    """Show a mesh or a cloud as it is, and with a colour for each of its triangles or points."""
+    colors = colors if len(faces) else colors[~np.isnan(vertices).any(axis=1)]
+    light, seen = _renderings(*_prepare(vertices, vertices, faces)[:2])[0]
+    pictures = [_picture(light), _picture(_faint(light), colors[seen])]
+    return side_by_side(pictures, titles=("Surface", "Regions"), interpolation="antialiased")
+
+
+def _faint(light: np.ndarray) -> np.ndarray:
+    """Less shading, which keeps colours legible."""
+    return np.where(light > 0, 0.6 + 0.4 * np.minimum(light, 1), 0)
 
 
 def shaded_views(

@@ -24,12 +24,13 @@ _NATS_AROUND_NODE = 4
 _MEDIAN_GAIN = math.sqrt(math.pi / 2)
 
 
-def misfit_of_nat(graph: Graph, readings: Readings, least_noise: float) -> float:
+def misfit_of_nat(graph: Graph, readings: Readings, noise: float | None) -> float:
     """The misfit that is worth one nat: for the squared loss, the noisiest channel's variance."""
-    loss, rng, noise = readings.loss, np.random.default_rng(0), least_noise
-    for row, weights in zip(readings.values, readings.weights, strict=True):
-        channel = Readings.of(row[None], None if readings.confidence is None else weights[None])
-        noise = max(noise, estimate_noise(graph, channel, rng))
+    loss, rng, is_even = readings.loss, np.random.default_rng(0), readings.confidence is None
+    noise = noise or max(
+        estimate_noise(graph, Readings.of(row[None], None if is_even else weights[None]), rng)
+        for row, weights in zip(readings.values, readings.weights, strict=True)
+    )
     if loss.kink:
         return _MEDIAN_GAIN * noise * math.sqrt(readings.typical_confidence)
     if not loss.has_origin:

@@ -146,9 +146,9 @@ def _is_beaten(series: Series, candidates: Candidates, s: int, r: int, bound: fl
         return False
     # The best μ for the squared loss, which serves for the others too.
     scale = apart * (weight + extra)
-    if scale + lead * extra * weight <= 0:
+    if scale + lead * extra <= 0:
         return False
-    share = math.sqrt(scale * (weight + extra) / (weight * (scale + lead * extra * weight)))
+    share = math.sqrt(scale * (weight + extra) / (weight * (scale + lead * extra)))
     if not share < 1:
         return False
     mu = (1 - max(share, _LEAST_SHARE)) * weight / extra

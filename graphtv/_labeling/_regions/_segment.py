@@ -137,9 +137,9 @@ def find_regions(
     confidence: ArrayLike | None = None,
     min_size: int = 1,
     loss: LossName = "squared",
-    least_noise: float = 0.0,
+    noise: float | None = None,
 ) -> Segmentation:
-    """`segment`, for which variation under `least_noise` counts as noise, even if it is smooth."""
+    """`segment`, for a caller that may know the standard deviation of the `noise`."""
     check_graph(graph)
     given = checks.check_strength(cost, "cost")
     min_size = checks.check_integer(min_size, "min_size", minimum=1)
@@ -157,7 +157,7 @@ def find_regions(
     check_size(samples)
     links = Links.of(graph)
     with reporting.stage("Finding regions"):
-        nat = 0.0 if given is not None else misfit_of_nat(graph, readings, least_noise)
+        nat = 0.0 if given is not None else misfit_of_nat(graph, readings, noise)
         labels, cost, exact = _solve(samples, links, given, nat, min_size)
     labels = links.connected(labels)
     if small := np.count_nonzero(np.bincount(labels) < min_size):

@@ -138,6 +138,32 @@ def new_mesh(vertices: ArrayLike, faces: ArrayLike | Polygons) -> MeshFile:
     return MeshFile(points, polygons)
 
 
+def painted_mesh(
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    labels: np.ndarray,
+    palette: Callable[[np.ndarray], np.ndarray],
+) -> MeshFile:
+    """Each triangle, or each point of a cloud, in the colour of its label.
+
+    Formats hold colours at the vertices, so a vertex is repeated for each label around it.
+    """
+    if len(faces):
+        keys, corners = np.unique(labels[:, None] * len(vertices) + faces, return_inverse=True)
+        labels, sources = np.divmod(keys, len(vertices))
+        vertices, faces = vertices[sources], corners.reshape(-1, 3)
+    mesh = _Painted(vertices, _triangles(faces))
+    mesh.colors = color_bytes(palette(labels), 1)
+    return mesh
+
+
+class _Painted(MeshFile):
+    colors: np.ndarray
+
+    def export(self, vertices: np.ndarray, dropped: list[str]) -> Surface:
+        return self.surface(vertices, self.colors)
+
+
 def _triangles(faces: np.ndarray) -> Polygons:
     if faces.size and (faces.shape[1:] != (3,) or faces.dtype.kind not in "iu"):
         raise ValueError(
