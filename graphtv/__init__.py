@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from graphtv.tv import TGV as TGV
     from graphtv.tv import AnisotropicTV as AnisotropicTV
     from graphtv.tv import Chains as Chains
+    from graphtv.tv import DenoisingPath as DenoisingPath
     from graphtv.tv import IsotropicTV as IsotropicTV
     from graphtv.tv import MaxTV as MaxTV
     from graphtv.tv import Squares as Squares
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from graphtv.tv import TrendFilter as TrendFilter
     from graphtv.tv import contrast_weights as contrast_weights
     from graphtv.tv import denoise as denoise
+    from graphtv.tv import denoise_path as denoise_path
 
 __version__ = "0.1.0"
 
@@ -73,6 +75,7 @@ _HOMES = {
     "Classification": "_labeling",
     "ConvergenceWarning": "_base",
     "DCTV": "tv",
+    "DenoisingPath": "tv",
     "Graph": "graph",
     "IsotropicTV": "tv",
     "MSFBF": "tv",
@@ -91,6 +94,7 @@ _HOMES = {
     "classify": "_labeling",
     "contrast_weights": "tv",
     "denoise": "tv",
+    "denoise_path": "tv",
     "foveated_graph": "graph",
     "grid_graph": "graph",
     "knn_graph": "graph",

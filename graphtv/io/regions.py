@@ -22,7 +22,9 @@ def check_list_suffix(path: Path, other: str = "") -> None:
         raise ValueError(f"{error}, or .npy{f', or {other}' * bool(other)}") from None
 
 
-def write_list(path: Path, labels: NDArray, kind: str, names: Sequence[str] | None = None) -> list[str]:
+def write_list(
+    path: Path, labels: NDArray, kind: str, names: Sequence[str] | None = None
+) -> list[str]:
     """One row for each item of this `kind`, such as a node. Without `names` they count from 0."""
     if path.suffix.lower() == ".npy":
         with atomic_write(path) as file:

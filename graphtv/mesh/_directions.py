@@ -35,7 +35,9 @@ def directions_of(vertices: NDArray, faces: NDArray) -> Directions:
         return _of_mesh(points, welded[faces])
     distinct, numbers = np.unique(welded[is_known], return_inverse=True)
     if len(distinct) < _PATCH:
-        raise ValueError(f"the cloud has {len(distinct)} distinct points; its normals need {_PATCH}")
+        raise ValueError(
+            f"the cloud has {len(distinct)} distinct points; its normals need {_PATCH}"
+        )
     cloud, nodes = Cloud(points[distinct]), np.full(len(points), -1)
     nodes[is_known] = numbers
     normals, _, extents = planes(cloud.points, cloud.nearest(cloud.points, _PATCH))
@@ -61,7 +63,9 @@ def _of_mesh(points: NDArray, faces: NDArray) -> Directions:
     angles = np.linalg.norm(np.subtract(*signal[pairs.T]), axis=1)
     noise = max(float(np.quantile(angles, 0.25)) / 1.07, _LEAST_NOISE)
     graph = Graph(pairs, lengths / np.median(lengths[lengths > 0]), n_nodes=len(faces))
-    return Directions(graph, signal, areas / np.median(areas[areas > 0]), noise, np.arange(len(faces)))
+    return Directions(
+        graph, signal, areas / np.median(areas[areas > 0]), noise, np.arange(len(faces))
+    )
 
 
 def _products(normals: NDArray) -> NDArray:

@@ -12,4 +12,13 @@ from graphtv.plot._regions import change_points, region_colors, regions, series_
 from graphtv.plot._sensors import sensors_before_after
 from graphtv.plot._spectra import responses, spectrum
 
-__all__ = ["change_points", "coloring", "convergence", "path", "regions", "responses", "signal", "spectrum"]
+__all__ = [
+    "change_points",
+    "coloring",
+    "convergence",
+    "path",
+    "regions",
+    "responses",
+    "signal",
+    "spectrum",
+]

@@ -90,7 +90,9 @@ def coloring(
     count = int(colors.max(initial=-1)) + 1
     figure, ax = axes_or_new(ax)
     palette, size = ("tab10", 10) if count <= 10 else ("turbo", count)
-    draw_graph(ax, graph, points, colors, {"cmap": palette, "vmin": -0.5, "vmax": size - 0.5, **style})
+    draw_graph(
+        ax, graph, points, colors, {"cmap": palette, "vmin": -0.5, "vmax": size - 0.5, **style}
+    )
     ax.set_title(f"{count} colour{'s' * (count != 1)}")
     return figure
 

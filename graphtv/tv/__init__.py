@@ -23,6 +23,7 @@ from graphtv.tv._rounds import (
 from graphtv.tv._solvers._dual import Dual, Schedule
 
 if TYPE_CHECKING:
+    from graphtv.tv._path import DenoisingPath, denoise_path
     from graphtv.tv._solvers._chains import Chains
     from graphtv.tv._solvers._msfbf import MSFBF
     from graphtv.tv._solvers._ppxa import PPXA
@@ -32,8 +33,10 @@ else:
     __getattr__ = open_door(
         __name__,
         Chains="_solvers._chains",
+        DenoisingPath="_path",
         MSFBF="_solvers._msfbf",
         PPXA="_solvers._ppxa",
         Squares="_solvers._squares",
         TotalVariation="_terms",
+        denoise_path="_path",
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import Result, checks, reporting, warn
-from graphtv._losses import SQUARED, LossName, loss_named
+from graphtv._losses import SQUARED, Loss, LossName, loss_named
 from graphtv.graph import Graph, as_columns, check_graph, in_node_order
 from graphtv.tv._higher._penalties import is_higher
 from graphtv.tv._model._balls import Balls
@@ -144,13 +144,8 @@ def denoise(
     given = checks.check_strength(strength)
     tol = checks.check_positive(tol, "tol", allow_zero=True)
     max_iter = checks.check_integer(max_iter, "max_iter")
-    matched = partial(in_node_order, graph, like=signal)
-    signal = checks.as_real_array(matched(signal, "signal"), "signal")
-    if isinstance(bounds, tuple | list) and len(bounds) == 2:
-        bounds = matched(bounds[0], "bounds[0]"), matched(bounds[1], "bounds[1]")
-    confidence, l1 = matched(confidence, "confidence"), matched(l1, "l1")
-    readings = read(graph, signal, confidence, bounds, l1, loss_named(loss))
-    warm_start = matched(warm_start, "warm_start")
+    warm_start = in_node_order(graph, warm_start, "warm_start", like=signal)
+    signal, readings = read_signal(graph, signal, confidence, bounds, l1, loss_named(loss))
     start = None if warm_start is None else _read_warm_start(graph, warm_start, readings)
     warn_of_unreachable(readings)
 
@@ -181,7 +176,7 @@ def denoise(
             if chosen is None and start is None:
                 start = _fill_by_cuts(graph, readings, balls, tol)
         chosen = chosen or fastest(problem, tol)
-        if solver == "auto" and method_of(chosen).name == "dual" and start is None:
+        if solver == "auto" and method_of(chosen).name == "dual":
             problem = narrowed(problem, tol)
         answer = Answer(graph, signal, readings, strength, method_of(chosen).name, tol)
         solve = Solve(problem, chosen)
@@ -190,6 +185,18 @@ def denoise(
         result = answer.found_by(solve, max_iter, callback)
     _warn_if_flat_fill(readings, result.x)
     return result
+
+
+def read_signal(
+    graph: Graph, signal: Any, confidence: Any, bounds: Any, l1: Any, loss: Loss
+) -> tuple[NDArray, Readings]:
+    """The user's arguments, checked and in the nodes' order."""
+    matched = partial(in_node_order, graph, like=signal)
+    signal = checks.as_real_array(matched(signal, "signal"), "signal")
+    if isinstance(bounds, tuple | list) and len(bounds) == 2:
+        bounds = matched(bounds[0], "bounds[0]"), matched(bounds[1], "bounds[1]")
+    confidence, l1 = matched(confidence, "confidence"), matched(l1, "l1")
+    return signal, read(graph, signal, confidence, bounds, l1, loss)
 
 
 def _warn_if_flat_fill(readings: Readings, x: NDArray) -> None:

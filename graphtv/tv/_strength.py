@@ -12,6 +12,7 @@ from graphtv._base import reporting
 from graphtv._tuning import (
     Risk,
     Sample,
+    Search,
     Thinning,
     estimate_noise,
     is_gaussian,
@@ -52,6 +53,11 @@ class Trial(NamedTuple):
         return 2 * guess / deviation if readings.loss.kink else guess
 
 
+class Tuned(NamedTuple):
+    trial: Trial
+    search: Search[float]  # at the best strength
+
+
 def trial_of(
     graph: Graph,
     readings: Readings,
@@ -90,17 +96,30 @@ def choose_strength(
     noise: float | None = None,
 ) -> float:
     """The best strength for the readings' own noise, or for white noise of a given level."""
+    tuned = tune_strength(graph, readings, balls, rng, noise)
+    return 0.0 if tuned is None else float(tuned.search.settings)
+
+
+def tune_strength(
+    graph: Graph,
+    readings: Readings,
+    balls: Balls,
+    rng: np.random.Generator,
+    noise: float | None = None,
+) -> Tuned | None:
+    """None if there is nothing to smooth."""
     may_sample = noise is None and balls.limits is None  # which belong to the whole graph's edges
-    is_read = readings.weights.max(axis=0) > 0
+    is_read, nodes = readings.weights.max(axis=0) > 0, None
     with reporting.stage("Choosing the strength"):
         if may_sample and graph.n_edges and 0 < is_read.mean() < _SPARSE:
-            sample = Sample(close_gaps(graph, is_read), np.flatnonzero(is_read))
+            nodes = np.flatnonzero(is_read)
+            sample = Sample(close_gaps(graph, is_read), nodes)
             graph, readings = sample.graph, _readings_at(sample, readings)
-            balls = _balls_at(sample.nodes, balls)
+            balls = _balls_at(nodes, balls)
         move = move_per_strength(graph, balls)
         trial = trial_of(graph, readings, rng, noise, may_sample=may_sample) if move else None
         if trial is None:
-            return 0.0
+            return None
         balls, size = _balls_at(trial.nodes, balls), readings.values.size
         smooth = _smoother(trial, trial.variants, balls, size)
         search = search_near(trial.guess / move, lambda strength: trial.risk(smooth(strength)))
@@ -108,7 +127,9 @@ def choose_strength(
         if isinstance(trial.risk, Thinning):
             anew = partial(_smoother, trial, [trial.readings], balls, size)  # with no warm start
             search = trial.risk.without_zeros(search, trial.graph, lambda s: anew()(s)[0])
-        return float(search.settings)
+    if nodes is not None:
+        trial = trial._replace(nodes=nodes if trial.nodes is None else nodes[trial.nodes])
+    return Tuned(trial, search)
 
 
 def _smoother(

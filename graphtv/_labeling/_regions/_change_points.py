@@ -104,7 +104,9 @@ def find_changes(
         if cost is None:
             slopes = {"auto": (False, True), "level": (False,), "slope": (True,)}[model]
             return rows[best_changes(samples, times, slopes, min_size)]
-        return rows[Line(samples, min_size, times if model == "slope" else None).pieces(cost).starts]
+        return rows[
+            Line(samples, min_size, times if model == "slope" else None).pieces(cost).starts
+        ]
 
 
 def _index_of(series: Any) -> Any:
@@ -122,7 +124,11 @@ def _without_nullable_types(series: Any) -> Any:
                 f"series has {dtype} values under {name!r}; keep only columns of numbers, and make "
                 "the times the index"
             )
-    return series.astype(object).where(series.notna(), np.nan) if series.isna().any(axis=None) else series
+    return (
+        series.astype(object).where(series.notna(), np.nan)
+        if series.isna().any(axis=None)
+        else series
+    )
 
 
 def _times_of(index: Any, length: int) -> NDArray[np.float64]:

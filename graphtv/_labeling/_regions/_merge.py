@@ -37,7 +37,9 @@ def merged(samples: Samples, links: Links, labels: NDArray, cost: float, min_siz
         picks = picks[np.bincount(small[picks], minlength=count)[large[picks]] == 0]
         is_safe = ((savings >= adopting) | is_forced)[picks]
         others = picks[np.bincount(large[picks], is_safe, count)[large[picks]] == 0]
-        picks = np.append(picks[is_safe], others[_best_of_each(large[others], gains[others], count)])
+        picks = np.append(
+            picks[is_safe], others[_best_of_each(large[others], gains[others], count)]
+        )
 
         numbers = np.cumsum(np.bincount(small[picks], minlength=count) == 0) - 1
         count -= len(picks)

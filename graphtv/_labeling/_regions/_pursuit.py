@@ -102,7 +102,9 @@ class Pursuit:
         for near, far in leaving[1:3], leaving[2:0:-1]:
             counts = (labels[far] == labels[near]) | (rivals[far] < 0)
             pulls = 1.0 * (labels[far] == low[near]) - (labels[far] == high[near])
-            extra += self._cost * np.bincount(near, leaving.weights * pulls * counts, len(low))[nodes]
+            extra += (
+                self._cost * np.bincount(near, leaving.weights * pulls * counts, len(low))[nodes]
+            )
         cuts = self._cuts(links.inside(groups, nodes), groups[nodes])
         labels = labels.copy()
         labels[nodes] = np.where(cuts.choose(extra), high[nodes], low[nodes])

@@ -14,8 +14,8 @@ from graphtv._labeling._regions._links import Links
 from graphtv._labeling._regions._pursuit import Pursuit, objective
 from graphtv._labeling._regions._samples import Samples
 from graphtv._losses import LossName, loss_named
-from graphtv.graph import Graph, check_graph, in_node_order, signal_shape
-from graphtv.tv.engine import Readings, read, warn_of_unreachable
+from graphtv.graph import Graph, check_graph, signal_shape
+from graphtv.tv.engine import Readings, read_signal, warn_of_unreachable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -148,9 +148,7 @@ def find_regions(
             f"the graph has {graph.n_nodes:,} nodes, but a region needs min_size={min_size:,}; "
             "lower that, or pass a larger graph"
         )
-    confidence = in_node_order(graph, confidence, "confidence", like=signal)
-    signal = checks.as_real_array(in_node_order(graph, signal, "signal"), "signal")
-    readings = read(graph, signal, confidence, None, 0, loss_named(loss))
+    signal, readings = read_signal(graph, signal, confidence, None, 0, loss_named(loss))
     warn_of_unreachable(readings)
     weights = np.ones((1, graph.n_nodes)) if readings.confidence is None else readings.confidence
     samples = Samples(readings.values.astype(np.float64), weights, readings.loss)

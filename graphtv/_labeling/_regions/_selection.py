@@ -65,7 +65,9 @@ def best_changes(
 
 def _noise(values: NDArray, weights: NDArray) -> NDArray:
     """Each channel's standard deviation, if it were white noise."""
-    steps = [np.abs(np.diff(row[read > 0])).mean() for row, read in zip(values, weights, strict=True)]
+    steps = [
+        np.abs(np.diff(row[read > 0])).mean() for row, read in zip(values, weights, strict=True)
+    ]
     return np.array(steps)[:, None] * math.sqrt(math.pi) / 2
 
 
@@ -79,7 +81,10 @@ def _fits(samples: Samples, times: NDArray, has_slope: bool, min_size: int) -> I
     """From no change at all, down to the cost at which white noise would begin to give some."""
     line = Line(samples, min_size, times if has_slope else None, _WORK)
     factor = 4.0 if samples.values.size > _TRIAL_ENTRIES else 1.5
-    fit, n_readings = _scored(samples, times, np.zeros(0, np.intp), has_slope), samples.weights.sum()
+    fit, n_readings = (
+        _scored(samples, times, np.zeros(0, np.intp), has_slope),
+        samples.weights.sum(),
+    )
     yield fit
     cost = whole = float(np.sum(samples.weights * fit.residuals**2)) / 2
     while True:

@@ -32,7 +32,8 @@ def segment(
         LossName, typer.Option(help="For an image or a graph: absolute for outliers, and so on.")
     ] = "squared",
     flat: Annotated[
-        bool, typer.Option("--flat", help="For an image: write each region's colour, not its number.")
+        bool,
+        typer.Option("--flat", help="For an image: write each region's colour, not its number."),
     ] = False,
     edges: Annotated[
         Path | None,

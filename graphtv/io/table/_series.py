@@ -44,7 +44,9 @@ class SeriesTable:
         if len(columns) > 1 and not chosen:
             self.notes.append(f"{table.listed(columns)} are channels; --value picks others")
         self.times = table.times(clock) if clock else np.arange(len(table.body))
-        self.stamps = [" ".join(row[c] for c in clock) or str(k) for k, row in enumerate(table.body)]
+        self.stamps = [
+            " ".join(row[c] for c in clock) or str(k) for k, row in enumerate(table.body)
+        ]
         if 2 * len(np.unique(self.times)) <= len(self.times):
             raise FileFormatError(
                 f"most times in {path} repeat, as if it held several series; give each a column of "
@@ -62,7 +64,9 @@ class SeriesTable:
         for piece in np.split(order, np.argsort(order)[starts]):
             means = np.ma.masked_invalid(self.values[piece]).mean(axis=0).filled(np.nan)
             counts = spell(np.array([len(piece)]), ".0f")
-            rows.append([self.stamps[piece[0]], self.stamps[piece[-1]], *counts, *spell(means, ".6g")])
+            rows.append(
+                [self.stamps[piece[0]], self.stamps[piece[-1]], *counts, *spell(means, ".6g")]
+            )
         return write_rows(path, rows)
 
 

@@ -15,7 +15,7 @@ from graphtv.tv._higher._primal_dual import LANES, PrimalDual
 from graphtv.tv._higher._program import Point, Program
 from graphtv.tv._model._penalties import Penalty
 from graphtv.tv._model._readings import Readings
-from graphtv.tv._strength import Trial, trial_of
+from graphtv.tv._strength import Trial, Tuned, trial_of
 
 _TOL = 1e-4  # of the trials that an interior-point method solves
 _STEPS = 60  # of the others, from the last; the first takes thrice as many
@@ -56,6 +56,19 @@ def choose(
         if is_open and (best := best.descend([_RATIO], -1)).point[_RATIO]:
             best = best.descend([_STRENGTH], 0.5)
         return Choice(*best.settings, trials.last)
+
+
+def tune_strength(
+    graph: Graph, readings: Readings, penalty: Penalty, guess: float, rng: np.random.Generator
+) -> Tuned | None:
+    """For a penalty whose own settings are fixed. None if the readings have no noise."""
+    is_line = differences_of(penalty, graph).is_banded
+    with reporting.stage("Choosing the strength"):
+        if (trial := trial_of(graph, readings, rng, may_sample=not is_line)) is None:
+            return None
+        trials = _Trials(trial)
+        search = search_near(guess, lambda strength: trials((strength, penalty)))
+        return Tuned(trial, search.minimize(0))
 
 
 class _Trials:

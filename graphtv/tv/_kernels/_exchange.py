@@ -33,6 +33,6 @@ def export_flow(problem: Problem, packed: NDArray, shrinks: NDArray | None = Non
         return np.array(flows)
     if problem.balls.limits is not None:
         return np.array(flows).clip(-problem.balls.limits[1], problem.balls.limits[0])
-    at_ends = layout.unpack(shrinks)[0][problem.graph.edges.T]
-    factors = [at_ends.min(axis=0)] if owners in ("shared", "squares") else at_ends
+    at_ends = layout.unpack(shrinks)[0].take(problem.graph.edges).T
+    factors = [np.minimum(*at_ends)] if owners in ("shared", "squares") else at_ends
     return np.array([flow * factor for flow, factor in zip(flows, factors, strict=False)])

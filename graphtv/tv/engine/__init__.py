@@ -5,7 +5,7 @@ its steps on the penalty from `PenaltyProx`, `Split` or `ChainDescent`. Tasks do
 """
 
 from graphtv.tv._certify._certificate import Certificate, Certifier
-from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects
+from graphtv.tv._denoise import DEFAULT_PENALTY, check_objects, read_signal
 from graphtv.tv._higher._penalties import is_higher
 from graphtv.tv._higher._prox import HigherProx
 from graphtv.tv._kernels._exchange import export_flow
