@@ -1,10 +1,11 @@
 """Choosing the changes of a series, by the Bayesian information criterion (BIC).
 
-A series is modelled as pieces (constant or straight), plus cycles, plus autoregressive noise of
-order 0 to 2. The pieces that are best at each of a range of costs are scored under that model.
-Noise that wanders is thus not taken for changes, as it would be if its level were read from the
-differences between neighbours. The innovations are scored by Laplace's distribution, so that a
-few large ones do not decide.
+A series is modelled as pieces (constant or straight), plus cycles, plus autoregressive noise. The
+pieces that are best at each of a range of costs are scored under that model. Noise that wanders is
+thus not taken for changes, as it would be if its level were read from the differences between
+neighbours. The innovations are scored by Laplace's distribution, so that a few large ones do not
+decide. A smooth curve without any change competes too, and so does all of this on the logarithm of
+a positive series, whose noise and cycles often grow with its level.
 """
 
 import math
@@ -12,16 +13,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from graphtv._labeling._regions._cost import nats_of_region
 from graphtv._labeling._regions._cycles import find_cycles
 from graphtv._labeling._regions._line import Line
 from graphtv._labeling._regions._samples import Samples, sums
 
 _OUTLIER = 3.0  # standard deviations from the median of five neighbours, at which to clip
-_ORDERS = 2
-_WORK = 2e7  # for each trial; see `Line`
+_ORDERS = 4  # of the autoregression
+_DEGREE = 8  # of a smooth drift
+_WORK = 2e6  # for each trial; see `Line`
 _TRIAL_ENTRIES = 30_000  # in a longer series, the costs that are tried lie further apart
 _ROUNDING = 1e-9  # of a channel's standard deviation: a smaller error counts as none
 
@@ -36,68 +40,109 @@ def best_changes(
     samples: Samples, times: NDArray, slopes: tuple[bool, ...], min_size: int
 ) -> NDArray[np.intp]:
     """`slopes` lists the kinds of piece to try. Gaps hold interpolated values."""
-    varies = np.ptp(samples.values, axis=1) > 0
-    if not varies.any():
+    values = _without_outliers(samples.values, _noise(*samples[:2]))
+    if not (varies := np.ptp(values, axis=1) > 0).any():
         return np.zeros(0, np.intp)
-    values, weights = samples.values[varies], samples.weights[varies]
-    values = values - np.median(values, axis=1, keepdims=True)
-    values = _without_outliers(values / _noise(values, weights))
-    samples = Samples(values, weights)
+    values, weights = values[varies], samples.weights[varies]
+    best = _best_fit(Samples(values, weights), times, slopes, min_size)
+    lowest, highest = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    if (grows := (lowest >= 0) & (highest > 2 * lowest)).any():  # else a logarithm is nearly linear
+        least = values.min(axis=1, keepdims=True, where=values > 0, initial=np.inf)
+        logs = np.log(np.where(grows, values + np.where(lowest, 0, least), 1))
+        fit = _best_fit(Samples(np.where(grows, logs, values), weights), times, slopes, min_size)
+        if fit.score + np.sum(weights * logs) < best.score:  # the change of variables costs that
+            best = fit
+    return best.starts
 
-    def best_fit(cycles: NDArray | float, n_parameters: int) -> _Fit:
-        rest = Samples(values - cycles, weights)
+
+def _best_fit(samples: Samples, times: NDArray, slopes: tuple[bool, ...], min_size: int) -> _Fit:
+    weights, scales = samples.weights, _noise(*samples[:2])
+    values = (samples.values - np.median(samples.values, axis=1, keepdims=True)) / scales
+
+    def best_beside(background: NDArray | float, n_parameters: int) -> _Fit:
+        rest = Samples(values - background, weights)
         fits = (fit for slope in slopes for fit in _fits(rest, times, slope, min_size))
         best = min(fits, key=lambda fit: fit.score)
         score = best.score + n_parameters * math.log(len(times)) / 2
-        return _Fit(score, best.starts, best.residuals + cycles)
+        return _Fit(score, best.starts, best.residuals + background)
 
     # Changes hide cycles and cycles hide changes, so look for cycles with and without them.
-    best = latest = best_fit(0.0, 0)
-    residuals = _residuals(samples, times, np.zeros(len(times), np.intp), has_slope=True)
+    best = latest = best_beside(0.0, 0)
+    residuals = _residuals(Samples(values, weights), times, np.zeros(len(times), np.intp), True)
+    backgrounds: list[tuple[NDArray | float, int]] = [(0.0, 0)]
     for _ in range(2):
         cycles, n_parameters = find_cycles(residuals, weights, times)
         if n_parameters:
-            latest = best_fit(cycles, n_parameters)
+            backgrounds.append((cycles, n_parameters))
+            latest = best_beside(cycles, n_parameters)
             best = min(best, latest, key=lambda fit: fit.score)
         residuals = latest.residuals
-    return best.starts
+    if any(slopes) and len(best.starts):
+        for background, n_parameters in backgrounds:
+            score = _curve_score(Samples(values - background, weights), times)
+            if (score := score + n_parameters * math.log(len(times)) / 2) < best.score:
+                best = _Fit(score, best.starts[:0], residuals)
+    return best._replace(score=best.score + float(np.sum(weights * np.log(scales))))
+
+
+def _curve_score(samples: Samples, times: NDArray) -> float:
+    """The BIC of a smooth drift without any change: the best polynomial for each channel."""
+    total = 0.0
+    for row, read in zip(samples.values, samples.weights > 0, strict=True):
+        powers = np.linalg.qr(legvander(2 * times[read] - 1, _DEGREE))[0].T
+        errors, labels, scores = row[read], np.zeros(np.count_nonzero(read), np.intp), []
+        for n_values, power in enumerate(powers, 1):
+            errors = errors - (errors @ power) * power
+            scores.append(_noise_score(errors, labels, n_values, _ROUNDING * row.std()))
+        total += min(scores)
+    return total
 
 
 def _noise(values: NDArray, weights: NDArray) -> NDArray:
     """Each channel's standard deviation, if it were white noise."""
-    steps = [
-        np.abs(np.diff(row[read > 0])).mean() for row, read in zip(values, weights, strict=True)
-    ]
+    readings = (row[read > 0] for row, read in zip(values, weights, strict=True))
+    steps = [np.abs(np.diff(row)).sum() / max(len(row) - 1, 1) for row in readings]
     return np.array(steps)[:, None] * math.sqrt(math.pi) / 2
 
 
-def _without_outliers(values: NDArray) -> NDArray:
+def _without_outliers(values: NDArray, noise: NDArray) -> NDArray:
     """Hampel's filter, with clipping. A running median keeps steps and slopes as they are."""
     medians = ndimage.median_filter(values, (1, 5), mode="mirror")
-    return values.clip(medians - _OUTLIER, medians + _OUTLIER)
+    return values.clip(medians - _OUTLIER * noise, medians + _OUTLIER * noise)
 
 
 def _fits(samples: Samples, times: NDArray, has_slope: bool, min_size: int) -> Iterator[_Fit]:
-    """From no change at all, down to the cost at which white noise would begin to give some."""
-    line = Line(samples, min_size, times if has_slope else None, _WORK)
-    factor = 4.0 if samples.values.size > _TRIAL_ENTRIES else 1.5
-    fit, n_readings = (
-        _scored(samples, times, np.zeros(0, np.intp), has_slope),
-        samples.weights.sum(),
-    )
-    yield fit
-    cost = whole = float(np.sum(samples.weights * fit.residuals**2)) / 2
-    while True:
+    """No change at all, and the changes at costs around that which white noise would call for."""
+    line, length = Line(samples, min_size, times if has_slope else None, _WORK), len(times)
+    is_long = samples.values.size > _TRIAL_ENTRIES
+    factor, known = 4.0 if is_long else 1.5, {}
+
+    def fit_at(cost: float) -> _Fit:
+        starts = line.pieces(cost).starts if cost < math.inf else np.zeros(0, np.intp)
+        if (key := starts.tobytes()) not in known:
+            known[key] = _scored(samples, times, starts, has_slope)
+        return known[key]
+
+    def variance_of(fit: _Fit) -> float:
+        return float(np.average(fit.residuals**2, weights=samples.weights))
+
+    yield (whole := fit_at(math.inf))
+    cost = usual = nats_of_region(len(samples.values), length)
+    yield (first := fit_at(cost))
+    fit = first
+    while len(fit.starts):
+        cost *= factor
+        before, fit = fit, fit_at(cost)
+        yield fit
+        if is_long and fit.score > before.score:
+            break
+    # Large steps make the noise look larger than it is, so lower costs may be needed too.
+    cost, fit = usual, first
+    while _ROUNDING**2 * variance_of(whole) < variance_of(fit) < cost / math.log(length):
+        if fit.score == math.inf:
+            break
         cost /= factor
-        variance = np.sum(samples.weights * fit.residuals**2) / n_readings
-        if factor * cost <= variance * math.log(len(times)) or variance <= _ROUNDING**2 * whole:
-            return
-        pieces = line.pieces(cost)
-        if (len(pieces.starts) + 1) * (3 + has_slope) > len(times) + 2:
-            return  # too few readings would be left to measure the noise by
-        if not np.array_equal(pieces.starts, fit.starts):
-            fit = _scored(samples, times, pieces.starts, has_slope)
-            yield fit
+        yield (fit := fit_at(cost))
 
 
 def _scored(samples: Samples, times: NDArray, starts: NDArray, has_slope: bool) -> _Fit:
@@ -105,6 +150,8 @@ def _scored(samples: Samples, times: NDArray, starts: NDArray, has_slope: bool) 
     residuals = _residuals(samples, times, labels, has_slope)
     n_values = (len(starts) + 1) * (1 + has_slope)
     score = len(starts) * math.log(len(times))
+    if (len(starts) + 1) * (3 + has_slope) > len(times) + 2:  # too few readings show the noise
+        return _Fit(math.inf, starts, residuals)
     for row, errors, weights in zip(samples.values, residuals, samples.weights, strict=True):
         is_read = weights > 0
         score += _noise_score(errors[is_read], labels[is_read], n_values, _ROUNDING * row.std())
@@ -126,17 +173,22 @@ def _residuals(samples: Samples, times: NDArray, labels: NDArray, has_slope: boo
 def _noise_score(errors: NDArray, labels: NDArray, n_values: int, least: float) -> float:
     """The BIC of one channel's residuals, under the best order of autoregression.
 
-    The first readings of a piece have no past to be predicted from, and count as typical ones.
+    Early readings of a piece are predicted from as much of a past as they have. The first has none,
+    and counts as a typical one.
     """
     count, best = len(errors), math.inf
+    innovations, is_scored = errors.copy(), np.ones(count, bool)
     for order in range(min(_ORDERS, count // 10) + 1):
-        is_inner = labels[order:] == labels[: count - order]
-        lags = np.array([errors[order - k : count - k][is_inner] for k in range(order + 1)])
-        if (freedom := lags.shape[1] - order - n_values) <= 0:
+        inner = np.flatnonzero(labels[order:] == labels[: count - order]) + order
+        if (freedom := len(inner) - order - n_values) <= 0:
             break
+        lags = errors[inner - np.arange(order + 1)[:, None]]
         products = lags @ lags.T
         coefficients = np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0]
-        size = np.abs(lags[0] - coefficients @ lags[1:]).mean()
+        innovations[inner] = lags[0] - coefficients @ lags[1:]
+        if order == 1:
+            is_scored = np.append(False, labels[1:] == labels[:-1])
+        size = np.abs(innovations[is_scored]).mean()
         # The small-sample term is that of the corrected Akaike criterion.
         parameters = order + n_values
         penalty = parameters * math.log(count) / 2 + parameters * (parameters + 1) / freedom

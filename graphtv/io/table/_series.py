@@ -71,7 +71,7 @@ class SeriesTable:
 
 
 def _usual_clock(table: Table, taken: list[int]) -> list[int]:
-    """Columns that are named like times; or else the first, if it holds dates or numbers the rows."""
+    """Columns that are named like times; or else the first, if it holds dates or rises."""
     named = time_columns(table.names, table.texts) or find_named(table.names, STEPS)[:1]
     if named or len(table.names) == 1 or 0 in taken:
         return named
