@@ -65,7 +65,10 @@ def simulate(rng):
         "no change: a price": (np.exp(0.03 * walk), none),
         "no change: smooth growth": (growth + 0.01 * noise, none),
         "no change: a smooth curve": (curve / curve.std() + rng.uniform(0, 0.03) * noise, none),
-        "no change: a walk, seen in noise": (0.5 * np.cumsum(noise) + rng.normal(size=length), none),
+        "no change: a walk, seen in noise": (
+            0.5 * np.cumsum(noise) + rng.normal(size=length),
+            none,
+        ),
         "no change: a walk and a cycle": (np.cumsum(0.5 * noise) + season, none),
         "no change: growth and a cycle": (growth * (1 + 0.03 * season + 0.02 * noise), none),
     }
