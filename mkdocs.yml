@@ -35,6 +35,7 @@ nav:
       - sensors.md
       - restoration.md
       - stereo.md
+      - regions.md
   - Your own problem:
       - own-graph.md
       - graphs.md
@@ -65,6 +66,7 @@ nav:
       - benchmarks/fast-prox.md
       - benchmarks/spectra.md
       - benchmarks/stereo.md
+      - benchmarks/regions.md
       - benchmarks/large-data.md
   - Reference:
       - api.md

@@ -120,5 +120,6 @@ def _new_volume(samples: np.ndarray, image: ImageFile) -> tuple[Any, list[str]]:
     if voxels.ndim > len(space):
         voxels = np.expand_dims(voxels, tuple(range(len(space), 3 if others else 4)))
     affine = np.diag([steps[axis] for axis in space] + [1.0] * (4 - len(space)))
+    affine = affine if image.affine is None else image.affine
     kind = nibabel.Nifti2Image if max(voxels.shape) > _MAX_SIDE else nibabel.Nifti1Image
     return kind(voxels, affine, dtype=voxels.dtype), notes
