@@ -53,7 +53,8 @@ def test_an_image_gives_labels_or_flat_colours():
 
 def test_the_labels_of_a_volume_lie_where_it_does():
     affine = np.array([[0, -2, 0, 30], [2, 0, 0, -7], [0, 0, 2, 5], [0, 0, 0, 1]])
-    nibabel.Nifti1Image(np.dstack([PICTURE[..., 0]] * 5), affine).to_filename("in.nii")
+    voxels = np.random.default_rng(0).normal(np.dstack([INSIDE] * 5), 0.1)
+    nibabel.Nifti1Image(voxels, affine).to_filename("in.nii")
     assert segment("in.nii -o out.nii.gz") == 0
     labels = nibabel.load("out.nii.gz")
     assert np.array_equal(labels.affine, affine)

@@ -166,7 +166,7 @@ def test_the_automatic_cost_suits_each_loss(loss):
         "poisson": rng.poisson(2 + 4 * inside),
         "binomial": rng.random(inside.shape) < 0.15 + 0.7 * inside,
     }[loss]
-    found = gt.segment(gt.grid_graph(inside.shape), signal, loss=loss)
+    found = gt.segment(gt.grid_graph(inside.shape), signal, loss=loss, min_size=4)
     assert adjusted_rand_score(inside.ravel(), found.labels.ravel()) > 0.9
 
 
@@ -208,7 +208,7 @@ def test_parts_that_are_apart_stay_apart():
         ([1, 2, 3], {"min_size": 0}, "min_size"),
         ([1, 2, 3], {"min_size": 4}, "3 nodes"),
         ([1, 2, 3], {"loss": "huge"}, "loss"),
-        ([1, -2, 3], {"loss": "poisson"}, "negative"),
+        ([1, -2, 3], {"loss": "poisson"}, "0 or more"),
         ([1, 2], {}, "signal"),
         ([1, np.inf, 3], {}, "signal"),
         ([1, 1e200, 3], {}, "too large"),

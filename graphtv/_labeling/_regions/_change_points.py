@@ -31,7 +31,7 @@ def change_points(
         dates or by rising numbers, those are its times, and they may be uneven.
     cost : float or "auto"
         The price of a change, against half the sum of squared errors; so twice the cost is the
-        ``pen`` of ruptures. A number is used on the series as it is. "auto" first clips outliers,
+        ``pen`` of ruptures. A number is used on the series as it is. "auto" first removes outliers,
         and then chooses the changes by the Bayesian information criterion, allowing for cycles and
         for correlated noise. It ignores the channels' units.
     model : {"auto", "level", "slope"}

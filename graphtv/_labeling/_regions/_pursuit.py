@@ -66,7 +66,9 @@ class Pursuit:
         samples, links = self._samples.at(nodes), self._links.inside(labels, nodes)
         parents = _renumbered(labels[nodes])
         count = int(parents.max()) + 1
-        guide = _averaged(samples, links, np.take(_AVERAGINGS, failures[nodes]))
+        repeats = np.take(_AVERAGINGS, failures[nodes])
+        guide = _clipped(samples, parents, count, repeats > 0) if samples.loss.kink else samples
+        guide = _averaged(guide, links, repeats)
         sides = _two_means(guide, parents, count, self._rng)
         cuts, fitted = self._cuts(links, parents), guide._replace(loss=samples.loss)
         for _ in range(_CUTS):
@@ -136,6 +138,14 @@ def _failures_after(before: NDArray, after: NDArray, failures: NDArray) -> NDArr
     shared = np.bincount(after, before == before[source][after])
     is_same = shared > 0.9 * np.maximum(sizes, largest)
     return np.where(is_same, np.minimum(failures[source] + 1, len(_AVERAGINGS)), 0)[after]
+
+
+def _clipped(samples: Samples, regions: NDArray, count: int, where: NDArray) -> Samples:
+    """Within two median deviations of each region's median, so outliers cannot steer a split."""
+    middles = samples.best_values(regions, count).take(regions, 1)
+    deviations = samples._replace(values=np.abs(samples.values - middles))
+    reach = np.where(where, 2 * deviations.best_values(regions, count).take(regions, 1), np.inf)
+    return samples._replace(values=samples.values.clip(middles - reach, middles + reach))
 
 
 def _averaged(samples: Samples, links: Links, repeats: NDArray) -> Samples:

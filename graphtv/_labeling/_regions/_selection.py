@@ -22,7 +22,7 @@ from graphtv._labeling._regions._cycles import find_cycles
 from graphtv._labeling._regions._line import Line
 from graphtv._labeling._regions._samples import Samples, sums
 
-_OUTLIER = 3.0  # standard deviations from the median of five neighbours, at which to clip
+_OUTLIER = 3.0  # standard deviations from the median of five neighbours, which then replaces it
 _ORDERS = 4  # of the autoregression
 _DEGREE = 8  # of a smooth drift
 _WORK = 2e6  # for each trial; see `Line`
@@ -106,9 +106,12 @@ def _noise(values: NDArray, weights: NDArray) -> NDArray:
 
 
 def _without_outliers(values: NDArray, noise: NDArray) -> NDArray:
-    """Hampel's filter, with clipping. A running median keeps steps and slopes as they are."""
-    medians = ndimage.median_filter(values, (1, 5), mode="mirror")
-    return values.clip(medians - _OUTLIER * noise, medians + _OUTLIER * noise)
+    """Hampel's filter. A running median keeps steps and slopes as they are."""
+    medians = ndimage.median_filter(values, (1, 5), mode="nearest")
+    if values.shape[1] > 2:  # Tukey's rule for the ends, which allows for a slope
+        own, next_one, after = (medians[:, [k, -1 - k]] for k in range(3))
+        medians[:, [0, -1]] = np.median([own, next_one, 3 * next_one - 2 * after], axis=0)
+    return np.where(np.abs(values - medians) > _OUTLIER * noise, medians, values)
 
 
 def _fits(samples: Samples, times: NDArray, has_slope: bool, min_size: int) -> Iterator[_Fit]:
