@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from graphtv._labeling._regions._kernels import copy_inside, find_cut, number_parts
+from graphtv._runtime import kernel_input
 from graphtv.graph import Graph
 
 
@@ -13,62 +15,67 @@ class Links(NamedTuple):
     """Each linked pair of nodes once, with a positive weight."""
 
     n_nodes: int
-    first: NDArray[np.intp]
-    second: NDArray[np.intp]
+    ends: NDArray[np.uint32]  # a row a link
     weights: NDArray[np.float64]
 
     @classmethod
     def of(cls, graph: Graph) -> "Links":
         """Directions are ignored, and the weights of repeated edges add up."""
-        first, second = graph.edges.T
-        given = cls(graph.n_nodes, first, second, graph.weights).only(graph.weights > 0)
+        given = cls(graph.n_nodes, graph.edges.astype(np.uint32, order="C"), graph.weights)
+        if not graph.weights.all():
+            given = given.at(np.flatnonzero(graph.weights))
         return given.between(np.arange(graph.n_nodes), graph.n_nodes)
 
-    def only(self, is_kept: NDArray[np.bool_]) -> "Links":
-        kept = np.flatnonzero(is_kept)
-        return Links(self.n_nodes, self.first[kept], self.second[kept], self.weights[kept])
+    @property
+    def first(self) -> NDArray[np.uint32]:
+        return self.ends[:, 0]
 
-    def is_cut(self, labels: NDArray) -> NDArray[np.bool_]:
-        return labels[self.first] != labels[self.second]
+    @property
+    def second(self) -> NDArray[np.uint32]:
+        return self.ends[:, 1]
+
+    def at(self, kept: NDArray[np.intp]) -> "Links":
+        return Links(self.n_nodes, self.ends.take(kept, 0), self.weights.take(kept))
+
+    def cut_by(self, labels: NDArray) -> "Links":
+        """The links whose ends have unlike labels."""
+        found = np.empty(len(self.ends), np.intp)
+        return self.at(found[: find_cut(self.ends, _wide(labels), found)])
 
     def between(self, labels: NDArray, count: int) -> "Links":
-        """The links between regions. Each weighs as much as their common boundary."""
-        cut = self.only(self.is_cut(labels))
-        ends = labels[cut.first], labels[cut.second]
-        pairs = np.minimum(*ends), np.maximum(*ends)
-        merged = csr_array((cut.weights, pairs), (count, count)).tocoo()
-        return Links(count, merged.row.astype(np.intp), merged.col.astype(np.intp), merged.data)
+        """The links between regions, in order. Each weighs as much as their common boundary."""
+        cut = self.cut_by(labels)
+        ends = labels.astype(np.int32).take(cut.ends).T
+        merged = csr_array((cut.weights, (np.minimum(*ends), np.maximum(*ends))), (count, count))
+        return Links(count, np.column_stack(merged.tocoo().coords).astype(np.uint32), merged.data)
 
     def inside(self, groups: NDArray, nodes: NDArray) -> "Links":
         """The links within groups. `nodes` lists some whole groups, and numbers the result."""
-        numbers = np.full(self.n_nodes, -1)
+        numbers = np.full(self.n_nodes, -1, np.int32)
         numbers[nodes] = np.arange(len(nodes))
-        kept = self.only(~self.is_cut(groups) & (numbers[self.first] >= 0))
-        return Links(len(nodes), numbers[kept.first], numbers[kept.second], kept.weights)
-
-    def matrix(self) -> csr_array:
-        """Each link once. The links are always sorted by their first node."""
-        starts = np.append(0, np.cumsum(np.bincount(self.first, minlength=self.n_nodes)))
-        return csr_array((self.weights, self.second, starts), (self.n_nodes, self.n_nodes))
+        kept = np.empty_like(self.ends), np.empty_like(self.weights)
+        count = copy_inside(self.ends, self.weights, _wide(groups), numbers, kept)
+        return Links(len(nodes), kept[0][:count], kept[1][:count])
 
     def connected(self, labels: NDArray) -> NDArray[np.intp]:
         """New labels for the connected parts of each label, in the order of their first nodes."""
-        within = self.only(~self.is_cut(labels)).matrix()
-        return csgraph.connected_components(within, directed=False)[1].astype(np.intp)
-
-    def degrees(self) -> NDArray[np.float64]:
-        """The weight of each node's links."""
-        at_first, at_second = (np.bincount(end, self.weights, self.n_nodes) for end in self[1:3])
-        return at_first + at_second
+        parts = np.arange(self.n_nodes, dtype=np.int32)
+        number_parts(self.ends, _wide(labels), parts)
+        return parts.astype(np.intp)
 
     def as_line(self) -> tuple[NDArray, NDArray] | None:
         """If the links form one path: its nodes in order, and the weight before each."""
-        counts = np.bincount(np.append(self.first, self.second), minlength=self.n_nodes)
-        if len(self.weights) != self.n_nodes - 1 or counts.max() > 2:
+        if len(self.weights) != self.n_nodes - 1:
             return None
-        order = csgraph.breadth_first_order(self.matrix(), counts.argmin(), False, False)
-        if len(order) < self.n_nodes:
+        counts = np.bincount(self.ends.ravel(), minlength=self.n_nodes)
+        matrix = csr_array((self.weights, (self.first, self.second)), (self.n_nodes,) * 2)
+        order = csgraph.breadth_first_order(matrix, counts.argmin(), False, False)
+        if counts.max() > 2 or len(order) < self.n_nodes:
             return None
         ranks, before = np.argsort(order), np.zeros(self.n_nodes)
         before[np.maximum(ranks[self.first], ranks[self.second])] = self.weights
         return order, before
+
+
+def _wide(labels: NDArray) -> NDArray:
+    return kernel_input(labels, np.int64)

@@ -24,9 +24,9 @@ def merged(samples: Samples, links: Links, labels: NDArray, cost: float, min_siz
     while True:
         # Random ties keep the chains of regions that wait for each other short.
         order = sizes + rng.random(count)
-        is_first_smaller = order[borders.first] < order[borders.second]
-        small = np.where(is_first_smaller, borders.first, borders.second)
-        large = borders.first + borders.second - small
+        first, second = borders.ends.T.astype(np.intp)
+        small = np.where(order[first] < order[second], first, second)
+        large = first + second - small
         adopting, merging = _added_misfits(samples, owners, count, small, large)
         savings = cost * borders.weights
         gains, is_forced = savings - merging, sizes[small] < min_size

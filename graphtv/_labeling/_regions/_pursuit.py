@@ -12,33 +12,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._base import reporting
+from graphtv._labeling._regions._kernels import mix_pairs
 from graphtv._labeling._regions._links import Links
 from graphtv._labeling._regions._merge import merged
 from graphtv._labeling._regions._samples import Samples, sums
-from graphtv.tv.engine import MinimumCuts
+from graphtv.tv.engine import MinimumCuts, nearby_order
 
-# The two values of a split are first guessed from readings that were averaged with their neighbours
-# this many times. Averaging shows faint, wide parts; without it, small and distinct ones show.
-# A region is closed once each guess has failed on it.
-_AVERAGINGS = 8, 0
+# The two values of a split are first guessed from readings that were averaged with their
+# neighbours, which shows faint, wide parts. If that fails, they are guessed from the readings
+# themselves, which shows small and distinct ones. A region is closed once both have failed on it.
+_GUESSES = 2
+_AVERAGINGS, _MIXED = 2, 0.4  # sweeps over the links, and how far each moves its ends together
 _CUTS = 2  # for one split
 _POWER_STEPS = _MEANS_STEPS = 3
 _BAND = 3  # the edges that a boundary may shift by, in one round
-_LEAST_GAIN = 1e-4  # of the objective, for a round to count as progress
+# A round's gain is measured against the objective, or against all gains so far if that is less.
+# After a slow round, the next makes the last guess everywhere, and ends the search if it is idle.
+_SLOW, _IDLE = 0.05, 0.01
 _MOST_ROUNDS = 60
 
 
 class Pursuit:
-    def __init__(self, samples: Samples, links: Links, cost: float, min_size: int) -> None:
-        self._samples, self._links, self._cost, self._min_size = samples, links, cost, min_size
-        self._rng = np.random.default_rng(0)
+    def __init__(self, samples: Samples, links: Links, min_size: int) -> None:
+        order = nearby_order(links.ends, links.n_nodes)
+        self._ranks = np.empty(len(order), np.intp)
+        self._ranks[order] = np.arange(len(order))
+        self._samples, self._links = samples.at(order), links.between(self._ranks, len(order))
+        self._min_size = min_size
 
-    def labels(self) -> NDArray:
+    def labels(self, cost: float) -> NDArray:
+        self._cost, self._rng = cost, np.random.default_rng(0)
+        return self._pursue()[self._ranks]
+
+    def _pursue(self) -> NDArray:
         if not self._cost:
             return self._merged(np.arange(self._links.n_nodes))
         labels = self._links.connected(np.zeros(self._links.n_nodes, np.int8))
         failures, value = np.zeros(len(labels), np.int8), self._objective(labels)
-        idle = 0
+        first_value, was_slow = value, False
         for _ in range(_MOST_ROUNDS):
             before, last_value = labels, value
             labels = self._merged(self._split(labels, failures))
@@ -48,9 +59,11 @@ class Pursuit:
                 labels, value = shifted, shifted_value
             failures = _failures_after(before, labels, failures)
             reporting.report(f"{labels.max() + 1:,} regions")
-            idle = idle + 1 if last_value - value <= _LEAST_GAIN * value else 0
-            if idle == len(_AVERAGINGS):
+            gain, scale = last_value - value, min(value, first_value - value)
+            if was_slow and gain <= _IDLE * scale:
                 break
+            if was_slow := gain <= _SLOW * scale:
+                failures = np.maximum(failures, _GUESSES - 1)
         return labels
 
     def _objective(self, labels: NDArray) -> float:
@@ -60,15 +73,15 @@ class Pursuit:
         return merged(self._samples, self._links, labels, self._cost, self._min_size)
 
     def _split(self, labels: NDArray, failures: NDArray) -> NDArray:
-        nodes = np.flatnonzero(failures < len(_AVERAGINGS))
+        nodes = np.flatnonzero(failures < _GUESSES)
         if not len(nodes):
             return labels
         samples, links = self._samples.at(nodes), self._links.inside(labels, nodes)
         parents = _renumbered(labels[nodes])
         count = int(parents.max()) + 1
-        repeats = np.take(_AVERAGINGS, failures[nodes])
-        guide = _clipped(samples, parents, count, repeats > 0) if samples.loss.kink else samples
-        guide = _averaged(guide, links, repeats)
+        is_first = failures[nodes] == 0
+        guide = _clipped(samples, parents, count, is_first) if samples.loss.kink else samples
+        guide = _averaged(guide, links, is_first)
         sides = _two_means(guide, parents, count, self._rng)
         cuts, fitted = self._cuts(links, parents), guide._replace(loss=samples.loss)
         for _ in range(_CUTS):
@@ -79,7 +92,8 @@ class Pursuit:
         parts = links.connected(sides)
         if self._min_size > 1:
             parts = merged(samples, links, parts, self._cost, self._min_size)
-        boundaries = np.bincount(parents[links.first], links.weights * links.is_cut(parts), count)
+        cut = links.cut_by(parts)
+        boundaries = np.bincount(parents[cut.first], cut.weights, count)
         savings = np.bincount(parents, _misfits(samples, parents) - _misfits(samples, parts), count)
         is_split = (savings > self._cost * boundaries)[parents]
         labels = labels.copy()
@@ -100,24 +114,25 @@ class Pursuit:
             extra = samples.misfits(values[:, high[nodes]]) - samples.misfits(values[:, low[nodes]])
         # Links that leave a group are charged as if their far end stayed. A saving counts only if
         # it really stays, so that all groups can move at once.
-        leaving = links.only(links.is_cut(groups))
-        for near, far in leaving[1:3], leaving[2:0:-1]:
+        leaving = links.cut_by(groups)
+        for near, far in leaving.ends.T, leaving.ends.T[::-1]:
             counts = (labels[far] == labels[near]) | (rivals[far] < 0)
             pulls = 1.0 * (labels[far] == low[near]) - (labels[far] == high[near])
             extra += (
                 self._cost * np.bincount(near, leaving.weights * pulls * counts, len(low))[nodes]
             )
-        cuts = self._cuts(links.inside(groups, nodes), groups[nodes])
+        band = links.inside(groups, nodes)
+        cuts = self._cuts(band, band.connected(groups[nodes]))
         labels = labels.copy()
         labels[nodes] = np.where(cuts.choose(extra), high[nodes], low[nodes])
         return labels
 
     def _cuts(self, links: Links, groups: NDArray) -> MinimumCuts:
-        return MinimumCuts(np.column_stack(links[1:3]), self._cost * links.weights, groups)
+        return MinimumCuts(links.ends, self._cost * links.weights, groups)
 
 
 def objective(samples: Samples, links: Links, labels: NDArray, cost: float) -> float:
-    return float(_misfits(samples, labels).sum() + cost * links.weights[links.is_cut(labels)].sum())
+    return float(_misfits(samples, labels).sum() + cost * links.cut_by(labels).weights.sum())
 
 
 def _misfits(samples: Samples, labels: NDArray) -> NDArray:
@@ -137,7 +152,7 @@ def _failures_after(before: NDArray, after: NDArray, failures: NDArray) -> NDArr
     source[after] = np.arange(len(after))
     shared = np.bincount(after, before == before[source][after])
     is_same = shared > 0.9 * np.maximum(sizes, largest)
-    return np.where(is_same, np.minimum(failures[source] + 1, len(_AVERAGINGS)), 0)[after]
+    return np.where(is_same, np.minimum(failures[source] + 1, _GUESSES), 0)[after]
 
 
 def _clipped(samples: Samples, regions: NDArray, count: int, where: NDArray) -> Samples:
@@ -148,17 +163,15 @@ def _clipped(samples: Samples, regions: NDArray, count: int, where: NDArray) -> 
     return samples._replace(values=samples.values.clip(middles - reach, middles + reach))
 
 
-def _averaged(samples: Samples, links: Links, repeats: NDArray) -> Samples:
+def _averaged(samples: Samples, links: Links, where: NDArray) -> Samples:
     """Each reading as a weighted mean of those around it, with the squared loss."""
-    if not repeats.any():
+    if not (where.any() and len(links.weights)):
         return Samples(samples.values, samples.weights)
-    matrix, degrees = links.matrix(), links.degrees().clip(1e-300)[:, None]
     rows = np.vstack([samples.weights * samples.values, samples.weights]).T.copy()
-    for _ in range(repeats.max()):
-        rows = rows / 4 + (matrix @ rows + matrix.T @ rows) * (0.75 / degrees)
+    shares = np.minimum(links.weights / links.weights.mean(), 1) * _MIXED
+    mix_pairs(links.ends, shares, rows, _AVERAGINGS)
     totals, weights = np.split(rows.T, [len(samples.values)])
-    is_averaged = (repeats > 0) & (weights > 0)
-    means = np.where(is_averaged, totals / weights.clip(1e-300), samples.values)
+    means = np.divide(totals, weights, out=samples.values.copy(), where=where & (weights > 0))
     return Samples(means, samples.weights)
 
 
@@ -167,13 +180,14 @@ def _two_means(samples: Samples, regions: NDArray, count: int, rng: np.random.Ge
     centred = samples.values - samples.best_values(regions, count).take(regions, 1)
     scores = rng.standard_normal(len(centred)) @ centred
     for _ in range(_POWER_STEPS * (len(centred) > 1)):
-        axes = sums(regions, samples.weights * centred * scores, count)
+        axes = sums(regions, centred, count, samples.weights * scores)
         axes /= np.abs(axes).max(axis=0).clip(1e-300)
-        scores = np.sum(centred * axes.take(regions, 1), axis=0)
+        scores = np.einsum("ij,ij->j", centred, axes.take(regions, 1))
     sides = scores > 0
     for _ in range(_MEANS_STEPS):
-        first, second = _values_of_sides(samples, regions, sides, count)
-        sides = np.sum((2 * samples.values - first - second) * (second - first), axis=0) > 0
+        first, second = np.hsplit(samples.best_values(regions + count * sides, 2 * count), 2)
+        middles = np.sum((first + second) / 2 * (second - first), axis=0).take(regions)
+        sides = np.einsum("ij,ij->j", samples.values, (second - first).take(regions, 1)) > middles
     return sides
 
 
@@ -185,13 +199,14 @@ def _values_of_sides(samples: Samples, regions: NDArray, sides: NDArray, count: 
 
 def _nearest_rivals(links: Links, labels: NDArray, rng: np.random.Generator) -> NDArray:
     """For each node near a boundary, the region across it; and -1 for the others."""
-    rivals, cut = np.full(links.n_nodes, -1), links.only(links.is_cut(labels))
+    rivals, cut = np.full(links.n_nodes, -1), links.cut_by(labels)
     near, far = np.append(cut.first, cut.second), np.append(cut.second, cut.first)
     # Where several regions are near, a random priority gives each its turn over the rounds.
-    order = np.argsort(rng.permutation(labels.max() + 1)[labels[far]])
-    rivals[near[order]] = labels[far[order]]
+    priorities = rng.permutation(labels.max() + 1)
+    np.maximum.at(rivals, near, priorities[labels[far]])
+    rivals = np.append(np.argsort(priorities), -1)[rivals]
     for _ in range(_BAND - 1):
-        front = links.only(links.is_cut(rivals >= 0))
+        front = links.cut_by(rivals >= 0)
         reached = np.where(rivals[front.first] < 0, front.first, front.second)
         rivals[reached] = rivals[front.first + front.second - reached]
     return rivals

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from graphtv._labeling._regions._kernels import add_by_label
 from graphtv._losses import SQUARED, Loss
+from graphtv._runtime import kernel_input
 
 
 class Samples(NamedTuple):
@@ -22,7 +24,8 @@ class Samples(NamedTuple):
         """Each node's weighted loss at the values `x`, summed over the channels."""
         if self.loss.has_origin:
             return self.loss.costs(x, self.values, self.weights).sum(axis=0)
-        return np.sum(self.weights * self.loss.value(x, self.values), axis=0)
+        losses = self.loss.value(x, self.values)
+        return np.einsum("ij,ij->j", np.broadcast_to(self.weights, losses.shape), losses)
 
     def best_values(self, labels: NDArray, count: int) -> NDArray:
         """Each region's weighted mean, or its median if the loss has a kink.
@@ -31,19 +34,22 @@ class Samples(NamedTuple):
         """
         totals = sums(labels, self.weights, count)
         weights = self.weights
-        if not totals.all():
+        if not (totals.all() or weights.all()):
             weights = np.where(totals.take(labels, 1) > 0, weights, 1.0)
             totals = sums(labels, weights, count)
         if self.loss.kink:
             rows = zip(self.values, np.broadcast_to(weights, self.values.shape), strict=True)
             return np.array([_medians(labels, count, *row) for row in rows])
-        means = sums(labels, weights * self.values, count) / np.where(totals > 0, totals, 1)
+        means = sums(labels, self.values, count, weights) / np.where(totals > 0, totals, 1)
         return means.clip(*self.loss.domain)
 
 
-def sums(labels: NDArray, rows: NDArray, count: int) -> NDArray:
+def sums(labels: NDArray, rows: NDArray, count: int, weights: NDArray | None = None) -> NDArray:
     """The sum of each row over each region."""
-    return np.array([np.bincount(labels, row, count) for row in rows])
+    weights = np.ones((1, len(labels))) if weights is None else weights
+    totals, inputs = np.zeros((len(rows), count)), (kernel_input(a, float) for a in (rows, weights))
+    add_by_label(kernel_input(labels, np.intp), *inputs, totals)
+    return totals
 
 
 def _medians(labels: NDArray, count: int, values: NDArray, weights: NDArray) -> NDArray:

@@ -195,7 +195,7 @@ def _solve(
         pieces, labels = Line(samples.at(order), min_size).pieces(cost * weights), order.copy()
         labels[order] = pieces.labels(links.n_nodes)
         return labels, cost, pieces.exact
-    labels_at = cache(lambda cost: Pursuit(samples, links, cost, min_size).labels())
+    labels_at = cache(Pursuit(samples, links, min_size).labels)
     cost = choose_cost(samples, links, nat, labels_at) if cost is None else cost
     return labels_at(cost), cost, False
 

@@ -9,15 +9,16 @@ An iteration does this once for every open group.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from graphtv.graph import cached
+from graphtv.graph import Graph, cached
 from graphtv.tv._certify._certificate import Certificate
 from graphtv.tv._kernels._packed import Model, State
 from graphtv.tv._model._problem import Problem
 from graphtv.tv._solvers._base import Run, Solver
 from graphtv.tv._solvers._composed import EdgeProblem, composition_objection
 from graphtv.tv._solvers._cuts_kernel import FRESH, FUSED, Groups
-from graphtv.tv._solvers._max_flow import Arcs, spans_of, split
+from graphtv.tv._solvers._max_flow import Arcs, nearby_order, spans_of, split
 
 
 class Cuts(Solver):
@@ -32,11 +33,18 @@ class Cuts(Solver):
         return composition_objection(problem)
 
 
+def _renumbered(graph: Graph) -> tuple[NDArray, Arcs]:
+    """The nodes in the order in which the arcs number them, and the arcs."""
+    nodes, ranks = nearby_order(graph.edges, graph.n_nodes), np.empty(graph.n_nodes, np.uint32)
+    ranks[nodes] = np.arange(graph.n_nodes)
+    return nodes, Arcs.of(np.ascontiguousarray(ranks[graph.edges]), graph.n_nodes)
+
+
 class _CutsRun:
     def __init__(self, problem: Problem, edges: EdgeProblem) -> None:
         graph, count = problem.graph, problem.graph.n_nodes
         self._edges, self._hull = edges, problem.value_range[0]
-        self._arcs = arcs = cached(graph, "arcs", lambda: Arcs.of(graph.edges, count))
+        self._nodes, self._arcs = nodes, arcs = cached(graph, "arcs", lambda: _renumbered(graph))
         masses = np.ones(count) if edges.masses is None else edges.masses
         excess = masses * problem.data[0]
 
@@ -56,9 +64,9 @@ class _CutsRun:
         self._groups = Groups(
             order=np.arange(count, dtype=np.uint32),
             marks=np.zeros(count, np.uint8),
-            masses=masses[arcs.nodes],
+            masses=masses[nodes],
             levels=np.zeros(count),
-            excess=excess[arcs.nodes],
+            excess=excess[nodes],
             labels=np.zeros(count, np.uint32),
         )
         self._groups.marks[0] = FRESH
@@ -73,8 +81,8 @@ class _CutsRun:
         return None
 
     def publish(self) -> None:
-        z = np.empty((1, len(self._arcs.nodes)))
-        z[0, self._arcs.nodes] = self._groups.levels.clip(*self._hull)
+        z = np.empty((1, len(self._nodes)))
+        z[0, self._nodes] = self._groups.levels.clip(*self._hull)
         self._edges.publish(z, self._network.flows[None, self._arcs.of_edges[1]])
 
     def adapt(self, certificate: Certificate, stalled: bool) -> None:

@@ -13,37 +13,49 @@ from graphtv.tv._solvers._cuts_kernel import IN, OUT, PAUSED, Groups, Network, s
 _TASK_NODES = 2048
 
 
-class Arcs(NamedTuple):
-    """Each edge as two arcs, sorted by tail. Nodes are renumbered breadth first, for the cache."""
+def nearby_order(edges: NDArray, n_nodes: int) -> NDArray:
+    """The nodes breadth first, so that neighbours are near each other in the cache."""
+    return breadth_first_order(*neighbor_lists(edges, n_nodes))
 
-    nodes: NDArray  # the graph's own numbers
+
+class Arcs(NamedTuple):
+    """Each edge as two arcs, sorted by tail."""
+
     starts: NDArray
     heads: NDArray
     twins: NDArray
     of_edges: NDArray  # two rows: along each edge, and against it. A self-loop gets a spare arc.
 
     @classmethod
-    def of(cls, edges: NDArray, n_nodes: int) -> "Arcs":
-        indptr, indices = neighbor_lists(edges, n_nodes)
-        nodes = breadth_first_order(indptr, indices)
-        ranks = np.empty(n_nodes, np.uint32)
-        ranks[nodes] = np.arange(n_nodes)
-        starts = np.append(0, np.cumsum(np.diff(indptr)[nodes])).astype(np.uint32)
-        heads, twins = np.zeros((2, len(indices) + 1), np.uint32)
-        of_edges = np.full((2, len(edges)), len(indices), np.uint32)
-        _place_arcs(ranks[edges], starts.copy(), heads, twins, of_edges)
-        return cls(nodes, starts, heads, twins, of_edges)
+    def of(cls, edges: NDArray[np.uint32], n_nodes: int) -> "Arcs":
+        starts, spare = np.zeros(n_nodes + 1, np.uint32), 2 * len(edges)
+        heads, twins = np.zeros((2, spare + 1), np.uint32)
+        arcs = cls(starts, heads, twins, np.full((2, len(edges)), spare, np.uint32))
+        _place_arcs(edges, np.empty_like(starts), *arcs)
+        return arcs
 
     def network(self, capacities: NDArray, flows: NDArray) -> Network:
         has_room = (flows < capacities).view(np.uint8)
-        ways = OUT * has_room + IN * has_room[self.twins]
+        ways = OUT * has_room + IN * has_room.take(self.twins)
         return Network(self.starts, self.heads, self.twins, capacities, flows, ways)
 
 
 @bare_kernel
 def _place_arcs(
-    edges: NDArray, cursors: NDArray, heads: NDArray, twins: NDArray, of_edges: NDArray
+    edges: NDArray,
+    cursors: NDArray,
+    starts: NDArray,
+    heads: NDArray,
+    twins: NDArray,
+    of_edges: NDArray,
 ) -> None:
+    for edge in range(len(edges)):
+        if edges[edge, 0] != edges[edge, 1]:
+            starts[edges[edge, 0] + 1] += 1
+            starts[edges[edge, 1] + 1] += 1
+    for node in range(len(starts) - 1):
+        cursors[node] = starts[node]
+        starts[node + 1] += starts[node]
     for edge in range(len(edges)):
         tail, head = edges[edge, 0], edges[edge, 1]
         if tail != head:
@@ -51,6 +63,12 @@ def _place_arcs(
             cursors[tail], cursors[head] = along + 1, against + 1
             heads[along], twins[along], of_edges[0, edge] = head, against, along
             heads[against], twins[against], of_edges[1, edge] = tail, along, against
+
+
+@bare_kernel
+def _price_arcs(of_edges: NDArray, prices: NDArray, capacities: NDArray) -> None:
+    for edge in range(len(prices)):
+        capacities[of_edges[0, edge]] = capacities[of_edges[1, edge]] = prices[edge]
 
 
 def spans_of(marks: NDArray) -> NDArray:
@@ -72,34 +90,36 @@ class MinimumCuts:
     """A choice between two labels at each node, where an edge between unlike labels has a price.
 
     No edge joins two `groups`, so they are solved side by side. Each choice starts from the flow of
-    the last.
+    the last. It is fastest if the nodes are numbered in a `nearby_order`.
     """
 
     def __init__(self, edges: NDArray, prices: NDArray, groups: NDArray) -> None:
-        count = len(groups)
-        self._arcs = arcs = Arcs.of(edges, count)
-        self._capacities, self._flows = np.zeros((2, len(arcs.heads)))
-        self._capacities[arcs.of_edges] = prices
+        arcs = Arcs.of(np.asarray(edges, np.uint32, order="C"), len(groups))
+        capacities = np.zeros(len(arcs.heads))
+        _price_arcs(arcs.of_edges, prices, capacities)
+        ways = np.full(len(capacities), IN + OUT, np.uint8)
+        self._network = Network(*arcs[:3], capacities, np.zeros_like(capacities), ways)
         # No node can pass on more than this, so a larger preference decides just as this one does.
-        self._limits = 2 * np.bincount(edges.ravel(), np.repeat(prices, 2), count) + 1e-300
-        groups = groups[arcs.nodes]
-        self._order = np.argsort(groups, kind="stable").astype(np.uint32)
-        self._is_first = np.append(True, np.diff(groups[self._order]) != 0)
-        self._inflows = np.zeros(count)
+        self._limits = 2 * np.add.reduceat(capacities, arcs.starts[:-1]) + 1e-300
+        keys = groups.astype(np.min_scalar_type(groups.max()))  # small ones are sorted faster
+        self._order = np.argsort(keys, kind="stable").astype(np.uint32)
+        self._is_first = np.append(True, np.diff(keys[self._order]) != 0)
+        self._inflows, self._arcs, self._is_used = np.zeros(len(groups)), arcs, False
 
     def choose(self, extra: NDArray) -> NDArray[np.bool_]:
         """Where to take the second label, given what it costs more. That may be infinite."""
-        nodes, count = self._arcs.nodes, len(extra)
-        extra = np.nan_to_num(extra).clip(-self._limits, self._limits)[nodes]
+        count, network = len(extra), self._network
+        extra = np.where(np.isnan(extra), 0, extra).clip(-self._limits, self._limits)
         order, marks = self._order.copy(), self._is_first * np.uint8(PAUSED)
         excess, zeros = extra + self._inflows, np.zeros(count)
         groups = Groups(order, marks, zeros, zeros, excess, np.zeros(count, np.uint32))
-        network = self._arcs.network(self._capacities, self._flows)
+        if self._is_used:  # the last cut closed the arcs across it
+            network = self._arcs.network(network.capacities, network.flows)
         while len(paused := (spans := spans_of(marks))[marks[spans[:, 0]] == PAUSED]):
             split(paused, network, groups)
-        self._inflows = excess - extra
+        self._inflows, self._is_used = excess - extra, True
         # Each part now lies wholly on one side of the cut: with the deficits, or without any.
         has_deficit = np.minimum.reduceat(excess[order], spans[:, 0]) < 0
         is_second = np.empty(count, bool)
-        is_second[nodes[order]] = np.repeat(has_deficit, spans[:, 1] - spans[:, 0])
+        is_second[order] = np.repeat(has_deficit, spans[:, 1] - spans[:, 0])
         return is_second
