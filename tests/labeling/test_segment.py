@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 import graphtv as gt
 from graphtv._labeling._regions._line import Line
 from graphtv._labeling._regions._samples import Samples
-from graphtv.tv.engine import MinimumCuts
+from graphtv.tv.engine import minimum_cut
 
 LOSSES = {
     "squared": lambda x, f: (x - f) ** 2 / 2,
@@ -110,17 +110,17 @@ def test_a_line_that_had_to_drop_candidates_does_not_claim_to_be_exact():
 
 
 @given(SEEDS)
-def test_minimum_cuts_match_brute_force_each_time(seed):
+def test_a_minimum_cut_matches_brute_force(seed):
     rng = np.random.default_rng(seed)
     edges = np.array([pair for pair in itertools.combinations(range(8), 2) if rng.random() < 0.4])
     prices, every = rng.random(len(edges)), np.array([*itertools.product((0, 1), repeat=8)])
-    cuts = MinimumCuts(edges, prices, np.zeros(8, int))
-    for extra in rng.normal(size=(3, 8)):
+    extra = rng.normal(size=8)
 
-        def total(sides, extra=extra):
-            return sides @ extra + (sides[..., edges[:, 0]] != sides[..., edges[:, 1]]) @ prices
+    def total(sides):
+        return sides @ extra + (sides[..., edges[:, 0]] != sides[..., edges[:, 1]]) @ prices
 
-        assert total(cuts.choose(extra)) == pytest.approx(total(every).min(), abs=1e-9)
+    found = minimum_cut(edges, prices, np.zeros(8, int), extra)
+    assert total(found) == pytest.approx(total(every).min(), abs=1e-9)
 
 
 @pytest.mark.parametrize("loss", LOSSES)

@@ -1,9 +1,9 @@
 """Regions on any graph, by cut pursuit (Landrieu and Obozinski, 2017).
 
-Each round *splits* every open region: a minimum cut assigns its nodes to one of two values, the
-values move to fit their nodes, and the connected parts become regions. Then neighbours *merge*
-where that pays. To the paper's two moves this adds a third, which *shifts* boundaries: nodes near
-one choose, by another minimum cut, between the regions on its two sides.
+Each round *splits* every open region: a minimum cut assigns its nodes to one of two values, and the
+connected parts become regions. Then neighbours *merge* where that pays. To the paper's two moves
+this adds a third, which *shifts* boundaries: nodes near one choose, by another minimum cut, between
+the regions on its two sides.
 
 No move raises the objective. The problem is NP-hard, and the answer is only a local minimum.
 """
@@ -16,14 +16,13 @@ from graphtv._labeling._regions._kernels import mix_pairs
 from graphtv._labeling._regions._links import Links
 from graphtv._labeling._regions._merge import merged
 from graphtv._labeling._regions._samples import Samples, sums
-from graphtv.tv.engine import MinimumCuts, nearby_order
+from graphtv.tv.engine import minimum_cut, nearby_order
 
 # The two values of a split are first guessed from readings that were averaged with their
 # neighbours, which shows faint, wide parts. If that fails, they are guessed from the readings
 # themselves, which shows small and distinct ones. A region is closed once both have failed on it.
 _GUESSES = 2
-_AVERAGINGS, _MIXED = 2, 0.4  # sweeps over the links, and how far each moves its ends together
-_CUTS = 2  # for one split
+_AVERAGINGS, _MIXED = 4, 0.4  # sweeps over the links, and how far each moves its ends together
 _POWER_STEPS = _MEANS_STEPS = 3
 _BAND = 3  # the edges that a boundary may shift by, in one round
 # A round's gain is measured against the objective, or against all gains so far if that is less.
@@ -83,12 +82,9 @@ class Pursuit:
         guide = _clipped(samples, parents, count, is_first) if samples.loss.kink else samples
         guide = _averaged(guide, links, is_first)
         sides = _two_means(guide, parents, count, self._rng)
-        cuts, fitted = self._cuts(links, parents), guide._replace(loss=samples.loss)
-        for _ in range(_CUTS):
-            first, second = _values_of_sides(fitted, parents, sides, count)
-            with np.errstate(invalid="ignore"):  # both may be impossible
-                sides = cuts.choose(samples.misfits(second) - samples.misfits(first))
-            fitted = samples
+        first, second = _values_of_sides(guide._replace(loss=samples.loss), parents, sides, count)
+        with np.errstate(invalid="ignore"):  # both may be impossible
+            sides = self._cut(links, parents, samples.misfits(second) - samples.misfits(first))
         parts = links.connected(sides)
         if self._min_size > 1:
             parts = merged(samples, links, parts, self._cost, self._min_size)
@@ -122,13 +118,13 @@ class Pursuit:
                 self._cost * np.bincount(near, leaving.weights * pulls * counts, len(low))[nodes]
             )
         band = links.inside(groups, nodes)
-        cuts = self._cuts(band, band.connected(groups[nodes]))
+        takes_high = self._cut(band, band.connected(groups[nodes]), extra)
         labels = labels.copy()
-        labels[nodes] = np.where(cuts.choose(extra), high[nodes], low[nodes])
+        labels[nodes] = np.where(takes_high, high[nodes], low[nodes])
         return labels
 
-    def _cuts(self, links: Links, groups: NDArray) -> MinimumCuts:
-        return MinimumCuts(links.ends, self._cost * links.weights, groups)
+    def _cut(self, links: Links, parts: NDArray, extra: NDArray) -> NDArray:
+        return minimum_cut(links.ends, self._cost * links.weights, parts, extra)
 
 
 def objective(samples: Samples, links: Links, labels: NDArray, cost: float) -> float:

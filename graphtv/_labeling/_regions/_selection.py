@@ -24,7 +24,8 @@ from graphtv._labeling._regions._samples import Samples, sums
 
 _OUTLIER = 3.0  # standard deviations from the median of five neighbours, which then replaces it
 _ORDERS = 4  # of the autoregression
-_DEGREE = 8  # of a smooth drift
+_NEARBY = 21  # readings, whose steps show the noise at one place
+_DEGREE, _DEGREE_IF_LONG = 20, 8  # of a smooth drift
 _WORK = 2e6  # for each trial; see `Line`
 _TRIAL_ENTRIES = 30_000  # in a longer series, the costs that are tried lie further apart
 _ROUNDING = 1e-9  # of a channel's standard deviation: a smaller error counts as none
@@ -87,9 +88,9 @@ def _best_fit(samples: Samples, times: NDArray, slopes: tuple[bool, ...], min_si
 
 def _curve_score(samples: Samples, times: NDArray) -> float:
     """The BIC of a smooth drift without any change: the best polynomial for each channel."""
-    total = 0.0
+    total, degree = 0.0, _DEGREE_IF_LONG if samples.values.size > _TRIAL_ENTRIES else _DEGREE
     for row, read in zip(samples.values, samples.weights > 0, strict=True):
-        powers = np.linalg.qr(legvander(2 * times[read] - 1, _DEGREE))[0].T
+        powers = np.linalg.qr(legvander(2 * times[read] - 1, degree))[0].T
         errors, labels, scores = row[read], np.zeros(np.count_nonzero(read), np.intp), []
         for n_values, power in enumerate(powers, 1):
             errors = errors - (errors @ power) * power
@@ -107,6 +108,8 @@ def _noise(values: NDArray, weights: NDArray) -> NDArray:
 
 def _without_outliers(values: NDArray, noise: NDArray) -> NDArray:
     """Hampel's filter. A running median keeps steps and slopes as they are."""
+    steps = np.abs(np.diff(values, prepend=values[:, :1]))  # their median is near the noise
+    noise = np.maximum(noise, ndimage.median_filter(steps, (1, _NEARBY), mode="mirror"))
     medians = ndimage.median_filter(values, (1, 5), mode="nearest")
     if values.shape[1] > 2:  # Tukey's rule for the ends, which allows for a slope
         own, next_one, after = (medians[:, [k, -1 - k]] for k in range(3))

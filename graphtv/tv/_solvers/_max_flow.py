@@ -86,40 +86,29 @@ def split(spans: NDArray, network: Network, groups: Groups) -> None:
     run_together(split_groups, tasks, spans, network, groups, work=200 * int(sizes.sum()))
 
 
-class MinimumCuts:
-    """A choice between two labels at each node, where an edge between unlike labels has a price.
+def minimum_cut(edges: NDArray, prices: NDArray, parts: NDArray, extra: NDArray) -> NDArray:
+    """Where to take the second of two labels, if an edge between unlike labels has a price.
 
-    No edge joins two `groups`, so they are solved side by side. Each choice starts from the flow of
-    the last. It is fastest if the nodes are numbered in a `nearby_order`.
+    `extra` is what the second label costs more at each node, and may be infinite. No edge joins two
+    `parts`, so they are solved side by side. It is fastest with the nodes in a `nearby_order`.
     """
-
-    def __init__(self, edges: NDArray, prices: NDArray, groups: NDArray) -> None:
-        arcs = Arcs.of(np.asarray(edges, np.uint32, order="C"), len(groups))
-        capacities = np.zeros(len(arcs.heads))
-        _price_arcs(arcs.of_edges, prices, capacities)
-        ways = np.full(len(capacities), IN + OUT, np.uint8)
-        self._network = Network(*arcs[:3], capacities, np.zeros_like(capacities), ways)
-        # No node can pass on more than this, so a larger preference decides just as this one does.
-        self._limits = 2 * np.add.reduceat(capacities, arcs.starts[:-1]) + 1e-300
-        keys = groups.astype(np.min_scalar_type(groups.max()))  # small ones are sorted faster
-        self._order = np.argsort(keys, kind="stable").astype(np.uint32)
-        self._is_first = np.append(True, np.diff(keys[self._order]) != 0)
-        self._inflows, self._arcs, self._is_used = np.zeros(len(groups)), arcs, False
-
-    def choose(self, extra: NDArray) -> NDArray[np.bool_]:
-        """Where to take the second label, given what it costs more. That may be infinite."""
-        count, network = len(extra), self._network
-        extra = np.where(np.isnan(extra), 0, extra).clip(-self._limits, self._limits)
-        order, marks = self._order.copy(), self._is_first * np.uint8(PAUSED)
-        excess, zeros = extra + self._inflows, np.zeros(count)
-        groups = Groups(order, marks, zeros, zeros, excess, np.zeros(count, np.uint32))
-        if self._is_used:  # the last cut closed the arcs across it
-            network = self._arcs.network(network.capacities, network.flows)
-        while len(paused := (spans := spans_of(marks))[marks[spans[:, 0]] == PAUSED]):
-            split(paused, network, groups)
-        self._inflows, self._is_used = excess - extra, True
-        # Each part now lies wholly on one side of the cut: with the deficits, or without any.
-        has_deficit = np.minimum.reduceat(excess[order], spans[:, 0]) < 0
-        is_second = np.empty(count, bool)
-        is_second[order] = np.repeat(has_deficit, spans[:, 1] - spans[:, 0])
-        return is_second
+    count = len(parts)
+    arcs = Arcs.of(np.asarray(edges, np.uint32, order="C"), count)
+    capacities = np.zeros(len(arcs.heads))
+    _price_arcs(arcs.of_edges, prices, capacities)
+    ways = np.full(len(capacities), IN + OUT, np.uint8)
+    network = Network(*arcs[:3], capacities, np.zeros_like(capacities), ways)
+    # No node can pass on more than this, so a larger preference decides just as this one does.
+    limits = 2 * np.add.reduceat(capacities, arcs.starts[:-1]) + 1e-300
+    excess, zeros = np.where(np.isnan(extra), 0, extra).clip(-limits, limits), np.zeros(count)
+    keys = parts.astype(np.min_scalar_type(parts.max()))  # small ones are sorted faster
+    order = np.argsort(keys, kind="stable").astype(np.uint32)
+    marks = np.append(True, np.diff(keys[order]) != 0) * np.uint8(PAUSED)
+    groups = Groups(order, marks, zeros, zeros, excess, np.zeros(count, np.uint32))
+    while len(paused := (spans := spans_of(marks))[marks[spans[:, 0]] == PAUSED]):
+        split(paused, network, groups)
+    # Each group now lies wholly on one side of the cut: with the deficits, or without any.
+    has_deficit = np.minimum.reduceat(excess[order], spans[:, 0]) < 0
+    is_second = np.empty(count, bool)
+    is_second[order] = np.repeat(has_deficit, spans[:, 1] - spans[:, 0])
+    return is_second

@@ -20,7 +20,7 @@ from graphtv.tv._solvers._answer import remedy_for
 from graphtv.tv._solvers._base import Run, Solver, method_of
 from graphtv.tv._solvers._chain_descent import ChainDescent
 from graphtv.tv._solvers._chains import lattice_shape, line_costs
-from graphtv.tv._solvers._max_flow import MinimumCuts, nearby_order
+from graphtv.tv._solvers._max_flow import minimum_cut, nearby_order
 from graphtv.tv._solvers._penalty_prox import PenaltyProx
 from graphtv.tv._solvers._solve import Check, Solve
 from graphtv.tv._solvers._split import Split
