@@ -117,8 +117,13 @@ def denoise_path(
     max_iter = checks.check_integer(max_iter, "max_iter")
     values, readings = read_signal(graph, signal, confidence, bounds, l1, loss_named(loss))
     warn_of_unreachable(readings)
-    options = {"confidence": confidence, "bounds": bounds, "l1": l1, "max_iter": max_iter}
-    alone = partial(denoise, graph, signal, penalty=penalty, loss=loss, tol=tol, **options)
+    posed = partial(
+        denoise, penalty=penalty, loss=loss, confidence=confidence, bounds=bounds, l1=l1
+    )
+
+    def alone(strength: float) -> Result:
+        return posed(graph, signal, strength, tol=tol, max_iter=max_iter)
+
     rng = np.random.default_rng(rng)
     with reporting.display(progress):
         if is_higher(penalty):

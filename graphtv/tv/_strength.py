@@ -122,11 +122,11 @@ def tune_strength(
             return None
         balls, size = _balls_at(trial.nodes, balls), readings.values.size
         smooth = _smoother(trial, trial.variants, balls, size)
-        search = search_near(trial.guess / move, lambda strength: trial.risk(smooth(strength)))
-        search = search.minimize(0)
-        if isinstance(trial.risk, Thinning):
+        risk = trial.risk
+        search = search_near(trial.guess / move, lambda s: risk(smooth(s))).minimize(0)
+        if isinstance(risk, Thinning):
             anew = partial(_smoother, trial, [trial.readings], balls, size)  # with no warm start
-            search = trial.risk.without_zeros(search, trial.graph, lambda s: anew()(s)[0])
+            search = risk.without_zeros(search, trial.graph, lambda s: anew()(s)[0])
     if nodes is not None:
         trial = trial._replace(nodes=nodes if trial.nodes is None else nodes[trial.nodes])
     return Tuned(trial, search)

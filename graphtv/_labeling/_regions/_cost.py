@@ -7,11 +7,13 @@ where a place is all there is to a boundary, that is itself a Potts objective.
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graphtv._labeling._regions._links import Links
+from graphtv._labeling._regions._merge import merged
 from graphtv._labeling._regions._pursuit import objective
 from graphtv._labeling._regions._samples import Samples
 from graphtv._tuning import estimate_noise, unit_of_events
@@ -48,13 +50,21 @@ def nats_of_region(channels: int, n_nodes: int) -> float:
     return (channels / 2 + 1) * math.log(n_nodes)
 
 
-def choose_cost(
-    samples: Samples, links: Links, nat: float, labels_at: Callable[[float], NDArray]
-) -> float:
-    """Start where noise cannot cut off a typical node, and halve or double while that pays."""
+def briefest_regions(
+    samples: Samples, links: Links, nat: float, pursue: Callable[[float], NDArray]
+) -> tuple[NDArray, float]:
+    """The labels, and the cost at which they were found.
+
+    It starts where noise cannot cut off a typical node, and halves or doubles while that pays. A
+    speck that pays for its boundary, but not for its value and place, joins a neighbour.
+    """
     region = nat * nats_of_region(len(samples.values), links.n_nodes)
     degree = 2 * links.weights.sum() / links.n_nodes
     least = nat * _NATS_AROUND_NODE / degree
+
+    @cache
+    def labels_at(cost: float) -> NDArray:
+        return merged(samples, links, pursue(cost), least, 1, region)
 
     def length(cost: float) -> float:
         labels = labels_at(cost)
@@ -66,4 +76,4 @@ def choose_cost(
     best = min(costs, key=length)
     while best >= costs[0] and labels_at(best).any() and length(2 * best) < length(best):
         best *= 2
-    return best
+    return labels_at(best), best

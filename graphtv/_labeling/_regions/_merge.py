@@ -7,8 +7,15 @@ from graphtv._labeling._regions._links import Links
 from graphtv._labeling._regions._samples import Samples, sums
 
 
-def merged(samples: Samples, links: Links, labels: NDArray, cost: float, min_size: int) -> NDArray:
-    """New labels, counted from 0.
+def merged(
+    samples: Samples,
+    links: Links,
+    labels: NDArray,
+    cost: float,
+    min_size: int,
+    region_cost: float = 0,
+) -> NDArray:
+    """New labels, counted from 0. Each region may have a cost of its own, beside its boundary's.
 
     In each round, every region picks the larger neighbour with which it gains most, and joins it
     unless that one is moving too. Several may join one region only if each would gain by simply
@@ -28,7 +35,7 @@ def merged(samples: Samples, links: Links, labels: NDArray, cost: float, min_siz
         small = np.where(order[first] < order[second], first, second)
         large = first + second - small
         adopting, merging = _added_misfits(samples, owners, count, small, large)
-        savings = cost * borders.weights
+        savings = cost * borders.weights + region_cost
         gains, is_forced = savings - merging, sizes[small] < min_size
         wanted = np.flatnonzero((gains >= 0) | is_forced)
         if not len(wanted):

@@ -1,14 +1,13 @@
 """`segment`: connected regions, each with one value."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks, reporting, warn
-from graphtv._labeling._regions._cost import choose_cost, misfit_of_nat, nats_of_region
+from graphtv._labeling._regions._cost import briefest_regions, misfit_of_nat, nats_of_region
 from graphtv._labeling._regions._line import Line
 from graphtv._labeling._regions._links import Links
 from graphtv._labeling._regions._pursuit import Pursuit, objective
@@ -82,7 +81,7 @@ def segment(
     cost : float or "auto"
         The price of cutting an edge of weight 1, in the units of the loss. More gives fewer
         regions. "auto" measures the noise, which it takes to be independent from node to node, and
-        picks the cost by minimum description length.
+        picks the cost by minimum description length. Specks that noise would explain are merged.
     confidence : array_like, optional
         As in `denoise`.
     min_size : int
@@ -195,9 +194,10 @@ def _solve(
         pieces, labels = Line(samples.at(order), min_size).pieces(cost * weights), order.copy()
         labels[order] = pieces.labels(links.n_nodes)
         return labels, cost, pieces.exact
-    labels_at = cache(Pursuit(samples, links, min_size).labels)
-    cost = choose_cost(samples, links, nat, labels_at) if cost is None else cost
-    return labels_at(cost), cost, False
+    pursue = Pursuit(samples, links, min_size).labels
+    if cost is None:
+        return *briefest_regions(samples, links, nat, pursue), False
+    return pursue(cost), cost, False
 
 
 def _values(samples: Samples, readings: Readings, labels: NDArray) -> NDArray:
