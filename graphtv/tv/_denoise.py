@@ -16,7 +16,7 @@ from graphtv.tv._model._balls import Balls
 from graphtv.tv._model._penalties import DCTV, Penalty, balls_of
 from graphtv.tv._model._problem import Problem, pose
 from graphtv.tv._model._readings import Readings, read, warn_of_unreachable
-from graphtv.tv._solvers._answer import Answer
+from graphtv.tv._solvers._answer import Answer, ShapedFlow
 from graphtv.tv._solvers._base import Solver, method_of
 from graphtv.tv._solvers._choice import fastest, narrowed, solver_named
 from graphtv.tv._solvers._solve import Solve
@@ -261,10 +261,12 @@ def check_objects(graph: Any, penalty: Any, callback: Any) -> None:
 
 def _read_warm_start(
     graph: Graph, start: Any, readings: Readings
-) -> tuple[NDArray, NDArray | None]:
-    x, flow = (start.x, start.flow) if isinstance(start, Result) else (start, None)
+) -> tuple[NDArray, NDArray | Callable[[], NDArray] | None]:
+    x, flow = (start.x, start._flow) if isinstance(start, Result) else (start, None)  # noqa: SLF001
+    if callable(flow) and not isinstance(flow, ShapedFlow):
+        flow = start.flow
     x = as_columns(graph, x, "warm_start").T
-    if len(x) != len(readings.values) or (flow is not None and len(flow) != graph.n_edges):
+    if len(x) != len(readings.values) or (flow is not None and flow.shape[0] != graph.n_edges):
         raise ValueError(
             "warm_start has other channels or edges than this problem; pass the answer to a "
             "problem of the same shape on the same graph"
@@ -272,4 +274,6 @@ def _read_warm_start(
     x = np.where(np.isfinite(x), x, readings.values).clip(
         readings.value_range[:, :1], readings.value_range[:, 1:]
     )
+    if isinstance(flow, ShapedFlow):
+        return x, flow.rows
     return x, None if flow is None else flow.reshape(graph.n_edges, len(x)).T

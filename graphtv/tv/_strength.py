@@ -149,7 +149,7 @@ def _smoother(
                 solve = Solve(narrowed(problem, _TOL, size), Dual())
             if number in starts:
                 x, flow = starts[number]
-                solve.warm_start(x.clip(*np.hsplit(readings.value_range, 2)), flow())
+                solve.warm_start(x.clip(*np.hsplit(readings.value_range, 2)), flow)
             n_iter = solve.run(tol, max_iter).n_iter
             answers.append(solve.signal())
             if trial.risk.is_paired:

@@ -88,3 +88,20 @@ def test_a_signal_without_noise_is_best_left_alone():
 def test_bad_input_is_named(signal, options, message):
     with pytest.raises(ValueError, match=message):
         gt.denoise_path(GRID, signal, **options)
+
+
+@pytest.mark.parametrize("penalty", [gt.DCTV(), gt.IsotropicTV(), gt.DCTV(norm=1)], ids=repr)
+def test_a_warm_start_is_as_good_before_its_flow_is_read_as_after(penalty):
+    graph = gt.grid_graph((40, 40))
+    signal = np.random.default_rng(0).normal(np.tri(40), 0.3)
+    unread, read = (gt.denoise(graph, signal, 0.6, penalty=penalty) for _ in range(2))
+    flow = read.flow
+    cold, direct, converted = (
+        gt.denoise(graph, signal, 0.66, penalty=penalty, warm_start=start)
+        for start in (None, unread, read)
+    )
+    assert direct.n_iter <= 1.2 * converted.n_iter
+    assert direct.n_iter < cold.n_iter
+    np.testing.assert_array_equal(unread.flow, flow)  # the second solve left it alone
+    other = gt.denoise(graph, signal, 0.6, penalty=gt.DCTV(huber=0.1), warm_start=direct)
+    assert other.converged

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,18 @@ from graphtv.tv._certify._convexity import least_bend
 from graphtv.tv._model._problem import Problem
 from graphtv.tv._model._readings import Readings
 from graphtv.tv._solvers._solve import Check, Solve
+
+
+@dataclass(frozen=True, eq=False)
+class ShapedFlow:
+    """What a `Result` holds until its flow is asked for."""
+
+    rows: Callable[[], NDArray]  # one a channel
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+    def __call__(self) -> NDArray:
+        return np.ascontiguousarray(self.rows().T, self.dtype).reshape(self.shape)
 
 
 class Answer:
@@ -67,16 +80,15 @@ class Answer:
     ) -> Result:
         if self._readings.unreachable is not None:
             x[self._readings.unreachable] = np.nan
-        dtype, flow_shape = self._dtype, self._flow_shape
         return Result(
-            x=np.ascontiguousarray(x.T, dtype).reshape(self._shape),
+            x=np.ascontiguousarray(x.T, self._dtype).reshape(self._shape),
             strength=self._strength,
             converged=gap <= self._tol,
             n_iter=n_iter,
             solver=self._solver,
             gap=gap,
             error_bound=bound,
-            _flow=lambda: np.ascontiguousarray(flow().T, dtype).reshape(flow_shape),
+            _flow=ShapedFlow(flow, self._dtype, self._flow_shape),
         )
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,33 @@ class Check(NamedTuple):
     at_precision_limit: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class PackedFlow:
+    """A solve's flow. Calling it gives that of the certificate, in the user's order and units.
+
+    That costs as much as a dozen iterations, so a warm start takes the packed one if it can.
+    """
+
+    problem: Problem
+    flow: NDArray
+    multipliers: NDArray
+    shrinks: NDArray
+
+    def __call__(self) -> NDArray:
+        flows = export_flow(self.problem, self.flow, self.shrinks)
+        return flows.sum(axis=0) * self.problem.flow_unit
+
+    def suits(self, other: Problem) -> bool:
+        """Whether another problem has the same layout and the same feasible flows."""
+        mine = self.problem
+        pairs: Iterator[tuple[Any, Any]] = zip(mine.balls, other.balls, strict=True)
+        return (
+            mine.layout is other.layout
+            and mine.flow_unit == other.flow_unit
+            and all(np.array_equal(*pair) for pair in pairs)
+        )
+
+
 class Solve:
     """One problem and its current answer."""
 
@@ -59,13 +87,17 @@ class Solve:
         self.certifier = (certifier or usual)(problem, self._model)
         self._checks_start = method.checks_start
 
-    def warm_start(self, x: NDArray, flow: NDArray | None) -> None:
+    def warm_start(self, x: NDArray, flow: NDArray | Callable[[], NDArray] | None) -> None:
         """Start from a signal and a flow in the user's units, unless the readings are optimal."""
         self._checks_start = True
         if self._certificate().upper == 0:
             return
         import_signal(self.problem, self._model, self._state, self.problem.to_standard(x))
-        if flow is not None:
+        if isinstance(flow, PackedFlow) and flow.suits(self.problem):
+            self._state.flow[:] = flow.flow
+            self._state.multipliers[:] = flow.multipliers * _unit_ratio(flow.problem, self.problem)
+        elif flow is not None:
+            flow = flow() if callable(flow) else flow
             count = 2 if self.problem.balls.owners == "each" else 1
             flows = np.array([flow / (count * self.problem.flow_unit)] * count)
             import_flow(self.problem, self._model, self._state, flows)
@@ -79,7 +111,7 @@ class Solve:
         if mine.unit != problem.unit or (mine.shift != problem.shift).any():
             x[:] = problem.to_standard(mine.to_user(x))
         ahead[:] = x
-        multipliers *= mine.unit * mine.layout.root_unit / (problem.unit * problem.layout.root_unit)
+        multipliers *= _unit_ratio(mine, problem)
         return self._state
 
     def iterate(self, count: int) -> None:
@@ -139,12 +171,9 @@ class Solve:
         """The current answer in the user's units, one row a channel."""
         return self.problem.to_user(self.problem.layout.unpack(self._x))
 
-    def flow_getter(self, *, snapshot: bool) -> Callable[[], NDArray]:
-        """A function that gives the flow of the last certificate, in the user's units."""
-        problem, packed, shrinks = self.problem, self._state.flow, self.certifier.shrinks
-        if snapshot:
-            packed, shrinks = packed.copy(), shrinks.copy()
-        return lambda: export_flow(problem, packed, shrinks).sum(axis=0) * problem.flow_unit
+    def flow_getter(self, *, snapshot: bool) -> PackedFlow:
+        parts = self._state.flow, self._state.multipliers, self.certifier.shrinks
+        return PackedFlow(self.problem, *(part.copy() if snapshot else part for part in parts))
 
     def _certificate(self) -> Certificate:
         x = self._state.x if self._order is None else self._order.enforce(self._state.x)
@@ -172,6 +201,11 @@ class Solve:
             return None
         self._x = self._flat
         return certificate
+
+
+def _unit_ratio(old: Problem, new: Problem) -> float:
+    """What turns the multipliers of one problem into those of the other."""
+    return old.unit * old.layout.root_unit / (new.unit * new.layout.root_unit)
 
 
 def _has_stalled(history: list[Check], n_iter: int, latest: Certificate) -> bool:
