@@ -75,7 +75,7 @@ class Task(NamedTuple):
             labels.check_map_suffix(self.output)
         axis, pixels = channel_axis_of(file, self.source, channel_axis), file.masked()
         pixels = pixels[..., None] if axis is None else np.moveaxis(pixels, axis, -1)
-        found = self._regions(grid_graph(pixels.shape[:-1]), pixels)
+        found = self._regions(grid_graph(pixels.shape[:-1]), pixels, has_texture=True)
         colors = found.x[..., 0] if axis is None else np.moveaxis(found.x, -1, axis)
         if flat:
             rounded = colors if file.pixels.dtype.kind == "f" else np.rint(colors)
@@ -113,9 +113,11 @@ class Task(NamedTuple):
         signal: NDArray,
         confidence: NDArray | None = None,
         noise: float | None = None,
+        *,
+        has_texture: bool = False,
     ) -> Segmentation:
-        min_size = self.min_size or 1
-        return find_regions(graph, signal, self.cost, confidence, min_size, self.loss, noise)
+        options = self.cost, confidence, self.min_size or 1, self.loss, noise
+        return find_regions(graph, signal, *options, has_texture=has_texture)
 
 
 def _facts(found: Segmentation) -> list[str]:

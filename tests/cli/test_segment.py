@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 import trimesh
 from PIL import Image
+from skimage import data
 
+import graphtv as gt
 from graphtv.cli import main
 
 RNG = np.random.default_rng(0)
@@ -109,3 +111,11 @@ def test_a_fault_takes_one_line(capsys, arguments, message):
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(Path().glob("out*"))
+
+
+def test_a_photograph_is_not_cut_along_its_texture(tmp_path):
+    coins = data.coins()[160:240, 10:250]  # four coins
+    Image.fromarray(coins).save(tmp_path / "coins.png")
+    assert main(["segment", str(tmp_path / "coins.png"), "-o", str(tmp_path / "labels.npy")]) == 0
+    labels = np.load(tmp_path / "labels.npy")
+    assert 5 <= labels.max() + 1 < len(gt.segment(gt.grid_graph(coins.shape), coins).values) / 10

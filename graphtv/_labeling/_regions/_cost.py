@@ -50,6 +50,23 @@ def nats_of_region(channels: int, n_nodes: int) -> float:
     return (channels / 2 + 1) * math.log(n_nodes)
 
 
+def nat_with_texture(samples: Samples, links: Links, pursue: Callable[[float], NDArray]) -> float:
+    """For the squared loss: the variance within the few regions that stand out from everything.
+
+    A photograph's shading and texture are no noise, but are not wanted as regions either. This is
+    0 if no region stands out.
+    """
+    count = np.count_nonzero(np.broadcast_to(samples.weights, samples.values.shape))
+
+    def variance(labels: NDArray) -> float:
+        return 2 * objective(samples, links, labels, 0) / count
+
+    region = variance(np.zeros(links.n_nodes, np.intp))
+    region *= nats_of_region(len(samples.values), links.n_nodes)
+    labels = pursue(region * links.n_nodes / (2 * links.weights.sum()))
+    return variance(labels) if labels.any() else 0.0
+
+
 def briefest_regions(
     samples: Samples, links: Links, nat: float, pursue: Callable[[float], NDArray]
 ) -> tuple[NDArray, float]:

@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphtv._base import checks, reporting, warn
-from graphtv._labeling._regions._cost import briefest_regions, misfit_of_nat, nats_of_region
+from graphtv._labeling._regions._cost import (
+    briefest_regions,
+    misfit_of_nat,
+    nat_with_texture,
+    nats_of_region,
+)
 from graphtv._labeling._regions._line import Line
 from graphtv._labeling._regions._links import Links
 from graphtv._labeling._regions._pursuit import Pursuit, objective
@@ -137,8 +142,10 @@ def find_regions(
     min_size: int = 1,
     loss: LossName = "squared",
     noise: float | None = None,
+    *,
+    has_texture: bool = False,
 ) -> Segmentation:
-    """`segment`, for a caller that may know the standard deviation of the `noise`."""
+    """`segment`, for a caller that knows the deviation of the `noise`, or that it has a picture."""
     check_graph(graph)
     given = checks.check_strength(cost, "cost")
     min_size = checks.check_integer(min_size, "min_size", minimum=1)
@@ -155,7 +162,7 @@ def find_regions(
     links = Links.of(graph)
     with reporting.stage("Finding regions"):
         nat = 0.0 if given is not None else misfit_of_nat(graph, readings, noise)
-        labels, cost, exact = _solve(samples, links, given, nat, min_size)
+        labels, cost, exact = _solve(samples, links, given, nat, min_size, has_texture)
     labels = links.connected(labels)
     if small := np.count_nonzero(np.bincount(labels) < min_size):
         warn(
@@ -182,7 +189,7 @@ def check_size(samples: Samples) -> None:
 
 
 def _solve(
-    samples: Samples, links: Links, cost: float | None, nat: float, min_size: int
+    samples: Samples, links: Links, cost: float | None, nat: float, min_size: int, has_texture: bool
 ) -> tuple[NDArray, float, bool]:
     """The labels, the cost, and whether the labels are proven to be best."""
     if not len(links.weights):
@@ -196,6 +203,8 @@ def _solve(
         return labels, cost, pieces.exact
     pursue = Pursuit(samples, links, min_size).labels
     if cost is None:
+        if has_texture and samples.loss.is_squared:
+            nat = max(nat, nat_with_texture(samples, links, pursue))
         return *briefest_regions(samples, links, nat, pursue), False
     return pursue(cost), cost, False
 
