@@ -18,6 +18,17 @@ def add_by_label(labels: NDArray, rows: NDArray, weights: NDArray, totals: NDArr
 
 
 @bare_kernel
+def add_squares(
+    labels: NDArray, rows: NDArray, weights: NDArray, levels: NDArray, misfits: NDArray
+) -> None:
+    """Add each node's squared loss at its label's level. `weights` may have one row for all."""
+    for channel in range(len(rows)):
+        row, factors, own = rows[channel], weights[min(channel, len(weights) - 1)], levels[channel]
+        for node in range(len(labels)):
+            misfits[node] += factors[node] * (row[node] - own[labels[node]]) ** 2 / 2
+
+
+@bare_kernel
 def find_cut(ends: NDArray, labels: NDArray, found: NDArray) -> int:
     """List the links whose ends have unlike labels, and count them."""
     count = 0

@@ -82,10 +82,9 @@ class Pursuit:
         guide = _clipped(samples, parents, count, is_first) if samples.loss.kink else samples
         guide = _averaged(guide, links, is_first)
         sides = _two_means(guide, parents, count, self._rng)
-        first, second = _values_of_sides(guide._replace(loss=samples.loss), parents, sides, count)
-        with np.errstate(invalid="ignore"):  # both may be impossible
-            sides = self._cut(links, parents, samples.misfits(second) - samples.misfits(first))
-        parts = links.connected(sides)
+        values = guide._replace(loss=samples.loss).best_values(parents + count * sides, 2 * count)
+        extra = _extra(samples, values, parents, parents + count)
+        parts = links.connected(self._cut(links, parents, extra))
         if self._min_size > 1:
             parts = merged(samples, links, parts, self._cost, self._min_size)
         cut = links.cut_by(parts)
@@ -106,8 +105,7 @@ class Pursuit:
         low, high = np.minimum(labels, rivals), np.maximum(labels, rivals)
         groups = np.where(rivals >= 0, low * count + high, -1)
         values, samples = self._samples.best_values(labels, count), self._samples.at(nodes)
-        with np.errstate(invalid="ignore"):
-            extra = samples.misfits(values[:, high[nodes]]) - samples.misfits(values[:, low[nodes]])
+        extra = _extra(samples, values, low[nodes], high[nodes])
         # Links that leave a group are charged as if their far end stayed. A saving counts only if
         # it really stays, so that all groups can move at once.
         leaving = links.cut_by(groups)
@@ -132,7 +130,13 @@ def objective(samples: Samples, links: Links, labels: NDArray, cost: float) -> f
 
 
 def _misfits(samples: Samples, labels: NDArray) -> NDArray:
-    return samples.misfits(samples.best_values(labels, labels.max() + 1).take(labels, 1))
+    return samples.misfits_at(samples.best_values(labels, labels.max() + 1), labels)
+
+
+def _extra(samples: Samples, values: NDArray, first: NDArray, second: NDArray) -> NDArray:
+    """What each node's second label costs more than its first."""
+    with np.errstate(invalid="ignore"):  # both may be impossible
+        return samples.misfits_at(values, second) - samples.misfits_at(values, first)
 
 
 def _renumbered(labels: NDArray) -> NDArray:
@@ -185,12 +189,6 @@ def _two_means(samples: Samples, regions: NDArray, count: int, rng: np.random.Ge
         middles = np.sum((first + second) / 2 * (second - first), axis=0).take(regions)
         sides = np.einsum("ij,ij->j", samples.values, (second - first).take(regions, 1)) > middles
     return sides
-
-
-def _values_of_sides(samples: Samples, regions: NDArray, sides: NDArray, count: int) -> NDArray:
-    """For each side, and at each node: the best value of that side of the node's region."""
-    values = samples.best_values(regions + count * sides, 2 * count)
-    return values.reshape(-1, 2, count).take(regions, 2).swapaxes(0, 1)
 
 
 def _nearest_rivals(links: Links, labels: NDArray, rng: np.random.Generator) -> NDArray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from graphtv._labeling._regions._kernels import add_by_label
+from graphtv._labeling._regions._kernels import add_by_label, add_squares
 from graphtv._losses import SQUARED, Loss
 from graphtv._runtime import kernel_input
 
@@ -26,6 +26,16 @@ class Samples(NamedTuple):
             return self.loss.costs(x, self.values, self.weights).sum(axis=0)
         losses = self.loss.value(x, self.values)
         return np.einsum("ij,ij->j", np.broadcast_to(self.weights, losses.shape), losses)
+
+    def misfits_at(self, levels: NDArray, labels: NDArray) -> NDArray:
+        """`misfits`, where each node takes the column of `levels` that its label names."""
+        if not self.loss.is_squared:
+            return self.misfits(levels.take(labels, 1))
+        misfits, inputs = np.zeros(len(labels)), (self.values, self.weights, levels)
+        add_squares(
+            kernel_input(labels, np.intp), *(kernel_input(a, float) for a in inputs), misfits
+        )
+        return misfits
 
     def best_values(self, labels: NDArray, count: int) -> NDArray:
         """Each region's weighted mean, or its median if the loss has a kink.
